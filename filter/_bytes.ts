@@ -1,0 +1,73 @@
+/** Conversions between bytes and text, shaped by what each costs on Deno. */
+import { Buffer } from "node:buffer";
+
+export const EMPTY: Uint8Array = new Uint8Array(0);
+
+const encoder = new TextEncoder();
+const { latin1Slice } = Buffer.prototype as unknown as {
+  latin1Slice(this: Uint8Array, start: number, end: number): string;
+};
+
+/** One character a byte. `TextDecoder` cannot do this: its "latin1" is Windows-1252. */
+export function latin1(bytes: Uint8Array, start = 0, end: number = bytes.length): string {
+  return latin1Slice.call(bytes, start, end);
+}
+
+// A new ArrayBuffer costs about a microsecond and a view a twentieth of that, so short output is
+// cut from a shared slab.
+const SLAB_BYTES = 16384;
+const POOLED_BYTES = SLAB_BYTES / 4;
+let slab = EMPTY;
+let used = 0;
+
+function reserve(size: number): void {
+  if (used + size <= slab.length && slab.length > 0) return;
+  slab = new Uint8Array(SLAB_BYTES);
+  used = 0;
+}
+
+/** Zeroed bytes that may share their `ArrayBuffer` with other output. */
+export function allocate(size: number): Uint8Array {
+  if (size > POOLED_BYTES) return new Uint8Array(size);
+  reserve(size);
+  return slab.subarray(used, used += size);
+}
+
+/** UTF-8 that may share its `ArrayBuffer` with other output. */
+export function utf8(text: string): Uint8Array {
+  const length = text.length;
+  if (length * 3 > POOLED_BYTES) return encoder.encode(text);
+  reserve(length * 3);
+  if (length <= 64) {
+    let index = 0;
+    for (let code; index < length && (code = text.charCodeAt(index)) < 0x80; index++) {
+      slab[used + index] = code;
+    }
+    if (index === length) return slab.subarray(used, used += length);
+  }
+  const { written } = encoder.encodeInto(text, slab.subarray(used));
+  return slab.subarray(used, used += written);
+}
+
+export function concat(chunks: readonly Uint8Array[]): Uint8Array {
+  if (chunks.length <= 1) return chunks[0] ?? EMPTY;
+  let size = 0;
+  for (const chunk of chunks) size += chunk.length;
+  const joined = new Uint8Array(size);
+  let at = 0;
+  for (const chunk of chunks) {
+    joined.set(chunk, at);
+    at += chunk.length;
+  }
+  return joined;
+}
+
+/** Text for an error message: in quotes, on one line, and no longer than `most`. */
+export function quote(text: string, most = 80): string {
+  return JSON.stringify(text.length > most ? `${text.slice(0, most)}…` : text);
+}
+
+/** The start of some input as text for an error message, whatever its encoding. */
+export function snippetOf(bytes: Uint8Array, most = 80): string {
+  return new TextDecoder().decode(bytes.subarray(0, most));
+}

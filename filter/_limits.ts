@@ -1,0 +1,27 @@
+/** The default limits, and the one way to check and to report them. */
+
+const MIB = 1024 * 1024;
+export const MAX_LINE_BYTES = MIB;
+export const MAX_HEAD_BYTES = 64 * 1024;
+export const MAX_STANZA_BYTES = 10 * MIB;
+export const MAX_MESSAGE_BYTES = 64 * MIB;
+export const MAX_DEPTH = 256;
+
+/** Returns an option that must be a whole number from `least` up, or `Infinity`. */
+export function limitOf(
+  option: string,
+  value: number | undefined,
+  fallback: number,
+  least = 1,
+): number {
+  if (value === undefined) return fallback;
+  if (value >= least && (Number.isInteger(value) || value === Infinity)) return value;
+  throw new RangeError(
+    `Cannot use ${value} as "${option}": it must be a whole number from ${least} up, or Infinity`,
+  );
+}
+
+/** The message for a crossed limit. `action` reads like "buffer a line". */
+export function overLimit(action: string, limit: number, option: string, unit = "bytes"): string {
+  return `Cannot ${action} of over ${limit} ${unit}: raise "${option}" if this input is expected`;
+}

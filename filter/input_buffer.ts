@@ -1,0 +1,108 @@
+/**
+ * The buffer that filters keep their unread bytes in.
+ *
+ * ```ts
+ * import { InputBuffer } from "@wheelhouse/poe/filter/input-buffer";
+ *
+ * const input = new InputBuffer();
+ * input.push(Uint8Array.of(1, 2));
+ * input.push(Uint8Array.of(0, 3));
+ * console.log(input.take(input.indexOf(0))); // Uint8Array(2) [ 1, 2 ]
+ * ```
+ *
+ * @module
+ */
+import { EMPTY } from "./_bytes.ts";
+
+/**
+ * Unread bytes, held in one piece. Pushing and searching take linear time in all, however small
+ * the chunks. A view that it has handed out is never overwritten.
+ */
+export class InputBuffer {
+  #bytes: Uint8Array = EMPTY;
+  #start = 0;
+  #end = 0;
+  #needle: number | Uint8Array = -1;
+  /** How many unread bytes are known not to start a match of `#needle`. */
+  #searched = 0;
+
+  /** The number of unread bytes. */
+  get length(): number {
+    return this.#end - this.#start;
+  }
+
+  /** Adds a chunk at the end. The caller leaves the chunk alone from now on. */
+  push(chunk: Uint8Array): void {
+    if (!(chunk instanceof Uint8Array)) {
+      throw new TypeError(`Cannot read a chunk of type ${typeof chunk}: it must be a Uint8Array`);
+    }
+    const length = this.length;
+    if (length === 0) {
+      // A Node Buffer is unwrapped, so that records are plain arrays and hot loops see one type.
+      this.#bytes = chunk.constructor === Uint8Array
+        ? chunk
+        : new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.length);
+      this.#start = 0;
+      this.#end = chunk.length;
+      return;
+    }
+    // An adopted chunk has no room at its end, so only storage made here is ever written to.
+    if (this.#end + chunk.length > this.#bytes.length) {
+      const grown = new Uint8Array(length * 2 + chunk.length);
+      grown.set(this.peek());
+      this.#bytes = grown;
+      this.#start = 0;
+      this.#end = length;
+    }
+    this.#bytes.set(chunk, this.#end);
+    this.#end += chunk.length;
+  }
+
+  /** Returns a view of all unread bytes, and leaves them unread. */
+  peek(): Uint8Array {
+    const bytes = this.#bytes;
+    return this.length === bytes.length ? bytes : bytes.subarray(this.#start, this.#end);
+  }
+
+  /** Finds a byte or a sequence, or returns -1. Asked for the same again, it resumes the search. */
+  indexOf(needle: number | Uint8Array): number {
+    if (needle !== this.#needle) {
+      this.#needle = needle;
+      this.#searched = 0;
+    }
+    const single = typeof needle === "number";
+    const size = single ? 1 : needle.length;
+    const bytes = this.peek();
+    const first = single ? needle : needle[0];
+    for (let at = this.#searched; (at = bytes.indexOf(first, at)) >= 0; at++) {
+      let same = 1;
+      while (!single && same < size && bytes[at + same] === needle[same]) same++;
+      if (same === size) return this.#searched = at;
+    }
+    this.#searched = Math.max(0, bytes.length - size + 1);
+    return -1;
+  }
+
+  /** Removes the next `count` bytes and returns a view of them. */
+  take(count: number): Uint8Array {
+    const taken = this.#bytes.subarray(this.#start, this.#start + count);
+    this.skip(count);
+    return taken;
+  }
+
+  /** Removes the next `count` bytes. */
+  skip(count: number): void {
+    if (!(count >= 0 && count <= this.length && Number.isInteger(count))) {
+      throw new RangeError(`Cannot remove ${count} bytes from a buffer that holds ${this.length}`);
+    }
+    this.#start += count;
+    this.#searched = Math.max(0, this.#searched - count);
+    if (this.#start === this.#end) this.clear();
+  }
+
+  /** Removes all bytes. */
+  clear(): void {
+    this.#bytes = EMPTY;
+    this.#start = this.#end = this.#searched = 0;
+  }
+}

@@ -1,0 +1,101 @@
+/**
+ * Filters in layers: the records of one are the raw input of the next.
+ *
+ * ```ts
+ * import { StackableFilter, XmlFilter, XmlRpcFilter, XmlRpcRequest } from "@wheelhouse/poe";
+ *
+ * const filter = new StackableFilter(new XmlFilter({ notStreaming: true }), new XmlRpcFilter());
+ * const [message] = filter.get(filter.put([new XmlRpcRequest("add", [1, 2])]));
+ * if (message instanceof XmlRpcRequest) console.log(message.methodName); // add
+ * ```
+ *
+ * @module
+ */
+import { Filter } from "./filter.ts";
+
+/**
+ * Two or three filters as one, listed from the wire inward. A stack can be a layer of another.
+ *
+ * @typeParam Lower The records of the first layer.
+ * @typeParam Middle The records of the second layer of three.
+ */
+export class StackableFilter<In, Out = In, Raw = Uint8Array, Lower = unknown, Middle = unknown>
+  extends Filter<In, Out, Raw> {
+  readonly #layers: Filter<unknown, unknown, unknown>[];
+  /** How many layers, from the wire inward, have been told that their input has ended. */
+  #ended = 0;
+
+  /** Stacks two filters. */
+  constructor(first: Filter<Lower, NoInfer<Lower>, Raw>, last: Filter<In, Out, NoInfer<Lower>>);
+  /** Stacks three filters. */
+  constructor(
+    first: Filter<Lower, NoInfer<Lower>, Raw>,
+    second: Filter<Middle, NoInfer<Middle>, NoInfer<Lower>>,
+    last: Filter<In, Out, NoInfer<Middle>>,
+  );
+  constructor(...layers: Filter<unknown, unknown, unknown>[]) {
+    super();
+    if (layers.length === 0) throw new TypeError("Cannot make a StackableFilter of no filters");
+    this.#layers = layers;
+  }
+
+  /** Buffers input in the first layer. */
+  getOneStart(chunks: Iterable<Raw>): void {
+    this.#layers[0].getOneStart(chunks);
+  }
+
+  /** Parses one record, and takes from each layer no more than the next one needs. */
+  getOne(): In | undefined {
+    this.throwDeferred();
+    return this.#pull(this.#layers.length - 1) as In | undefined;
+  }
+
+  /** Writes records through every layer. */
+  put(records: Iterable<Out>): Raw[] {
+    return this.#layers.reduceRight<Iterable<unknown>>(
+      (items, layer) => layer.put(items),
+      records,
+    ) as Raw[];
+  }
+
+  /**
+   * Returns the input that is not yet in a record. What an inner layer holds has lost its framing,
+   * so the layers below write it again.
+   */
+  getPending(): Raw[] {
+    return this.#layers.reduceRight<unknown[]>((inner, layer) => {
+      const own = layer.getPending();
+      return inner.length === 0 ? own : layer.clone().put(inner).concat(own);
+    }, []) as Raw[];
+  }
+
+  /** Says that no more input will come. Each layer hears it when the one below has run dry. */
+  override end(): void {
+    if (this.#ended === 0) this.#layers[this.#ended++].end();
+  }
+
+  /** Resets every layer. */
+  override reset(): void {
+    super.reset();
+    this.#ended = 0;
+    for (const layer of this.#layers) layer.reset();
+  }
+
+  /** Makes a stack of clones. */
+  override clone(): this {
+    const Class = this.constructor as new (...layers: unknown[]) => this;
+    return new Class(...this.#layers.map((layer) => layer.clone()));
+  }
+
+  #pull(level: number): unknown {
+    const layer = this.#layers[level];
+    for (;;) {
+      const record = layer.getOne();
+      if (record !== undefined || level === 0) return record;
+      const raw = this.#pull(level - 1);
+      if (raw !== undefined) layer.getOneStart([raw]);
+      else if (this.#ended === level) this.#layers[this.#ended++].end();
+      else return undefined;
+    }
+  }
+}

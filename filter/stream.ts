@@ -1,0 +1,25 @@
+/**
+ * Bytes with no framing.
+ *
+ * ```ts
+ * import { StreamFilter } from "@wheelhouse/poe/filter/stream";
+ *
+ * console.log(new StreamFilter().get([Uint8Array.of(1, 2)])); // [ Uint8Array(2) [ 1, 2 ] ]
+ * ```
+ *
+ * @module
+ */
+import { MapFilter } from "./map.ts";
+
+/** Passes chunks through as they come, but for empty ones. */
+export class StreamFilter extends MapFilter<Uint8Array> {
+  /** Makes a stream filter. */
+  constructor() {
+    super({ get: (chunk) => checked(chunk).length > 0 ? chunk : undefined, put: checked });
+  }
+}
+
+function checked(chunk: Uint8Array): Uint8Array {
+  if (chunk instanceof Uint8Array) return chunk;
+  throw new TypeError(`Cannot pass a chunk of type ${typeof chunk}: it must be a Uint8Array`);
+}
