@@ -4,13 +4,26 @@ import { Buffer } from "node:buffer";
 export const EMPTY: Uint8Array = new Uint8Array(0);
 
 const encoder = new TextEncoder();
-const { latin1Slice } = Buffer.prototype as unknown as {
-  latin1Slice(this: Uint8Array, start: number, end: number): string;
-};
+type Slice = (this: Uint8Array, start: number, end: number) => string;
+const { latin1Slice, ucs2Slice } = Buffer.prototype as unknown as Record<string, Slice>;
 
 /** One character a byte. `TextDecoder` cannot do this: its "latin1" is Windows-1252. */
 export function latin1(bytes: Uint8Array, start = 0, end: number = bytes.length): string {
   return latin1Slice.call(bytes, start, end);
+}
+
+const argumentLists: number[][] = Array.from(
+  { length: 33 },
+  (_, size) => Array.from({ length: size }, () => 0),
+);
+
+/** The first `count` code units as a string. `bytes` views the same memory as `units`. */
+export function utf16(units: Uint16Array, bytes: Uint8Array, count: number): string {
+  if (count >= argumentLists.length) return ucs2Slice.call(bytes, 0, count * 2);
+  // A short string is made sooner without leaving JavaScript.
+  const codes = argumentLists[count];
+  for (let index = 0; index < count; index++) codes[index] = units[index];
+  return String.fromCharCode.apply(null, codes);
 }
 
 // A new ArrayBuffer costs about a microsecond and a view a twentieth of that, so short output is

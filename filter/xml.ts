@@ -1,0 +1,167 @@
+/**
+ * XML, as an XMPP stream of stanzas or as whole documents.
+ *
+ * ```ts
+ * import { XmlFilter } from "@wheelhouse/poe/filter/xml";
+ *
+ * const wire = '<stream xmlns="jabber:client"><message><body>hi</body></message>';
+ * const [start, message] = new XmlFilter().get([new TextEncoder().encode(wire)]);
+ * console.log(start.streamStart, message.namespace, message.text); // true jabber:client hi
+ * ```
+ *
+ * @module
+ */
+import { utf8 } from "./_bytes.ts";
+import { Filter } from "./filter.ts";
+import { XmlError } from "./xml/error.ts";
+import { HandlerSink, XmlHandler } from "./xml/handler.ts";
+import { asElement, nodeInternals, XmlNode } from "./xml/node.ts";
+import { readerOptions, type XmlParserOptions } from "./xml/parser.ts";
+import { bytesOfText, Reader, type ReaderOptions } from "./xml/reader.ts";
+import { Serializer } from "./xml/serializer.ts";
+
+export { XmlError, type XmlErrorCode } from "./xml/error.ts";
+export { type XmlEvents, XmlHandler } from "./xml/handler.ts";
+export { type XmlAttributes, XmlNode } from "./xml/node.ts";
+export { parseXml, XmlParser, type XmlParserOptions } from "./xml/parser.ts";
+
+/** Options of {@linkcode XmlFilter}. */
+export interface XmlFilterOptions extends XmlParserOptions {
+  /**
+   * Yield one tree for each document, in place of the stanzas of a stream.
+   *
+   * @default {false}
+   */
+  notStreaming?: boolean;
+  /** Takes parse errors, which are thrown otherwise. */
+  callback?: (error: XmlError) => void;
+  /** Takes the SAX events and builds the nodes. A clone of the filter gets a clone of it. */
+  handler?: XmlHandler;
+  /** Input to start with. A string is taken as UTF-8. A clone starts without it. */
+  buffer?: Uint8Array | string;
+  /** @deprecated Use `notStreaming`. */
+  NOTSTREAMING?: boolean | 0 | 1;
+  /** @deprecated Use `callback`. */
+  CALLBACK?: (error: XmlError) => void;
+  /** @deprecated Use `handler`. */
+  HANDLER?: XmlHandler;
+  /** @deprecated Use `buffer`. */
+  BUFFER?: Uint8Array | string;
+}
+
+/**
+ * Reads and writes XML. A stream yields a `streamStart` node, each child of the root as a tree,
+ * then a `streamEnd` node. After an error it yields nothing until `reset()`.
+ *
+ * It starts afresh, and loses no unread bytes, after a stream end, after each document, and when a
+ * `streamStart` node is written other than in reply to the peer's.
+ */
+export class XmlFilter extends Filter<XmlNode> {
+  readonly #options: XmlFilterOptions;
+  readonly #readerOptions: ReaderOptions;
+  readonly #handler: XmlHandler;
+  readonly #sink: HandlerSink;
+  #reader: Reader;
+  #serializer = new Serializer(nodeInternals.scopeOf);
+  #failed = false;
+  /** Who has opened a stream that the other side has not yet answered. */
+  #opener: "nobody" | "us" | "peer" = "nobody";
+
+  /** Makes an XML filter. */
+  constructor(options: XmlFilterOptions = {}) {
+    super();
+    const { buffer, ...rest } = withoutDeprecated(options);
+    this.#options = rest;
+    this.#readerOptions = readerOptions(rest, "records", !rest.notStreaming);
+    this.#handler = rest.handler ?? new XmlHandler();
+    if (!(this.#handler instanceof XmlHandler)) {
+      throw new TypeError('Cannot use a "handler" that does not extend XmlHandler');
+    }
+    this.#sink = new HandlerSink(this.#handler, !rest.notStreaming);
+    this.#reader = new Reader(this.#sink, this.#readerOptions);
+    if (buffer) this.#reader.push(typeof buffer === "string" ? bytesOfText(buffer) : buffer);
+  }
+
+  /** Buffers input without parsing it. */
+  getOneStart(chunks: Iterable<Uint8Array>): void {
+    for (const chunk of chunks) this.#reader.push(chunk);
+  }
+
+  /** Parses one node and no further. */
+  getOne(): XmlNode | undefined {
+    this.throwDeferred();
+    if (this.#failed) return undefined;
+    try {
+      let node = this.#handler.getNode();
+      while (node === undefined && this.#reader.next()) node = this.#handler.getNode();
+      if (node?.streamStart) this.#opener = this.#opener === "us" ? "nobody" : "peer";
+      return node;
+    } catch (error) {
+      this.#failed = true;
+      if (!(error instanceof XmlError && this.#options.callback)) throw error;
+      this.#options.callback(error);
+      return undefined;
+    }
+  }
+
+  /** Writes nodes as UTF-8, or throws an `XmlError` for one that would not be well formed. */
+  put(nodes: Iterable<XmlNode>): Uint8Array[] {
+    const chunks: Uint8Array[] = [];
+    for (const node of nodes) {
+      if (!(node instanceof XmlNode)) {
+        throw new TypeError(`Cannot write a record of type ${typeof node}: it must be an XmlNode`);
+      }
+      chunks.push(utf8(this.#serializer.write(asElement(node))));
+      if (!node.streamStart) continue;
+      this.#opener = this.#opener === "peer" ? "nobody" : "us";
+      if (this.#opener === "us") {
+        this.#reader.restart();
+        this.#dropNodes();
+      }
+    }
+    return chunks;
+  }
+
+  /** Returns the bytes that are not yet in a node. */
+  getPending(): Uint8Array[] {
+    return this.#reader.pending();
+  }
+
+  /** Says that no more input will come. A stanza or document cut short is then an error. */
+  override end(): void {
+    this.#reader.end();
+  }
+
+  /** Forgets all input, both streams and any error. A server calls it to restart a stream. */
+  override reset(): void {
+    super.reset();
+    this.#reader = new Reader(this.#sink, this.#readerOptions);
+    this.#serializer = new Serializer(nodeInternals.scopeOf);
+    this.#dropNodes();
+    this.#failed = false;
+    this.#opener = "nobody";
+  }
+
+  /** Makes a filter with the same options and no input. */
+  override clone(): this {
+    const Class = this.constructor as new (options: XmlFilterOptions) => this;
+    return new Class({ ...this.#options, handler: this.#options.handler?.clone() });
+  }
+
+  #dropNodes(): void {
+    this.#sink.reset();
+    this.#handler.reset();
+  }
+}
+
+function withoutDeprecated(options: XmlFilterOptions): XmlFilterOptions {
+  const current: Record<string, unknown> = { ...options };
+  for (const name of ["notStreaming", "callback", "handler", "buffer"]) {
+    const old = name.toUpperCase();
+    if (current[old] === undefined) continue;
+    console.warn(`The XmlFilter option "${old}" is deprecated: use "${name}"`);
+    current[name] ??= current[old];
+    delete current[old];
+  }
+  return current;
+}

@@ -1,0 +1,81 @@
+/** A DOCTYPE as the scanner sees it: one token, parsed when all of it has come. */
+import { APOSTROPHE, CLOSE_BRACKET, CR, GREATER, LESS, LF, OPEN_BRACKET, QUOTE } from "../chars.ts";
+import { Fault } from "../error.ts";
+import type { Lexer } from "../lexer.ts";
+import { AttributeLists } from "./attributes.ts";
+import { Cursor } from "./cursor.ts";
+import { type DeclarationEvents, Declarations } from "./declarations.ts";
+import { Entities } from "./entities.ts";
+
+export class Doctype {
+  readonly entities: Entities;
+  readonly attributes: AttributeLists;
+  isComplete = false;
+  readonly #events: DeclarationEvents;
+  #searched = 0;
+  #inSubset = false;
+  /** What ends the literal, comment or processing instruction that the search is in. */
+  #closer = "";
+
+  constructor(
+    events: DeclarationEvents & { skippedEntity?(name: string): void },
+    limits: Entities["limits"],
+    standalone: boolean,
+  ) {
+    this.#events = events;
+    this.entities = new Entities(limits, standalone, (name) => events.skippedEntity?.(name));
+    this.attributes = new AttributeLists(this.entities);
+  }
+
+  /** Reads the DOCTYPE at `start`, or returns false if it is not all there. */
+  read(lexer: Lexer, start: number, offset: number): boolean {
+    const last = this.#findEnd(lexer, start);
+    if (last < 0) return false;
+    const cursor = new Cursor(`${lexer.literal(start, last)}>`);
+    this.entities.beginToken(offset + last);
+    try {
+      new Declarations(this.entities, this.attributes, this.#events).doctype(cursor);
+    } catch (error) {
+      if (error instanceof Fault) error.at = byteOffset(lexer.bytes, start, cursor.at);
+      throw error;
+    }
+    lexer.pos = last + 1;
+    return this.isComplete = true;
+  }
+
+  #findEnd(lexer: Lexer, start: number): number {
+    let at = start + this.#searched;
+    for (; at < lexer.end; at++) {
+      const byte = lexer.bytes[at];
+      if (this.#closer !== "") {
+        const closes = lexer.has(this.#closer, at);
+        if (closes === undefined) break;
+        if (!closes) continue;
+        at += this.#closer.length - 1;
+        this.#closer = "";
+      } else if (byte === QUOTE || byte === APOSTROPHE) {
+        this.#closer = String.fromCharCode(byte);
+      } else if (byte === LESS) {
+        const isComment = lexer.has("<!--", at);
+        if (isComment === undefined) break;
+        this.#closer = isComment ? "-->" : lexer.has("<?", at) ? "?>" : "";
+        at += isComment ? 3 : this.#closer === "" ? 0 : 1;
+      } else if (byte === OPEN_BRACKET || byte === CLOSE_BRACKET) {
+        this.#inSubset = byte === OPEN_BRACKET;
+      } else if (byte === GREATER && !this.#inSubset) return at;
+    }
+    this.#searched = at - start;
+    return -1;
+  }
+}
+
+/** The offset that lies `units` of decoded text, with its line ends normalized, after `at`. */
+function byteOffset(bytes: Uint8Array, at: number, units: number): number {
+  while (units > 0) {
+    const byte = bytes[at];
+    units -= byte >= 0xf0 ? 2 : 1;
+    if (byte === CR && bytes[at + 1] === LF) at++;
+    at += byte < 0x80 ? 1 : byte < 0xe0 ? 2 : byte < 0xf0 ? 3 : 4;
+  }
+  return at;
+}

@@ -1,0 +1,301 @@
+/**
+ * Names and character data, read straight from UTF-8. Working on bytes keeps every offset exact,
+ * and leaves alone whatever follows a record.
+ *
+ * A method that runs into `end` returns `undefined`, and its token is read again later.
+ */
+import { latin1, quote, utf16 } from "../_bytes.ts";
+import * as chars from "./chars.ts";
+import { Fault } from "./error.ts";
+import { type Name, nameAt, notUtf8 } from "./names.ts";
+
+// Local constants are folded into hot loops; imported ones are loaded each time.
+const { AMPERSAND, CLOSE_BRACKET, CR, GREATER, HASH, LESS, LF, SEMICOLON, SPACE, TAB } = chars;
+const { BYTE_CLASS, NAME_BYTE, PLAIN_TEXT, PLAIN_VALUE, isSpace } = chars;
+
+/** ASCII is cut from a string copy of this much input, which is all that a kept string can pin. */
+const WINDOW_BYTES = 16384;
+/** The `stop` of a run in which no character is markup. */
+const NO_STOP = -1;
+const INCOMPLETE = -1;
+const GENERAL_ENTITY = -2;
+const SCRATCH_UNITS = 8192;
+const scratch = new Uint16Array(SCRATCH_UNITS + 2);
+const scratchBytes = new Uint8Array(scratch.buffer);
+
+export class Lexer {
+  bytes: Uint8Array;
+  pos = 0;
+  end = 0;
+  /** The name in the last reference to an entity that is not predefined. */
+  entity = "";
+  #window = "";
+  #windowStart = 0;
+  #windowEnd = 0;
+
+  /**
+   * @param expand Gives the text of a general entity in an attribute value.
+   * @param isEntity The bytes are replacement text: all there, with line ends already normalized.
+   */
+  constructor(
+    bytes: Uint8Array,
+    readonly expand: (name: string) => string,
+    readonly isEntity = false,
+  ) {
+    this.bytes = bytes;
+    this.end = bytes.length;
+  }
+
+  load(bytes: Uint8Array, pos: number): void {
+    this.bytes = bytes;
+    this.pos = pos;
+    this.end = bytes.length;
+    this.#window = "";
+    this.#windowStart = this.#windowEnd = 0;
+  }
+
+  /** The offset of the first byte from `at` that is not white space, or `end`. */
+  skipSpace(at: number): number {
+    const { bytes, end } = this;
+    while (at < end && isSpace(bytes[at])) at++;
+    return at;
+  }
+
+  /** Whether ASCII `literal` stands at `at`. */
+  has(literal: string, at: number): boolean | undefined {
+    for (let index = 0; index < literal.length; index++) {
+      if (at + index >= this.end) return undefined;
+      if (this.bytes[at + index] !== literal.charCodeAt(index)) return false;
+    }
+    return true;
+  }
+
+  /** The offset of ASCII `literal` from `at` on, or -1. */
+  find(literal: string, at: number): number {
+    const first = literal.charCodeAt(0);
+    for (const { bytes, end } = this; at < end; at++) {
+      if (bytes[at] === first && this.has(literal, at)) return at;
+    }
+    return -1;
+  }
+
+  /** Reads the name at `start`. At least one more byte follows it. */
+  name(start: number): Name | undefined {
+    const { bytes, end } = this;
+    let at = start;
+    let hash = 0;
+    for (;; at++) {
+      if (at >= end) return undefined;
+      const byte = bytes[at];
+      if ((BYTE_CLASS[byte] & NAME_BYTE) === 0) break;
+      hash = (Math.imul(hash, 31) + byte) | 0;
+    }
+    if (at === start) throw this.unexpected("a name", at);
+    this.pos = at;
+    return nameAt(bytes, start, at, hash);
+  }
+
+  /** Reads character data up to a tag or a reference to a general entity. */
+  text(start: number): string | undefined {
+    const { bytes, end } = this;
+    let at = start;
+    while (at < end && (BYTE_CLASS[bytes[at]] & PLAIN_TEXT) !== 0) at++;
+    if (at < end && bytes[at] === LESS) return this.#ascii(start, this.pos = at);
+    return this.#decode(start, at, end, LESS, PLAIN_TEXT);
+  }
+
+  /** Reads and normalizes an attribute value (§3.3.3), and stops on its closing quote. */
+  value(start: number, closingQuote: number): string | undefined {
+    const { bytes, end } = this;
+    let at = start;
+    while (at < end && (BYTE_CLASS[bytes[at]] & PLAIN_VALUE) !== 0) at++;
+    if (at < end && bytes[at] === closingQuote) return this.#ascii(start, this.pos = at);
+    return this.#decode(start, at, end, closingQuote, PLAIN_VALUE);
+  }
+
+  /** Reads the inside of a comment, a CDATA section or the like. An ASCII byte follows it. */
+  literal(start: number, end: number): string {
+    const { bytes } = this;
+    let at = start;
+    while (at < end && (BYTE_CLASS[bytes[at]] & PLAIN_TEXT) !== 0) at++;
+    return at === end
+      ? this.#ascii(start, end)
+      : this.#decode(start, at, end, NO_STOP, PLAIN_TEXT)!;
+  }
+
+  unexpected(expected: string, at: number): Fault {
+    const byte = this.bytes[at];
+    const found = byte < 0x80
+      ? quote(String.fromCharCode(byte))
+      : `the byte 0x${byte.toString(16)}`;
+    return new Fault("SYNTAX", `expected ${expected} but found ${found}`, at);
+  }
+
+  #ascii(start: number, end: number): string {
+    if (end > this.#windowEnd || start < this.#windowStart) {
+      this.#windowStart = start;
+      this.#windowEnd = Math.max(end, Math.min(this.end, start + WINDOW_BYTES));
+      this.#window = latin1(this.bytes, start, this.#windowEnd);
+    }
+    return this.#window.slice(start - this.#windowStart, end - this.#windowStart);
+  }
+
+  /** The general case of the three readers above. The bytes before `plainEnd` are plain. */
+  #decode(
+    start: number,
+    plainEnd: number,
+    end: number,
+    stop: number,
+    plain: number,
+  ): string | undefined {
+    const { bytes } = this;
+    const mayRunOut = stop === NO_STOP || (stop === LESS && this.isEntity);
+    if (plainEnd === end && !mayRunOut) return undefined;
+    let at = plainEnd - start > 64 ? plainEnd : start;
+    let text = at > start ? this.#ascii(start, at) : "";
+    let count = 0;
+    for (;;) {
+      if (count >= SCRATCH_UNITS) {
+        text += scratchText(count);
+        count = 0;
+      }
+      if (at >= end) {
+        if (mayRunOut) break;
+        return undefined;
+      }
+      let code = bytes[at];
+      if ((BYTE_CLASS[code] & plain) !== 0) {
+        scratch[count++] = code;
+        at++;
+        continue;
+      }
+      if (code >= 0x80) {
+        const size = code < 0xe0 ? 2 : code < 0xf0 ? 3 : 4;
+        if (at + size > end) {
+          if (mayRunOut || bytes[end - 1] < 0x80) throw badByte(bytes, at);
+          return undefined;
+        }
+        code = codePointAt(bytes, at, size);
+        at += size;
+      } else if (code === stop) {
+        break;
+      } else if (code === AMPERSAND && stop !== NO_STOP) {
+        code = this.#reference(at);
+        if (code === INCOMPLETE) return undefined;
+        if (code === GENERAL_ENTITY) {
+          if (stop === LESS && at > start) break;
+          if (stop === LESS) return "";
+          text += scratchText(count) + this.expand(this.entity);
+          count = 0;
+          at = this.pos;
+          continue;
+        }
+        at = this.pos;
+      } else {
+        if (code === CR && !this.isEntity) {
+          // §2.11: CRLF and a lone CR both mean LF.
+          if (at + 1 < end && bytes[at + 1] === LF) at++;
+          code = LF;
+        }
+        code = this.#special(code, at++, end, stop);
+      }
+      if (code > 0xffff) {
+        scratch[count++] = 0xd7c0 + (code >> 10);
+        code = 0xdc00 + (code & 0x3ff);
+      }
+      scratch[count++] = code;
+    }
+    this.pos = at;
+    return text + scratchText(count);
+  }
+
+  /** What an ASCII character that is not plain stands for, if it is allowed. */
+  #special(code: number, at: number, end: number, stop: number): number {
+    const inValue = stop !== LESS && stop !== NO_STOP;
+    if (code < SPACE) {
+      if (code !== LF && code !== TAB && code !== CR) throw badCharacter(code, at);
+      return inValue ? SPACE : code;
+    }
+    if (code === LESS && inValue) {
+      throw new Fault("SYNTAX", 'an attribute value must write "<" as "&lt;"', at);
+    }
+    const { bytes } = this;
+    if (
+      code === CLOSE_BRACKET && stop === LESS && at + 2 < end &&
+      bytes[at + 1] === CLOSE_BRACKET && bytes[at + 2] === GREATER
+    ) {
+      throw new Fault("SYNTAX", 'text must write "]]>" as "]]&gt;"', at);
+    }
+    return code;
+  }
+
+  /** Reads the reference at `start` and returns its character. */
+  #reference(start: number): number {
+    const { bytes } = this;
+    if (start + 1 >= this.end) return INCOMPLETE;
+    if (bytes[start + 1] === HASH) return this.#characterReference(start);
+    const name = (BYTE_CLASS[bytes[start + 1]] & NAME_BYTE) === 0 ? null : this.name(start + 1);
+    if (name === undefined) return INCOMPLETE;
+    if (name === null || bytes[this.pos++] !== SEMICOLON) {
+      throw new Fault("BAD_REFERENCE", 'an "&" that starts no reference must be "&amp;"', start);
+    }
+    const predefined = chars.PREDEFINED_ENTITIES.get(name.text);
+    if (predefined !== undefined) return predefined.charCodeAt(0);
+    this.entity = name.text;
+    return GENERAL_ENTITY;
+  }
+
+  #characterReference(start: number): number {
+    const { bytes, end } = this;
+    const base = start + 2 < end && bytes[start + 2] === 0x78 ? 16 : 10;
+    let code = 0;
+    for (let at = start + (base === 16 ? 3 : 2); at < end; at++) {
+      const byte = bytes[at];
+      if (byte === SEMICOLON && chars.isXmlCharacter(code)) {
+        this.pos = at + 1;
+        return code;
+      }
+      const digit = byte >= 0x41 ? (byte | 0x20) - 0x57 : byte <= 0x39 ? byte - 0x30 : -1;
+      if (digit < 0 || digit >= base || (byte >= 0x41 && digit < 10) || code > 0x10ffff) {
+        const found = quote(latin1(bytes, start, Math.min(at + 1, start + 40)));
+        throw new Fault("BAD_REFERENCE", `${found} refers to no character that XML allows`, start);
+      }
+      code = code * base + digit;
+    }
+    return INCOMPLETE;
+  }
+}
+
+function scratchText(count: number): string {
+  return utf16(scratch, scratchBytes, count);
+}
+
+/** Decodes a sequence of two to four bytes, by the table in RFC 3629 §4. */
+function codePointAt(bytes: Uint8Array, at: number, size: number): number {
+  const first = bytes[at];
+  const second = bytes[at + 1] ^ 0x80;
+  if (size === 2) {
+    if (first >= 0xc2 && second < 0x40) return (first & 0x1f) << 6 | second;
+  } else if (size === 3) {
+    const third = bytes[at + 2] ^ 0x80;
+    const code = (first & 0x0f) << 12 | second << 6 | third;
+    if ((second | third) < 0x40 && code >= 0x800 && (code & 0xf800) !== 0xd800) {
+      if (code >= 0xfffe) throw badCharacter(code, at);
+      return code;
+    }
+  } else {
+    const third = bytes[at + 2] ^ 0x80;
+    const fourth = bytes[at + 3] ^ 0x80;
+    const code = (first & 0x0f) << 18 | second << 12 | third << 6 | fourth;
+    if ((second | third | fourth) < 0x40 && code > 0xffff && code <= 0x10ffff) return code;
+  }
+  throw badByte(bytes, at);
+}
+
+function badByte(bytes: Uint8Array, at: number): Fault {
+  return notUtf8(`the byte 0x${bytes[at].toString(16)}`, at);
+}
+
+function badCharacter(code: number, at: number): Fault {
+  return new Fault("BAD_CHARACTER", `XML cannot hold ${chars.codePointName(code)}`, at);
+}

@@ -1,0 +1,242 @@
+/** Feeds the scanner: buffers chunks, finds where documents start, and keeps the size limit. */
+import { EMPTY, quote } from "../_bytes.ts";
+import { overLimit } from "../_limits.ts";
+import { InputBuffer } from "../input_buffer.ts";
+import { GREATER, LESS } from "./chars.ts";
+import { classify, skipSpaceUnits, sniff, unitBytes } from "./encodings.ts";
+import { Fault, XmlError } from "./error.ts";
+import { Position } from "./position.ts";
+import { Scanner, type ScannerOptions, type Sink } from "./scanner.ts";
+import { Stall } from "./stall.ts";
+import { Transcoder } from "./transcoder.ts";
+
+export interface ReaderOptions extends ScannerOptions {
+  /**
+   * - "records": documents back to back. A record's bytes are kept until it is complete.
+   * - "document": exactly one document, all of which counts toward the limit.
+   * - "tokens": exactly one document of any size. The limit holds for each token.
+   */
+  mode: "records" | "document" | "tokens";
+  maxBytes: number;
+  /** The name under which the user sets `maxBytes`. */
+  maxBytesOption: string;
+  /** White space may come before the XML declaration. */
+  lenient: boolean;
+  /** The encoding according to the transport. */
+  encoding?: string;
+}
+
+export class Reader {
+  readonly #options: ReaderOptions;
+  readonly #scanner: Scanner;
+  readonly #raw = new InputBuffer();
+  /** The UTF-8 that the lexer reads. It is `#raw` itself unless there is a transcoder. */
+  #text = this.#raw;
+  #transcoder: Transcoder | undefined;
+  #encoding = "utf-8";
+  /** The offset in `#text` of the first byte that is not yet in a record. */
+  #mark = 0;
+  /** "trailer" is one comment or processing instruction after a root, in that root's encoding. */
+  #state: "before" | "inside" | "after" | "trailer" = "before";
+  readonly #position = new Position();
+  readonly #stall = new Stall();
+  #ended = false;
+
+  constructor(sink: Sink, options: ReaderOptions) {
+    this.#options = options;
+    this.#scanner = new Scanner(sink, options);
+  }
+
+  push(chunk: Uint8Array): void {
+    this.#dropRead();
+    this.#raw.push(chunk);
+    if (!this.#transcoder) this.#reload(this.#scanner.lexer.pos);
+  }
+
+  end(): void {
+    this.#ended = true;
+  }
+
+  pending(): Uint8Array[] {
+    const bytes = this.#raw.peek().subarray(this.#transcoder ? 0 : this.#mark);
+    return bytes.length === 0 ? [] : [bytes];
+  }
+
+  /** Takes the input that is not yet in a record as the start of a new document. */
+  restart(): void {
+    this.#leaveDocument("before");
+    this.#encoding = "utf-8";
+  }
+
+  /** Reads until a record may have ended and returns true, or runs dry and returns false. */
+  next(): boolean {
+    try {
+      if (this.#step()) return true;
+      this.#dropRead();
+      return false;
+    } catch (error) {
+      if (!(error instanceof Fault)) throw error;
+      const { lexer, tokenStart } = this.#scanner;
+      const at = Math.min(error.at ?? tokenStart, lexer.bytes.length);
+      const place = this.#position.placeOf(lexer.bytes, at);
+      throw new XmlError(error.code, error.describe("read XML"), place);
+    }
+  }
+
+  #step(): boolean {
+    if ((this.#state === "before" || this.#state === "after") && !this.#begin()) return false;
+    const scanner = this.#scanner;
+    const { lexer } = scanner;
+    const { maxBytes, mode } = this.#options;
+    for (;;) {
+      const isCut = lexer.bytes.length - this.#mark > maxBytes;
+      lexer.end = isCut ? this.#mark + maxBytes : lexer.bytes.length;
+      const isLast = isCut || this.#transcoder?.fault !== undefined ||
+        (this.#ended && (this.#transcoder?.consumed ?? Infinity) + 2 > this.#raw.length);
+      if (isLast || this.#stall.isWorthRetrying(lexer)) {
+        if (scanner.run()) return this.#endRecord();
+        this.#stall.note(lexer);
+      }
+      if (mode === "tokens" && lexer.pos > this.#mark) this.#commit();
+      else if (isCut) throw this.#tooLarge();
+      else if (!this.#transcode()) break;
+    }
+    if (this.#ended) this.#finish();
+    return false;
+  }
+
+  #endRecord(): boolean {
+    this.#stall.clear();
+    if (this.#options.mode !== "document") this.#commit();
+    if (this.#options.mode === "records" && this.#scanner.rootClosed) this.#leaveDocument("after");
+    return true;
+  }
+
+  #commit(): void {
+    const { lexer } = this.#scanner;
+    this.#mark = lexer.pos;
+    const transcoder = this.#transcoder;
+    if (transcoder && (this.#mark === lexer.bytes.length || this.#options.mode === "tokens")) {
+      this.#raw.skip(transcoder.consumed);
+      transcoder.consumed = 0;
+    }
+  }
+
+  #leaveDocument(state: "before" | "after"): void {
+    this.#state = state;
+    this.#stall.clear();
+    this.#dropRead();
+    this.#transcoder = undefined;
+    this.#text = this.#raw;
+    this.#reload(0);
+  }
+
+  /** Starts on what comes next outside a document, if enough of it is there. */
+  #begin(): boolean {
+    const raw = this.#raw;
+    const isRecords = this.#options.mode === "records";
+    this.#scanner.tokenStart = 0;
+    if (isRecords) this.#dropSpace();
+    if (raw.length === 0 && (isRecords || !this.#ended)) return false;
+    // The start is read again with each chunk, so a long one waits for a byte that could end it.
+    if (this.#ended || raw.length < 256 || raw.indexOf(GREATER) >= 0) {
+      const kind = this.#state === "after" ? classify(raw.peek(), 0, this.#encoding) : "other";
+      if (kind === "comment or instruction") return this.#enter("trailer", 0);
+      const prolog = (kind || this.#ended) && sniff(raw.peek(), this.#options, this.#ended);
+      if (prolog) {
+        this.#encoding = prolog.encoding;
+        this.#scanner.begin(prolog.hasDeclaration, prolog.standalone);
+        return this.#enter("inside", prolog.markBytes);
+      }
+    }
+    if (raw.length > this.#options.maxBytes) throw this.#tooLarge();
+    return false;
+  }
+
+  #enter(state: "inside" | "trailer", markBytes: number): boolean {
+    this.#state = state;
+    if (this.#encoding === "utf-8") this.#scanner.lexer.pos = markBytes;
+    else {
+      this.#transcoder = new Transcoder(this.#encoding, this.#options.mode === "records");
+      this.#text = new InputBuffer();
+      this.#reload(0);
+    }
+    return true;
+  }
+
+  #dropSpace(): void {
+    const bytes = this.#raw.peek();
+    const count = skipSpaceUnits(bytes, 0, this.#encoding);
+    if (count === 0) return;
+    const space = bytes.subarray(0, count);
+    const narrow = unitBytes(this.#encoding) === 1 ? space : space.filter((byte) => byte !== 0);
+    this.#position.advance(narrow, narrow.length);
+    this.#raw.skip(count);
+    this.#reload(0);
+  }
+
+  #transcode(): boolean {
+    const transcoder = this.#transcoder;
+    if (transcoder?.fault) throw Object.assign(transcoder.fault, { at: this.#scanner.lexer.end });
+    const piece = transcoder?.next(this.#raw.peek());
+    if (!piece) return false;
+    this.#dropRead();
+    this.#text.push(piece);
+    this.#reload(this.#scanner.lexer.pos);
+    return true;
+  }
+
+  /** Lets go of the bytes before the mark. */
+  #dropRead(): void {
+    const mark = this.#mark;
+    if (mark === 0) return;
+    const { lexer } = this.#scanner;
+    this.#position.advance(lexer.bytes, mark);
+    this.#text.skip(mark);
+    this.#scanner.offset += mark;
+    this.#mark = 0;
+    this.#reload(lexer.pos - mark);
+  }
+
+  #reload(pos: number): void {
+    this.#scanner.lexer.load(this.#text.length === 0 ? EMPTY : this.#text.peek(), pos);
+    this.#scanner.tokenStart = pos;
+  }
+
+  #finish(): void {
+    const { lexer, openName, isBetweenRecords } = this.#scanner;
+    this.#transcoder?.finish(this.#raw.peek());
+    const inMarkup = lexer.pos < lexer.end && lexer.bytes[lexer.pos] === LESS;
+    // A stream that stops between stanzas has lost nothing: its reader sees no stream end.
+    if (isBetweenRecords && !inMarkup) return;
+    const where = openName !== undefined
+      ? `before ${quote(`</${openName}>`)}`
+      : inMarkup
+      ? "inside markup"
+      : "with no root element";
+    throw new Fault("TRUNCATED", `the input ends ${where}`, lexer.end);
+  }
+
+  #tooLarge(): Fault {
+    const { maxBytes, maxBytesOption, mode, streaming } = this.#options;
+    const what = mode === "tokens" ? "an XML token" : streaming ? "a stanza" : "an XML document";
+    return new Fault("LIMIT_EXCEEDED", overLimit(`buffer ${what}`, maxBytes, maxBytesOption));
+  }
+}
+
+/** Reads exactly one document. A string is text already, whatever its declaration says. */
+export function readDocument(input: Uint8Array | string, sink: Sink, options: ReaderOptions): void {
+  const isText = typeof input === "string";
+  const reader = new Reader(sink, isText ? { ...options, encoding: "utf-8" } : options);
+  reader.push(isText ? bytesOfText(input) : input);
+  reader.end();
+  while (reader.next());
+}
+
+export function bytesOfText(text: string): Uint8Array {
+  const encoder = new TextEncoder();
+  if (text.isWellFormed()) return encoder.encode(text);
+  const before = encoder.encode(text.slice(0, text.search(/\p{Surrogate}/u)));
+  const place = new Position().placeOf(before, before.length);
+  throw new XmlError("BAD_CHARACTER", "Cannot read XML: it holds half a surrogate pair", place);
+}

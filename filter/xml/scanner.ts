@@ -1,0 +1,327 @@
+/** The grammar of a document: tokens in, checked events out. */
+import { EMPTY, quote } from "../_bytes.ts";
+import { overLimit } from "../_limits.ts";
+import * as chars from "./chars.ts";
+import { Doctype } from "./dtd/doctype.ts";
+import { undeclaredEntity } from "./dtd/entities.ts";
+import { Fault } from "./error.ts";
+import { Lexer } from "./lexer.ts";
+import { type Name, spells } from "./names.ts";
+import { checkDeclaration, Namespaces } from "./namespaces.ts";
+
+const { AMPERSAND, APOSTROPHE, BANG, EQUALS, GREATER, LESS, QUESTION, QUOTE, SLASH, SPACE } = chars;
+
+/** Shared by every element without attributes, and never changed. */
+export const NO_ATTRIBUTES: string[] = [];
+
+export interface Sink {
+  /** `attributes` alternates names and values, and now belongs to the sink. */
+  open(name: string, attributes: string[]): void;
+  close(name: string): void;
+  text(text: string): void;
+  comment?(text: string): void;
+  processingInstruction?(target: string, data: string): void;
+  skippedEntity?(name: string): void;
+}
+
+export interface ScannerOptions {
+  /** The root's start tag and each of its children are records. */
+  streaming: boolean;
+  doctype: "refuse" | "parse";
+  maxDepth: number;
+  maxEntityBytes: number | undefined;
+  /** Prefixes that need no declaration. */
+  implied?: Readonly<Record<string, string>>;
+}
+
+export class Scanner {
+  readonly lexer: Lexer;
+  /** The offset of the token being read. */
+  tokenStart = 0;
+  /** The bytes of this document that lie before `lexer.bytes`. */
+  offset = 0;
+  rootClosed = false;
+  readonly #sink: Sink;
+  readonly #options: ScannerOptions;
+  /** Where the depth is at most this, there is no text and a record may end. */
+  readonly #floor: number;
+  #open: Name[] = [];
+  #namespaces: Namespaces | undefined;
+  #doctype: Doctype | undefined;
+  #declarationIsNext = false;
+  #standalone = false;
+  /** The depth at which the innermost entity began. It must not close an element above. */
+  #entityFloor = 0;
+
+  constructor(sink: Sink, options: ScannerOptions) {
+    this.#sink = sink;
+    this.#options = options;
+    this.#floor = options.streaming ? 1 : 0;
+    this.lexer = new Lexer(EMPTY, (name) => {
+      if (!this.#doctype) throw undeclaredEntity(name);
+      return this.#doctype.entities.attributeText(name);
+    });
+  }
+
+  /** The name of the innermost open element. */
+  get openName(): string | undefined {
+    return this.#open.at(-1)?.text;
+  }
+
+  /** No record has begun, so the input before `lexer.pos` is not needed again. */
+  get isBetweenRecords(): boolean {
+    return this.rootClosed || (this.#floor === 1 && this.#open.length === 1);
+  }
+
+  /** Starts a document whose XML declaration, if it has one, has been checked. */
+  begin(hasDeclaration: boolean, standalone: boolean): void {
+    this.#declarationIsNext = hasDeclaration;
+    this.#standalone = standalone;
+    this.#open = [];
+    this.#namespaces = this.#doctype = undefined;
+    this.rootClosed = false;
+    this.offset = this.#entityFloor = 0;
+  }
+
+  /**
+   * Reads tokens until it is between records, and returns true. Returns false when the input runs
+   * out, with `lexer.pos` at the start of the incomplete token.
+   */
+  run(): boolean {
+    const lexer = this.lexer;
+    do {
+      const isOutside = this.#open.length <= this.#floor;
+      if (isOutside) {
+        const start = lexer.pos;
+        lexer.pos = lexer.skipSpace(start);
+        if (lexer.pos > start && this.isBetweenRecords) return true;
+      }
+      const start = this.tokenStart = lexer.pos;
+      if (start >= lexer.end) return false;
+      if (isOutside && lexer.bytes[start] !== LESS) throw this.#misplaced("text");
+      this.#doctype?.entities.beginToken(this.offset + start);
+      if (!this.#token(lexer, start)) {
+        this.#doctype?.entities.abandonToken();
+        lexer.pos = start;
+        return false;
+      }
+    } while (this.#open.length > this.#floor || !this.isBetweenRecords);
+    return true;
+  }
+
+  /** Reads one token, or returns false and has had no effect. */
+  #token(lexer: Lexer, start: number): boolean {
+    const { bytes } = lexer;
+    if (bytes[start] !== LESS) {
+      const text = lexer.text(start);
+      if (text === undefined) return false;
+      if (text === "" && bytes[start] === AMPERSAND) this.#entity(lexer.entity);
+      else this.#sink.text(text);
+      return true;
+    }
+    if (start + 1 >= lexer.end) return false;
+    const second = bytes[start + 1];
+    if (second === SLASH) return this.#endTag(lexer, start + 2);
+    if (second === BANG) return this.#markupDeclaration(lexer, start);
+    if (second === QUESTION) return this.#processingInstruction(lexer, start);
+    return this.#startTag(lexer, start + 1);
+  }
+
+  #startTag(lexer: Lexer, start: number): boolean {
+    const name = lexer.name(start);
+    if (name === undefined) return false;
+    const { bytes, end } = lexer;
+    let attributes = NO_ATTRIBUTES;
+    let prefixed = name.prefixed;
+    let at = lexer.pos;
+    while (bytes[at] !== GREATER && bytes[at] !== SLASH) {
+      if (!chars.isSpace(bytes[at])) throw lexer.unexpected('a space, ">" or "/>"', at);
+      at = lexer.skipSpace(at + 1);
+      if (at >= end) return false;
+      if (bytes[at] === GREATER || bytes[at] === SLASH) break;
+      const key = lexer.name(at);
+      if (key === undefined) return false;
+      const value = readValue(lexer);
+      if (value === undefined || (at = lexer.pos + 1) >= end) return false;
+      if (key.prefixed) prefixed = true;
+      else if (key.text === "xmlns") checkDeclaration("", value);
+      if (attributes === NO_ATTRIBUTES) attributes = [key.text, value];
+      else attributes.push(key.text, value);
+    }
+    const isEmpty = bytes[at] === SLASH;
+    if (isEmpty) {
+      if (++at >= end) return false;
+      if (bytes[at] !== GREATER) throw lexer.unexpected('">"', at);
+    }
+    lexer.pos = at + 1;
+    this.#openElement(name, attributes, prefixed);
+    if (isEmpty) this.#closeElement();
+    return true;
+  }
+
+  #openElement(name: Name, attributes: string[], prefixed: boolean): void {
+    const depth = this.#open.length;
+    const { maxDepth } = this.#options;
+    if (this.rootClosed) throw new Fault("SYNTAX", "a document has only one root element");
+    if (depth >= maxDepth) {
+      throw new Fault("LIMIT_EXCEEDED", overLimit("read nesting", maxDepth, "maxDepth", "levels"));
+    }
+    if (attributes.length > 2) checkUnique(attributes);
+    const declared = this.#doctype?.attributes.apply(name.text, attributes);
+    if (declared !== undefined) attributes = declared;
+    if (prefixed || declared !== undefined) {
+      (this.#namespaces ??= new Namespaces(this.#options.implied)).enter(
+        name.text,
+        attributes,
+        depth,
+      );
+    }
+    this.#open.push(name);
+    this.#sink.open(name.text, attributes);
+  }
+
+  #endTag(lexer: Lexer, start: number): boolean {
+    const open = this.#open;
+    const { bytes, end } = lexer;
+    const expected = open.length > this.#entityFloor ? open[open.length - 1] : undefined;
+    let at = start + (expected?.bytes.length ?? 0);
+    if (!(expected && at < end && bytes[at] === GREATER && spells(expected, bytes, start))) {
+      const name = lexer.name(start);
+      if (name === undefined) return false;
+      if (name.text !== expected?.text) {
+        const wanted = expected ? `expected ${quote(`</${expected.text}>`)}` : "no element is open";
+        throw new Fault("MISMATCHED_TAG", `${wanted} but found ${quote(`</${name.text}>`)}`);
+      }
+      at = lexer.skipSpace(lexer.pos);
+      if (at >= end) return false;
+      if (bytes[at] !== GREATER) throw lexer.unexpected('">"', at);
+    }
+    lexer.pos = at + 1;
+    this.#closeElement();
+    return true;
+  }
+
+  #closeElement(): void {
+    const name = this.#open.pop()!;
+    const depth = this.#open.length;
+    if (this.#namespaces?.depth === depth) this.#namespaces.leave(depth);
+    if (depth === 0) this.rootClosed = true;
+    this.#sink.close(name.text);
+  }
+
+  #markupDeclaration(lexer: Lexer, start: number): boolean {
+    const isComment = lexer.has("<!--", start);
+    if (isComment) return this.#comment(lexer, start + 4);
+    const isCdata = lexer.has("<![CDATA[", start);
+    if (isCdata) return this.#cdata(lexer, start + 9);
+    // HTML's "<!doctype" gets the same refusal, which says more than a syntax error would.
+    const isHtml = this.#options.doctype === "refuse" && lexer.has("<!d", start);
+    const isDoctype = isHtml || lexer.has("<!DOCTYPE", start);
+    if (isDoctype) return this.#readDoctype(lexer, start);
+    if (isComment === undefined || isCdata === undefined || isDoctype === undefined) return false;
+    throw new Fault("SYNTAX", 'expected a comment, a CDATA section or a DOCTYPE after "<!"');
+  }
+
+  #comment(lexer: Lexer, start: number): boolean {
+    const end = lexer.find("--", start);
+    if (end < 0 || end + 2 >= lexer.end) return false;
+    const text = lexer.literal(start, end);
+    if (lexer.bytes[end + 2] !== GREATER) {
+      throw new Fault("SYNTAX", 'a comment cannot hold "--"', end);
+    }
+    lexer.pos = end + 3;
+    this.#sink.comment?.(text);
+    return true;
+  }
+
+  #cdata(lexer: Lexer, start: number): boolean {
+    if (this.#open.length <= this.#floor) throw this.#misplaced("a CDATA section");
+    const end = lexer.find("]]>", start);
+    if (end < 0) return false;
+    const text = lexer.literal(start, end);
+    lexer.pos = end + 3;
+    if (text !== "") this.#sink.text(text);
+    return true;
+  }
+
+  #processingInstruction(lexer: Lexer, start: number): boolean {
+    const target = lexer.name(start + 2)?.text;
+    if (target === undefined) return false;
+    const afterTarget = lexer.pos;
+    const end = lexer.find("?>", afterTarget);
+    if (end < 0) return false;
+    if (this.#declarationIsNext) {
+      this.#declarationIsNext = false;
+      lexer.pos = end + 2;
+      return true;
+    }
+    chars.checkTarget(target);
+    const dataStart = lexer.skipSpace(afterTarget);
+    if (dataStart === afterTarget && end > afterTarget) {
+      throw lexer.unexpected("a space", dataStart);
+    }
+    const data = lexer.literal(dataStart, end);
+    lexer.pos = end + 2;
+    this.#sink.processingInstruction?.(target, data);
+    return true;
+  }
+
+  #readDoctype(lexer: Lexer, start: number): boolean {
+    if (this.#options.doctype === "refuse") {
+      throw new Fault("DOCTYPE_REFUSED", 'a DOCTYPE is not accepted here ("doctype" is "refuse")');
+    }
+    if (this.#open.length > 0 || this.rootClosed || this.#doctype?.isComplete) {
+      throw new Fault("BAD_DOCTYPE", "a DOCTYPE may stand only once, before the root element");
+    }
+    this.#doctype ??= new Doctype(this.#sink, this.#options, this.#standalone);
+    return this.#doctype.read(lexer, start, this.offset);
+  }
+
+  /** §4.4.2: the replacement text is read as content, and must close what it opens. */
+  #entity(name: string): void {
+    const entities = this.#doctype?.entities;
+    if (!entities) throw undeclaredEntity(name);
+    entities.withContent(name, (bytes) => {
+      const lexer = new Lexer(bytes, this.lexer.expand, true);
+      const outerFloor = this.#entityFloor;
+      this.#entityFloor = this.#open.length;
+      let complete = true;
+      while (complete && lexer.pos < lexer.end) complete = this.#token(lexer, lexer.pos);
+      if (!complete || this.#open.length > this.#entityFloor) {
+        throw new Fault("BAD_REFERENCE", `the entity "&${name};" leaves markup open`);
+      }
+      this.#entityFloor = outerFloor;
+    });
+  }
+
+  #misplaced(what: string): Fault {
+    const where = this.#open.length > 0
+      ? "between stanzas"
+      : `${this.rootClosed ? "after" : "before"} the root element`;
+    return new Fault("SYNTAX", `found ${what} ${where}`);
+  }
+}
+
+/** Reads `="value"` after the name of an attribute. */
+function readValue(lexer: Lexer): string | undefined {
+  const { bytes, end } = lexer;
+  let at = lexer.pos;
+  if (bytes[at] <= SPACE && (at = lexer.skipSpace(at)) >= end) return undefined;
+  if (bytes[at] !== EQUALS) throw lexer.unexpected('"="', at);
+  if ((at = lexer.skipSpace(at + 1)) >= end) return undefined;
+  if (bytes[at] !== QUOTE && bytes[at] !== APOSTROPHE) throw lexer.unexpected("a quote", at);
+  return lexer.value(at + 1, bytes[at]);
+}
+
+function checkUnique(attributes: readonly string[]): void {
+  const seen = attributes.length > 32 ? new Set([attributes[0]]) : undefined;
+  for (let index = 2; index < attributes.length; index += 2) {
+    const name = attributes[index];
+    let repeated = false;
+    if (seen) repeated = seen.size === seen.add(name).size;
+    else for (let other = 0; other < index; other += 2) repeated ||= attributes[other] === name;
+    if (repeated) {
+      throw new Fault("DUPLICATE_ATTRIBUTE", `the attribute ${quote(name)} is repeated`);
+    }
+  }
+}

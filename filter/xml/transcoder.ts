@@ -1,0 +1,68 @@
+import { latin1, utf8 } from "../_bytes.ts";
+import { GREATER } from "./chars.ts";
+import { unitAt, unitBytes } from "./encodings.ts";
+import { Fault } from "./error.ts";
+
+const PIECE_BYTES = 65536;
+
+/** Turns another encoding into UTF-8 for the lexer, a piece at a time. */
+export class Transcoder {
+  /** The raw bytes that have been turned. */
+  consumed = 0;
+  /** Set once the last piece has stopped short at a bad byte. */
+  fault: Fault | undefined;
+  readonly #decoder: TextDecoder | undefined;
+
+  /**
+   * @param stopsAtTags Every record ends in ">". A piece that ends there too never reaches into
+   * what follows a record, and tells exactly how much raw input the record took.
+   */
+  constructor(readonly encoding: string, readonly stopsAtTags: boolean) {
+    if (encoding !== "iso-8859-1" && encoding !== "us-ascii") {
+      this.#decoder = new TextDecoder(encoding, { fatal: true });
+    }
+  }
+
+  /** The next piece of `raw`, or `undefined` if there is none. */
+  next(raw: Uint8Array): Uint8Array | undefined {
+    const width = unitBytes(this.encoding);
+    const start = this.consumed;
+    const limit = Math.min(raw.length, start + PIECE_BYTES);
+    let end = start;
+    while (end + width <= limit) {
+      end += width;
+      if (this.stopsAtTags && unitAt(raw, end - width, this.encoding) === GREATER) break;
+    }
+    if (end === start) return undefined;
+    this.consumed = end;
+    return utf8(this.#decode(raw.subarray(start, end)));
+  }
+
+  /** Checks that the input has not ended inside a character. */
+  finish(raw: Uint8Array): void {
+    try {
+      this.#decoder?.decode(raw.subarray(this.consumed));
+    } catch {
+      throw new Fault("TRUNCATED", `the input ends inside a character of ${this.encoding}`);
+    }
+  }
+
+  #decode(piece: Uint8Array): string {
+    if (!this.#decoder) {
+      const bad = this.encoding === "us-ascii" ? piece.findIndex((byte) => byte >= 0x80) : -1;
+      return bad < 0 ? latin1(piece) : this.#stopAfter(latin1(piece, 0, bad));
+    }
+    try {
+      return this.#decoder.decode(piece, { stream: true });
+    } catch {
+      return this.#stopAfter(new TextDecoder(this.encoding).decode(piece).split("\ufffd", 1)[0]);
+    }
+  }
+
+  /** The text before the bad byte is still read, so that the error has the right place. */
+  #stopAfter(text: string): string {
+    const advice = "the encoding declaration is wrong, or the input is damaged";
+    this.fault = new Fault("BAD_ENCODING", `the bytes are not ${this.encoding}: ${advice}`);
+    return text;
+  }
+}
