@@ -1,1 +1,2 @@
 export * from "./filter/xml.ts";
+export * from "./filter/xml_rpc.ts";

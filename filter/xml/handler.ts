@@ -88,10 +88,14 @@ export class XmlHandler implements XmlEvents {
   }
 }
 
+/** The roots of documents that had a DOCTYPE, for a layer above that must refuse one. */
+export const rootsWithDoctype: WeakSet<XmlNode> = new WeakSet();
+
 /** Turns the scanner's events into a handler's. */
 export class HandlerSink implements Sink {
   readonly #open: XmlNode[] = [];
   #streamScope: Scope | undefined;
+  #sawDoctype = false;
 
   constructor(readonly events: XmlEvents, readonly streaming: boolean) {}
 
@@ -108,7 +112,13 @@ export class HandlerSink implements Sink {
       if (!isTop) nodeInternals.setParent(node, open[open.length - 1]);
       open.push(node);
     }
+    if (this.#sawDoctype) rootsWithDoctype.add(node);
+    this.#sawDoctype = false;
     this.events.startElement?.(node);
+  }
+
+  doctype(): void {
+    this.#sawDoctype = true;
   }
 
   close(name: string): void {
@@ -139,6 +149,7 @@ export class HandlerSink implements Sink {
   reset(): void {
     this.#open.length = 0;
     this.#streamScope = undefined;
+    this.#sawDoctype = false;
   }
 }
 

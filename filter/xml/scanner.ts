@@ -22,6 +22,7 @@ export interface Sink {
   comment?(text: string): void;
   processingInstruction?(target: string, data: string): void;
   skippedEntity?(name: string): void;
+  doctype?(): void;
 }
 
 export interface ScannerOptions {
@@ -273,6 +274,7 @@ export class Scanner {
     if (this.#open.length > 0 || this.rootClosed || this.#doctype?.isComplete) {
       throw new Fault("BAD_DOCTYPE", "a DOCTYPE may stand only once, before the root element");
     }
+    this.#sink.doctype?.();
     this.#doctype ??= new Doctype(this.#sink, this.#options, this.#standalone);
     return this.#doctype.read(lexer, start, this.offset);
   }

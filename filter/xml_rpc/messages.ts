@@ -1,0 +1,67 @@
+/** Messages as objects, and as the trees of an `XmlFilter`. */
+import { MAX_DEPTH } from "../_limits.ts";
+import { rootsWithDoctype } from "../xml/handler.ts";
+import { asElement, type XmlNode } from "../xml/node.ts";
+import { Decoder } from "./decoder.ts";
+import { Encoder } from "./encoder.ts";
+import { faultOf, XmlRpcError, XmlRpcFault } from "./errors.ts";
+import { treeOf, XmlRpcValue } from "./value.ts";
+
+const asValue = (data: unknown) => data instanceof XmlRpcValue ? data : new XmlRpcValue(data);
+
+/** A call, as a record of `XmlRpcFilter`. */
+export class XmlRpcRequest {
+  /** The method to call. */
+  methodName: string;
+  /** Its parameters, each with its type on the wire. */
+  parameters: XmlRpcValue[];
+
+  /** Makes a call from plain data or `XmlRpcValue`s. */
+  constructor(methodName: string, parameters: readonly unknown[] = []) {
+    this.methodName = methodName;
+    this.parameters = parameters.map(asValue);
+  }
+}
+
+/** An answer, as a record of `XmlRpcFilter`. It has a `returnValue` or a `fault`. */
+export class XmlRpcResponse {
+  /** The result, with its type on the wire. */
+  returnValue: XmlRpcValue | undefined;
+  /** Why the call failed. */
+  fault: XmlRpcFault | undefined;
+
+  /** Makes an answer from plain data, an `XmlRpcValue` or an `XmlRpcFault`. */
+  constructor(result: unknown) {
+    if (result instanceof XmlRpcFault) this.fault = result;
+    else this.returnValue = asValue(result);
+  }
+}
+
+export function messageOfTree(root: XmlNode): XmlRpcRequest | XmlRpcResponse {
+  if (root.streamStart || root.streamEnd) {
+    throw new XmlRpcError("BAD_MESSAGE", 'Cannot read a stream as XML-RPC: set "notStreaming"');
+  }
+  if (rootsWithDoctype.has(root)) {
+    throw new XmlRpcError("BAD_MESSAGE", "Cannot read XML-RPC that has a DOCTYPE");
+  }
+  const kind = root.name === "methodCall" ? "methodCall" : "methodResponse";
+  const { method, fault } = new Decoder(kind, { maxDepth: MAX_DEPTH }).readTree(asElement(root));
+  const values = (root.getChild("params")?.getChildren() ?? []).map((param) => {
+    const value = param.getChild("value");
+    return value ? XmlRpcValue.fromNode(value) : null;
+  });
+  if (kind === "methodCall") return new XmlRpcRequest(method, values);
+  return new XmlRpcResponse(fault === undefined ? values[0] : faultOf(fault));
+}
+
+export function treeOfMessage(message: XmlRpcRequest | XmlRpcResponse): XmlNode {
+  const encoder = new Encoder({});
+  if (message instanceof XmlRpcRequest) {
+    return treeOf(encoder.call(message.methodName, message.parameters));
+  }
+  if (!(message instanceof XmlRpcResponse)) {
+    throw new TypeError("Cannot write a record that is no XmlRpcRequest or XmlRpcResponse");
+  }
+  if (message.fault) return treeOf(encoder.fault(message.fault));
+  return treeOf(encoder.response(encoder.value(message.returnValue, "params[0]")));
+}
