@@ -62,6 +62,14 @@ export function utf8(text: string): Uint8Array {
   return slab.subarray(used, used += written);
 }
 
+/** One byte a character, then `tail`. It may share its `ArrayBuffer` with other output. */
+export function fromLatin1(text: string, tail: Uint8Array = EMPTY): Uint8Array {
+  const bytes = allocate(text.length + tail.length);
+  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
+  if (tail.length > 0) bytes.set(tail, text.length);
+  return bytes;
+}
+
 export function concat(chunks: readonly Uint8Array[]): Uint8Array {
   if (chunks.length <= 1) return chunks[0] ?? EMPTY;
   let size = 0;

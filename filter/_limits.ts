@@ -1,4 +1,5 @@
 /** The default limits, and the one way to check and to report them. */
+import { FilterError } from "./filter.ts";
 
 const MIB = 1024 * 1024;
 export const MAX_LINE_BYTES = MIB;
@@ -24,4 +25,14 @@ export function limitOf(
 /** The message for a crossed limit. `action` reads like "buffer a line". */
 export function overLimit(action: string, limit: number, option: string, unit = "bytes"): string {
   return `Cannot ${action} of over ${limit} ${unit}: raise "${option}" if this input is expected`;
+}
+
+/** A filter that has stopped keeps its input for whoever comes next, but not without end. */
+export function checkIgnored(bytes: number): void {
+  if (bytes <= MAX_MESSAGE_BYTES) return;
+  const advice = "after an error or an upgrade, reset it, replace it or close the connection";
+  throw new FilterError(
+    "LIMIT_EXCEEDED",
+    `Cannot keep buffering in a filter that has stopped: ${advice}`,
+  );
 }

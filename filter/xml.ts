@@ -12,6 +12,7 @@
  * @module
  */
 import { utf8 } from "./_bytes.ts";
+import { checkIgnored } from "./_limits.ts";
 import { Filter } from "./filter.ts";
 import { XmlError } from "./xml/error.ts";
 import { HandlerSink, XmlHandler } from "./xml/handler.ts";
@@ -90,7 +91,10 @@ export class XmlFilter extends Filter<XmlNode> {
   /** Parses one node and no further. */
   getOne(): XmlNode | undefined {
     this.throwDeferred();
-    if (this.#failed) return undefined;
+    if (this.#failed) {
+      checkIgnored((this.getPending()[0]?.length ?? 0) - this.#readerOptions.maxBytes);
+      return undefined;
+    }
     try {
       let node = this.#handler.getNode();
       while (node === undefined && this.#reader.next()) node = this.#handler.getNode();

@@ -1,0 +1,51 @@
+import { asksToSwitch, kindOf, type RequestKind, switches } from "./framing.ts";
+import type { HttpRequest } from "./message.ts";
+
+/**
+ * The requests in one direction that still await an answer. Plain ones are only counted, so a
+ * filter that sees one side of a conversation does not grow.
+ */
+export class Exchanges {
+  /** An answer has handed the connection to another protocol. */
+  hasSwitched = false;
+  #asked = 0;
+  #answered = 0;
+  #special: Map<number, RequestKind> | undefined;
+  #lastToAskSwitch = -1;
+
+  /** The kind of the request that the next response answers, if one is known. */
+  get next(): RequestKind | undefined {
+    if (this.#answered === this.#asked) return undefined;
+    return this.#special?.get(this.#answered) ?? "plain";
+  }
+
+  /** A request for another protocol awaits its answer. */
+  get maySwitch(): boolean {
+    return this.#lastToAskSwitch >= this.#answered;
+  }
+
+  ask(request: HttpRequest): void {
+    const kind = kindOf(request);
+    if (kind !== "plain") (this.#special ??= new Map()).set(this.#asked, kind);
+    if (asksToSwitch(request)) this.#lastToAskSwitch = this.#asked;
+    this.#asked++;
+  }
+
+  answer(status: number): void {
+    if (switches(status, this.next)) this.hasSwitched = true;
+    if (status < 200 || this.#answered === this.#asked) return;
+    this.#special?.delete(this.#answered);
+    this.#answered++;
+  }
+}
+
+/** What the two halves of a filter know of each other. */
+export class Conversation {
+  readonly incoming = new Exchanges();
+  readonly outgoing = new Exchanges();
+
+  /** Whether the bytes that come next may not be HTTP. */
+  get isSuspended(): boolean {
+    return this.incoming.maySwitch || this.incoming.hasSwitched || this.outgoing.hasSwitched;
+  }
+}

@@ -1,0 +1,92 @@
+/** Where a body ends: RFC 9112 §6. The parser and the writer both go by it. */
+import { isTransferCoding, MOST_CODINGS } from "./codings.ts";
+import { HttpError } from "./error.ts";
+import { listHas, listOf, trimBlanks } from "./grammar.ts";
+import { type HttpMessage, HttpRequest } from "./message.ts";
+
+export interface Framing {
+  /** A count of bytes, chunks, or all that comes before the connection closes. */
+  readonly length: number | "chunked" | "close";
+  /** The transfer codings other than chunked, in the order applied. */
+  readonly codings: readonly string[];
+}
+
+const NO_CODINGS: readonly string[] = [];
+export const NO_BODY: Framing = { length: 0, codings: NO_CODINGS };
+export const CHUNKED: Framing = { length: "chunked", codings: NO_CODINGS };
+export const UNTIL_CLOSE: Framing = { length: "close", codings: NO_CODINGS };
+
+export function ofLength(length: number): Framing {
+  return { length, codings: NO_CODINGS };
+}
+
+export function isBeforeChunking(version: string): boolean {
+  return version === "1.0" || version === "0.9";
+}
+
+/** The framing that the headers give, if they give any. */
+export function declaredFraming(message: HttpMessage): Framing | undefined {
+  const length = message.headers.get("content-length");
+  const encoding = message.headers.get("transfer-encoding");
+  if (encoding === undefined) return length === undefined ? undefined : ofLength(lengthOf(length));
+  // §6.1 and §6.3: in either case, two parsers could disagree on where this message ends.
+  if (length !== undefined || isBeforeChunking(message.version)) {
+    const other = length === undefined ? `HTTP/${message.version}` : "Content-Length";
+    throw new HttpError(
+      "AMBIGUOUS_FRAMING",
+      `Cannot use Transfer-Encoding with ${other}`,
+      encoding,
+    );
+  }
+  if (encoding === "chunked") return CHUNKED;
+  const codings = listOf(encoding);
+  const isChunked = codings.at(-1) === "chunked";
+  if (isChunked) codings.pop();
+  const isKnown = (name: string) => name === "chunked" || isTransferCoding(name);
+  if (!codings.every(isKnown) || codings.length > MOST_CODINGS) {
+    throw new HttpError("UNKNOWN_TRANSFER_ENCODING", "Cannot undo the Transfer-Encoding", encoding);
+  }
+  const mayRunToClose = codings.length > 0 && !(message instanceof HttpRequest);
+  if (codings.includes("chunked") || !(isChunked || mayRunToClose)) {
+    const rule = "Cannot find the end of a body unless chunked comes once, and last";
+    throw new HttpError("CHUNKED_ISNT_LAST", rule, encoding);
+  }
+  return { length: isChunked ? "chunked" : "close", codings };
+}
+
+function lengthOf(value: string): number {
+  let digits = value;
+  if (value.includes(",")) {
+    // §6.3: the same length given twice is one length.
+    const [first, ...rest] = value.split(",").map(trimBlanks);
+    if (rest.some((other) => other !== first)) {
+      throw new HttpError("AMBIGUOUS_FRAMING", "Cannot choose between two lengths", value);
+    }
+    digits = first;
+  }
+  if (/^\d+$/.test(digits) && Number.isSafeInteger(+digits)) return +digits;
+  throw new HttpError("BAD_CONTENT_LENGTH", "Cannot read the Content-Length", value);
+}
+
+/** What a request means for its answer. */
+export type RequestKind = "plain" | "HEAD" | "CONNECT" | "0.9";
+
+export function kindOf({ method, version }: HttpRequest): RequestKind {
+  if (version === "0.9") return "0.9";
+  return method === "HEAD" || method === "CONNECT" ? method : "plain";
+}
+
+export function asksToSwitch({ method, headers }: HttpRequest): boolean {
+  return method === "CONNECT" ||
+    (headers.has("upgrade") && listHas(headers.get("connection"), "upgrade"));
+}
+
+/** Whether another protocol follows this response. */
+export function switches(status: number, kind: RequestKind | undefined): boolean {
+  return status === 101 || (kind === "CONNECT" && status >= 200 && status < 300);
+}
+
+/** §6.3: whether the status rules a body out, whatever the headers say. */
+export function forbidsBody(status: number, kind: RequestKind | undefined): boolean {
+  return status < 200 || status === 204 || status === 304 || switches(status, kind);
+}

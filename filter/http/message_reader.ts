@@ -1,0 +1,59 @@
+import { InputBuffer } from "../input_buffer.ts";
+import { HttpError } from "./error.ts";
+import type { Conversation } from "./exchanges.ts";
+import { HttpEnd, type HttpRequest, type HttpResponse } from "./message.ts";
+import { type HttpLimits, HttpParser, PLAIN_END } from "./parser.ts";
+
+/** Gathers the parser's parts into whole messages. */
+export class MessageReader {
+  readonly parser: HttpParser;
+  /** The message whose head has been read and whose body has not. */
+  partial: HttpRequest | HttpResponse | undefined;
+  /** Its bytes as they came, which are pending until it is whole. */
+  #taken: InputBuffer | undefined;
+  /** Its body, once there is a second piece. A list of views would cost far more than tiny chunks. */
+  #pieces: InputBuffer | undefined;
+
+  constructor(conversation: Conversation, limits: Required<HttpLimits>) {
+    this.parser = new HttpParser(conversation, limits, true);
+  }
+
+  next(): HttpRequest | HttpResponse | HttpError | undefined {
+    const { parser } = this;
+    const before = parser.input.peek();
+    for (;;) {
+      const part = parser.next();
+      if (part === PLAIN_END || part instanceof HttpEnd) return this.#finish(part);
+      if (part === undefined || part instanceof HttpError) {
+        const count = before.length - parser.input.length;
+        if (count > 0 && (this.partial || part)) {
+          (this.#taken ??= new InputBuffer()).push(before.subarray(0, count));
+        }
+        return part;
+      }
+      if (part instanceof Uint8Array) this.#add(part);
+      else this.partial = part;
+    }
+  }
+
+  pending(): Uint8Array[] {
+    return [this.#taken, this.parser.input].flatMap((held) => held?.length ? [held.peek()] : []);
+  }
+
+  #add(data: Uint8Array): void {
+    const message = this.partial!;
+    if (message.body.length === 0) message.body = data;
+    else {
+      if (!this.#pieces) (this.#pieces = new InputBuffer()).push(message.body);
+      this.#pieces.push(data);
+    }
+  }
+
+  #finish(end: HttpEnd | typeof PLAIN_END): HttpRequest | HttpResponse {
+    const message = this.partial!;
+    if (this.#pieces) message.body = this.#pieces.peek();
+    if (end) message.trailers = end.trailers;
+    this.partial = this.#pieces = this.#taken = undefined;
+    return message;
+  }
+}

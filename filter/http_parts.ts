@@ -1,0 +1,89 @@
+/**
+ * HTTP in parts, for bodies of any size: a head, data, an end.
+ *
+ * ```ts
+ * import { HttpEnd, HttpPartsFilter, HttpResponse } from "@wheelhouse/poe";
+ *
+ * const wire = new HttpPartsFilter().put([new HttpResponse(), Uint8Array.of(1, 2), new HttpEnd()]);
+ * for (const part of new HttpPartsFilter().get(wire)) {
+ *   if (part instanceof Uint8Array) console.log(part.length); // 2
+ * }
+ * ```
+ *
+ * @module
+ */
+import { Filter } from "./filter.ts";
+import type { HttpError } from "./http/error.ts";
+import { Conversation } from "./http/exchanges.ts";
+import { HttpEnd, HttpRequest, HttpResponse } from "./http/message.ts";
+import { checkedLimits, type HttpLimits, HttpParser, PLAIN_END } from "./http/parser.ts";
+import { HttpWriter } from "./http/writer.ts";
+
+export { HttpEnd } from "./http/message.ts";
+
+/** A head (a message whose body is empty), a piece of its body, or its end. */
+export type HttpPart = HttpRequest | HttpResponse | Uint8Array | HttpEnd;
+
+/**
+ * The parser of `SimpleHttpFilter` without the buffering. Data comes in the pieces that it arrived
+ * in. Only a body with a compressing transfer coding is held whole, within `maxBodyBytes`.
+ *
+ * A head that is written with no Content-Length gets a chunked body, unless its status, its method
+ * or HTTP/1.0 rules that out.
+ */
+export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
+  #parser: HttpParser;
+  #writer: HttpWriter;
+
+  /** Makes a filter. */
+  constructor(options: HttpLimits = {}) {
+    super(options);
+    this.#parser = new HttpParser(new Conversation(), checkedLimits(options), false);
+    this.#writer = new HttpWriter(this.#parser.conversation);
+  }
+
+  /** Buffers input without parsing it. */
+  getOneStart(chunks: Iterable<Uint8Array>): void {
+    for (const chunk of chunks) this.#parser.input.push(chunk);
+  }
+
+  /** Parses one part. A fault is returned, and nothing follows it until `reset()`. */
+  getOne(): HttpPart | HttpError | undefined {
+    this.throwDeferred();
+    const part = this.#parser.next();
+    return part === PLAIN_END ? new HttpEnd() : part;
+  }
+
+  /** Writes parts, and throws if they are out of order or do not match the Content-Length. */
+  put(parts: Iterable<HttpPart>): Uint8Array[] {
+    const writer = this.#writer;
+    const out: Uint8Array[] = [];
+    for (const part of parts) {
+      if (part instanceof Uint8Array) writer.data(part, out);
+      else if (part instanceof HttpEnd) writer.end(part.trailers, out);
+      else if (part instanceof HttpRequest || part instanceof HttpResponse) {
+        writer.head(part, writer.plan(part, undefined), out);
+        writer.data(part.body, out);
+      } else throw new TypeError("Cannot write a part that is no head, Uint8Array or HttpEnd");
+    }
+    return out;
+  }
+
+  /** Returns the bytes that are not yet in a part. */
+  getPending(): Uint8Array[] {
+    const { input } = this.#parser;
+    return input.length === 0 ? [] : [input.peek()];
+  }
+
+  /** Says that no more input will come, which ends a body that has no other framing. */
+  override end(): void {
+    this.#parser.end();
+  }
+
+  /** Forgets all input, any fault and any message half written. */
+  override reset(): void {
+    super.reset();
+    this.#parser = new HttpParser(new Conversation(), this.#parser.limits, false);
+    this.#writer = new HttpWriter(this.#parser.conversation);
+  }
+}
