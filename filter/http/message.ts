@@ -53,6 +53,9 @@ export interface HttpResponseInit extends HttpMessageInit {
 /** Whether the body is still the one that was given as a string. */
 export let hasTextBody: (message: HttpMessage) => boolean;
 
+/** The message whose body each error is about, so that a server knows when its client is at fault. */
+export const faultyBodies: WeakMap<object, HttpMessage> = new WeakMap();
+
 /** What requests and responses have in common. */
 export abstract class HttpMessage {
   /** The version, such as `"1.1"`. */
@@ -81,7 +84,12 @@ export abstract class HttpMessage {
   /** Returns the body with its Content-Encoding undone, or throws an {@linkcode HttpError}. */
   decodedBody(options: { maxBodyBytes?: number } = {}): Uint8Array {
     const limit = limitOf("maxBodyBytes", options.maxBodyBytes, MAX_MESSAGE_BYTES, 0);
-    return undoContentCodings(this.body, listOf(this.headers.get("content-encoding")), limit);
+    try {
+      return undoContentCodings(this.body, listOf(this.headers.get("content-encoding")), limit);
+    } catch (error) {
+      faultyBodies.set(error as HttpError, this);
+      throw error;
+    }
   }
 
   /** Returns the decoded body in the charset of Content-Type, else UTF-8. Bad bytes throw. */
@@ -92,7 +100,9 @@ export abstract class HttpMessage {
       return new TextDecoder(charset, { fatal: true }).decode(body);
     } catch {
       const context = latin1(body, 0, Math.min(body.length, 80));
-      throw new HttpError("BAD_CHARSET", `Cannot read the body as ${charset}`, context);
+      const error = new HttpError("BAD_CHARSET", `Cannot read the body as ${charset}`, context);
+      faultyBodies.set(error, this);
+      throw error;
     }
   }
 }

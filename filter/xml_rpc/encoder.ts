@@ -77,9 +77,12 @@ export class Encoder {
     return `<methodResponse><params><param>${value}</param></params></methodResponse>`;
   }
 
-  fault({ code, message }: XmlRpcFault): string {
-    const value = this.value({ faultCode: code, faultString: message }, "fault");
-    return `<methodResponse><fault>${value}</fault></methodResponse>`;
+  fault(fault: XmlRpcFault): string {
+    return `<methodResponse><fault>${this.faultValue(fault)}</fault></methodResponse>`;
+  }
+
+  faultValue({ code, message }: XmlRpcFault): string {
+    return this.value({ faultCode: code, faultString: message }, "fault");
   }
 
   /** The text of a `<value>`. `path` is its name in an error. */
@@ -184,7 +187,9 @@ export class Encoder {
     if (start === undefined) {
       // `join` gives a flat string, which each later use copies in one piece.
       start = ["<member><name>", escapeText(key), "</name>"].join("");
-      if (starts.size < REMEMBERED_KEYS) starts.set(key, start);
+      // A server keeps one encoder for good, and its callers may choose the names.
+      if (starts.size >= REMEMBERED_KEYS) starts.clear();
+      if (key.length <= 64) starts.set(key, start);
     }
     return start;
   }

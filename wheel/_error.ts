@@ -1,0 +1,96 @@
+/** What a wheel was doing when it failed. `"handler"` is code that its user supplied. */
+export type WheelOperation =
+  | "read"
+  | "write"
+  | "connect"
+  | "listen"
+  | "accept"
+  | "tls"
+  | "open"
+  | "sendfile"
+  | "filter"
+  | "handler"
+  | "close";
+
+/**
+ * A failure of a wheel or a socket factory.
+ *
+ * ```ts
+ * import { ReadWriteWheel, WheelError } from "@wheelhouse/poe";
+ *
+ * const wheel = new ReadWriteWheel({ handle: { write: () => Promise.reject(new Error("full")) } });
+ * wheel.put("hello");
+ * await wheel.flush().catch((error: WheelError) => console.log(error.operation, error.unsent)); // write 7
+ * ```
+ */
+export class WheelError extends Error {
+  /** The name of the class. */
+  override name = "WheelError";
+  /** What was being done. */
+  readonly operation: WheelOperation;
+  /** A system code such as `"ECONNRESET"`, the code of a filter's error, or `"UNKNOWN"`. */
+  readonly code: string;
+  /** The queued octets, files included, that were given up. */
+  readonly unsent: number;
+
+  /** Makes an error. */
+  constructor(
+    operation: WheelOperation,
+    code: string,
+    message: string,
+    options: { cause?: unknown; unsent?: number } = {},
+  ) {
+    super(options.unsent ? `${message} (${options.unsent} octets unsent)` : message, options);
+    this.operation = operation;
+    this.code = code;
+    this.unsent = options.unsent ?? 0;
+  }
+}
+
+/** Deno gives many of its errors a name but no code. */
+const CODES: ReadonlyMap<string, string> = new Map([
+  ["AbortError", "ECANCELED"],
+  ["AddrInUse", "EADDRINUSE"],
+  ["AddrNotAvailable", "EADDRNOTAVAIL"],
+  ["BadResource", "EBADF"],
+  ["BrokenPipe", "EPIPE"],
+  ["Busy", "EBUSY"],
+  ["ConnectionAborted", "ECONNABORTED"],
+  ["ConnectionRefused", "ECONNREFUSED"],
+  ["ConnectionReset", "ECONNRESET"],
+  ["Interrupted", "EINTR"],
+  ["InvalidData", "EPROTO"],
+  ["NotCapable", "EACCES"],
+  ["NotConnected", "ENOTCONN"],
+  ["NotFound", "ENOENT"],
+  ["PermissionDenied", "EACCES"],
+  ["TimedOut", "ETIMEDOUT"],
+  ["TimeoutError", "ETIMEDOUT"],
+  ["UnexpectedEof", "ECONNRESET"],
+]);
+
+export function codeOf(cause: unknown): string {
+  const { code, name } = (cause ?? {}) as { code?: unknown; name?: string };
+  return typeof code === "string" ? code : CODES.get(name ?? "") ?? "UNKNOWN";
+}
+
+/** An error with a system code, to be the cause of a `WheelError`. */
+export function coded(code: string, message: string): Error {
+  return Object.assign(new Error(message), { code });
+}
+
+/** `action` reads like "connect to example.com:80". */
+export function wheelError(
+  operation: WheelOperation,
+  cause: unknown,
+  unsent = 0,
+  action: string = operation === "tls" ? "start TLS" : operation,
+): WheelError {
+  const reason = cause instanceof Error ? cause.message : Deno.inspect(cause);
+  const lead = operation === "filter"
+    ? ""
+    : operation === "handler"
+    ? "A handler failed: "
+    : `Cannot ${action}: `;
+  return new WheelError(operation, codeOf(cause), lead + reason, { cause, unsent });
+}

@@ -1,0 +1,20 @@
+/**
+ * A wheel joins a driver and a filter on one connection.
+ *
+ * ```ts
+ * import { ReadWriteWheel } from "@wheelhouse/poe/wheel/read-write";
+ *
+ * using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+ * await using client = new ReadWriteWheel({ handle: await Deno.connect(listener.addr) });
+ * new ReadWriteWheel({ handle: await listener.accept(), onInput: (line, wheel) => wheel.send(line) });
+ *
+ * client.put("ping");
+ * await client.shutdownOutput();
+ * for await (const line of client) console.log(line); // ping
+ * ```
+ *
+ * @module
+ */
+export { WheelError, type WheelOperation } from "./_error.ts";
+export type { WheelLimits, WheelOptions } from "./read_write/options.ts";
+export { ReadWriteWheel } from "./read_write/wheel.ts";

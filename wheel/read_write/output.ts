@@ -1,0 +1,200 @@
+/** The writing half of a wheel: chunks and jobs, in the order given. */
+import type { Driver, Handle } from "../../driver/driver.ts";
+import { Queue } from "../../filter/_queue.ts";
+import type { WheelError, WheelOperation } from "../_error.ts";
+
+/** Work that needs the handle to itself: sending a file, starting TLS, ending output. */
+export interface Job {
+  readonly operation: WheelOperation;
+  /** The octets that it has yet to write or to give to the driver. */
+  readonly remaining: number;
+  run(output: Output): Promise<void>;
+  /** Called once, when it has finished or never will. */
+  settle(error?: WheelError): void;
+}
+
+export interface OutputHost {
+  readonly driver: Driver;
+  /** Output has started, or some of it has been written. */
+  onWrite(): void;
+  onMark(isHigh: boolean): void;
+  /** The queue is empty. `hasWritten` is false if it held only jobs that send nothing. */
+  onFlushed(hasWritten: boolean): void;
+  onOutputFault(operation: WheelOperation, cause: unknown): void;
+}
+
+const NO_CHUNKS: Uint8Array[] = [];
+
+export class Output {
+  isHigh = false;
+  isStopped = false;
+  hasWritten = false;
+  #inDriver = 0;
+  /** The first job that is not done, and all that was queued behind it. */
+  #later: Queue<Uint8Array | Job> | undefined;
+  #laterOctets = 0;
+  #isInJob = false;
+  #isRunning = false;
+  #isCorked = false;
+  #hasData = false;
+  #whenLow: PromiseWithResolvers<void> | undefined;
+  #whenFlushed: PromiseWithResolvers<void> | undefined;
+
+  constructor(
+    readonly host: OutputHost,
+    public handle: Handle | undefined,
+    readonly highMark: number,
+    readonly lowMark: number,
+  ) {}
+
+  /** The octets of records that wait in memory. */
+  get octets(): number {
+    return this.isStopped ? 0 : this.#laterOctets + (this.#isInJob ? 0 : this.#inDriver);
+  }
+
+  get messages(): number {
+    const inDriver = this.#isInJob ? 0 : this.host.driver.getOutMessagesBuffered();
+    return this.isStopped ? 0 : inDriver + (this.#later?.length ?? 0);
+  }
+
+  get unsent(): number {
+    let count = this.host.driver.put(NO_CHUNKS);
+    for (const item of this.#later?.toArray() ?? []) {
+      count += item instanceof Uint8Array ? item.length : item.remaining;
+    }
+    return count;
+  }
+
+  get isIdle(): boolean {
+    return this.#inDriver === 0 && this.#later === undefined;
+  }
+
+  put(chunks: Uint8Array[]): void {
+    this.#hasData ||= chunks.length > 0;
+    if (this.#later === undefined) this.#inDriver = this.host.driver.put(chunks);
+    else {
+      for (const chunk of chunks) {
+        this.#later.push(chunk);
+        this.#laterOctets += chunk.length;
+      }
+    }
+    if (!this.isHigh && this.octets >= this.highMark) this.host.onMark(this.isHigh = true);
+    this.#start();
+  }
+
+  enqueue(job: Job): void {
+    this.#hasData ||= job.operation === "sendfile";
+    (this.#later ??= new Queue()).push(job);
+    this.#start();
+  }
+
+  cork(): void {
+    this.#isCorked = true;
+  }
+
+  uncork(): void {
+    this.#isCorked = false;
+    this.#start();
+  }
+
+  whenLow(): Promise<void> {
+    return (this.#whenLow ??= Promise.withResolvers()).promise;
+  }
+
+  whenFlushed(): Promise<void> {
+    return this.isIdle
+      ? Promise.resolve()
+      : (this.#whenFlushed ??= Promise.withResolvers()).promise;
+  }
+
+  /** Writes for the running job, ahead of what is queued behind it. */
+  async write(bytes: Uint8Array): Promise<void> {
+    this.#inDriver = this.host.driver.put([bytes]);
+    while (this.#inDriver > 0 && !this.isStopped) {
+      await this.host.driver.flush(this.handle!, this.#onProgress);
+      this.#onProgress(this.host.driver.put(NO_CHUNKS));
+    }
+  }
+
+  /** Gives up all that is queued. Without an error, nothing is. */
+  stop(error: WheelError | undefined): void {
+    this.isStopped = true;
+    for (const item of this.#later?.toArray() ?? []) {
+      if (!(item instanceof Uint8Array)) item.settle(error);
+    }
+    for (const waiting of [this.#whenLow, this.#whenFlushed]) {
+      if (error) waiting?.reject(error);
+      else waiting?.resolve();
+    }
+    this.#later = this.#whenLow = this.#whenFlushed = undefined;
+  }
+
+  #start(): void {
+    if (this.#isRunning || this.#isCorked || this.isStopped || this.isIdle) return;
+    this.#isRunning = this.hasWritten = true;
+    this.host.onWrite();
+    this.#step();
+  }
+
+  // Callbacks and not an async loop: this runs for every reply, and each promise shows in a profile.
+  #step(): void {
+    if (this.isStopped) return;
+    if (this.#inDriver > 0) {
+      try {
+        this.host.driver.flush(this.handle!, this.#onProgress).then(
+          this.#onFlush,
+          this.#onWriteError,
+        );
+      } catch (error) {
+        this.#onWriteError(error);
+      }
+    } else if (this.#later) this.#runJob(this.#later);
+    else {
+      this.#isRunning = false;
+      this.#whenFlushed?.resolve();
+      this.#whenFlushed = undefined;
+      const hadData = this.#hasData;
+      this.#hasData = false;
+      this.host.onFlushed(hadData);
+    }
+  }
+
+  async #runJob(later: Queue<Uint8Array | Job>): Promise<void> {
+    const job = later.peek() as Job;
+    this.#isInJob = true;
+    try {
+      await job.run(this);
+    } catch (error) {
+      return this.host.onOutputFault(job.operation, error);
+    }
+    if (this.isStopped) return;
+    this.#isInJob = false;
+    later.shift();
+    job.settle();
+    const chunks: Uint8Array[] = [];
+    while (later.peek() instanceof Uint8Array) chunks.push(later.shift() as Uint8Array);
+    if (later.length === 0) this.#later = undefined;
+    this.#inDriver = this.host.driver.put(chunks);
+    this.#laterOctets -= this.#inDriver;
+    this.#step();
+  }
+
+  readonly #onProgress = (octetsLeft: number): void => {
+    // Throwing ends the driver's flush, which would else go on writing to a handle that allows it.
+    if (this.isStopped && octetsLeft > 0) throw new Error("the wheel is closed");
+    if (this.isStopped) return;
+    this.#inDriver = octetsLeft;
+    this.host.onWrite();
+    if (!this.isHigh || this.octets > this.lowMark) return;
+    this.#whenLow?.resolve();
+    this.#whenLow = undefined;
+    this.host.onMark(this.isHigh = false);
+  };
+
+  readonly #onFlush = (): void => {
+    if (!this.isStopped) this.#onProgress(this.host.driver.put(NO_CHUNKS));
+    this.#step();
+  };
+
+  readonly #onWriteError = (error: unknown): void => this.host.onOutputFault("write", error);
+}

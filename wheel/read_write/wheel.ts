@@ -1,0 +1,237 @@
+import type { Handle } from "../../driver/driver.ts";
+import type { Filter } from "../../filter/filter.ts";
+import { LineFilter } from "../../filter/line.ts";
+import { Core, type CoreOptions } from "./core.ts";
+import type { WheelOptions } from "./options.ts";
+import { startTls } from "./start_tls.ts";
+
+/** The inside of a wheel, for the other wheels and the roles. */
+export let coreOf: <In, Out>(wheel: ReadWriteWheel<In, Out>) => Core;
+
+const RESOLVED = Promise.resolve();
+let lastId = 0;
+
+/**
+ * Joins a driver and a filter on one connection, and keeps its flow in check both ways. It never
+ * reads ahead of its consumer. Every promise that it returns is safe to leave unawaited.
+ *
+ * ```ts
+ * import { ReadWriteWheel } from "@wheelhouse/poe";
+ *
+ * await using wheel = new ReadWriteWheel({ inputHandle: await Deno.open("LICENSE"), outputHandle: Deno.stdout });
+ * for await (const line of wheel) {
+ *   if (line.includes("MIT")) await wheel.send(line.toUpperCase());
+ * }
+ * ```
+ *
+ * @typeParam In The records that it reads.
+ * @typeParam Out The records that it writes.
+ */
+export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>, AsyncDisposable {
+  /** A number that no other wheel has. */
+  readonly id: number = ++lastId;
+  readonly #core: Core;
+  #outputFilter: Filter<unknown, Out>;
+  #readable: ReadableStream<In> | undefined;
+  #writable: WritableStream<Out> | undefined;
+
+  static {
+    coreOf = (wheel) => wheel.#core;
+  }
+
+  /** Makes a wheel. With `onInput`, it starts to read once the current code has run. */
+  constructor(options: WheelOptions<In, Out, ReadWriteWheel<In, Out>>) {
+    const filter = options.filter ?? new LineFilter() as Filter<unknown, unknown>;
+    this.#outputFilter = options.outputFilter ?? filter;
+    this.#core = new Core(
+      this,
+      options as CoreOptions,
+      options.inputFilter ?? filter,
+    );
+  }
+
+  /** The handle that it writes to, or else reads from. `startTls` changes it. */
+  get handle(): Handle {
+    return this.#core.output.handle ?? this.#core.input.handle!;
+  }
+
+  /** The filter that reads. */
+  get inputFilter(): Filter<In, never> {
+    return this.#core.input.filter as Filter<In, never>;
+  }
+
+  /** The filter that writes. */
+  get outputFilter(): Filter<unknown, Out> {
+    return this.#outputFilter;
+  }
+
+  /** The octets of records that are not yet written. Files take no memory and do not count. */
+  get queuedOctets(): number {
+    return this.#core.output.octets;
+  }
+
+  /** The chunks and files that are not yet wholly written. */
+  get queuedMessages(): number {
+    return this.#core.output.messages;
+  }
+
+  /** Resolves when the handle has been closed, for whatever reason. It never rejects. */
+  get closed(): Promise<void> {
+    return this.#core.closed;
+  }
+
+  /** The records that it reads, as a stream. Cancelling it shuts input down. */
+  get readable(): ReadableStream<In> {
+    let records: AsyncIterator<In, undefined> | undefined;
+    return this.#readable ??= new ReadableStream<In>({
+      pull: async (controller) => {
+        const next = await (records ??= this[Symbol.asyncIterator]()).next();
+        if (next.done) controller.close();
+        else controller.enqueue(next.value);
+      },
+      cancel: async () => {
+        await records?.return?.();
+        this.shutdownInput();
+      },
+    }, { highWaterMark: 0 });
+  }
+
+  /** The records that it writes, as a stream. Closing it shuts output down. */
+  get writable(): WritableStream<Out> {
+    return this.#writable ??= new WritableStream<Out>({
+      write: (record) => this.send(record),
+      close: () => this.shutdownOutput(),
+      abort: () => this.close(),
+    });
+  }
+
+  /**
+   * Queues records, and returns true if the queue is at the high mark. It throws if the filter
+   * refuses a record, or if you have closed the wheel. If the peer has, the loss is reported.
+   */
+  put(...records: Out[]): boolean {
+    const core = this.#core;
+    const chunks = this.#outputFilter.put(records);
+    if (!core.isWritable) {
+      core.dropLate(chunks.reduce((size, chunk) => size + chunk.length, 0));
+      return true;
+    }
+    core.output.put(chunks);
+    // Writing can free input that the filter held back, as when it declines an upgrade.
+    core.input.wake();
+    return core.output.isHigh;
+  }
+
+  /** Queues records, and at the high mark waits for the low one. It rejects if they cannot go. */
+  send(...records: Out[]): Promise<void> {
+    const core = this.#core;
+    try {
+      if (core.isWritable && !this.put(...records)) return RESOLVED;
+    } catch (error) {
+      return Promise.reject(error);
+    }
+    const isQueued = core.isWritable;
+    return core.reporter.offer(isQueued ? core.output.whenLow() : Promise.reject(core.refusal(0)));
+  }
+
+  /** Resolves when the queue is empty. */
+  flush(): Promise<void> {
+    const { failure, output, reporter } = this.#core;
+    return reporter.offer(failure ? Promise.reject(failure) : output.whenFlushed());
+  }
+
+  /** Holds back records, and stops reading, until `resumeInput`. */
+  pauseInput(): void {
+    this.#core.input.isPaused = true;
+  }
+
+  /** Undoes `pauseInput`. */
+  resumeInput(): void {
+    const { input } = this.#core;
+    if (!input.isPaused) return;
+    input.isPaused = false;
+    input.wake();
+  }
+
+  /** Changes both filters. The new one gets the bytes that the old one had not used. */
+  setFilter<NewIn, NewOut>(filter: Filter<NewIn, NewOut>): ReadWriteWheel<NewIn, NewOut> {
+    return this.setInputFilter(filter).setOutputFilter(filter);
+  }
+
+  /** Changes the filter that reads. It gets the bytes that the old one had not used. */
+  setInputFilter<NewIn>(filter: Filter<NewIn, never>): ReadWriteWheel<NewIn, Out> {
+    this.#core.input.setFilter(filter);
+    return this as unknown as ReadWriteWheel<NewIn, Out>;
+  }
+
+  /** Changes the filter that writes. What is queued already goes out as it is. */
+  setOutputFilter<NewOut>(filter: Filter<unknown, NewOut>): ReadWriteWheel<In, NewOut> {
+    const wheel = this as unknown as ReadWriteWheel<In, NewOut>;
+    wheel.#outputFilter = filter;
+    return wheel;
+  }
+
+  /**
+   * Upgrades a client's TCP connection to TLS, after what is queued. Call it from a handler or a
+   * loop body, where no read is under way. It fails, and closes the wheel, if unread plaintext is
+   * buffered or the handshake fails.
+   */
+  startTls(options: Deno.StartTlsOptions = {}): Promise<void> {
+    return this.#core.reporter.offer(startTls(this.#core, options));
+  }
+
+  /** Stops reading for good, and ends any loop over the wheel. */
+  shutdownInput(): void {
+    this.#core.shutdownInput();
+  }
+
+  /** Flushes, then tells the peer that no more will come. Reading goes on. */
+  shutdownOutput(): Promise<void> {
+    return this.#core.reporter.offer(this.#core.shutdownOutput());
+  }
+
+  /** Stops reading, flushes within `closeTimeout`, and closes. It rejects if that loses output. */
+  close(): Promise<void> {
+    const core = this.#core;
+    if (core.state === "closed") return RESOLVED;
+    if (core.state === "open") core.isShutByOwner = core.isClosedByOwner = true;
+    core.close(false);
+    return core.reporter.offer(
+      core.closed.then(() => core.failure && Promise.reject(core.failure)),
+    );
+  }
+
+  /** Closes at once. Output that this loses is reported to `onError`. */
+  destroy(): void {
+    this.#core.destroy();
+  }
+
+  /** Yields records until the peer ends or the wheel closes. Leaving the loop does not close it. */
+  [Symbol.asyncIterator](): AsyncIterator<In, undefined> {
+    const { input, reporter } = this.#core;
+    if (input.consumer) throw new TypeError('Cannot iterate a wheel that has an "onInput"');
+    let isOpen = true;
+    const leave = () => {
+      if (isOpen) reporter.endLoop();
+      isOpen = false;
+      return { done: true, value: undefined } as const;
+    };
+    const onRecord = (next: IteratorResult<unknown>) =>
+      next.done ? leave() : next as IteratorYieldResult<In>;
+    const onError = (error: unknown) => {
+      reporter.hear(error);
+      leave();
+      throw error;
+    };
+    reporter.loops++;
+    return {
+      next: () => input.pull().then(onRecord, onError),
+      return: () => Promise.resolve(leave()),
+    };
+  }
+
+  /** Closes the wheel at the end of an `await using` block. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

@@ -1,0 +1,89 @@
+/** The part of a file that is to be sent. */
+import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
+import { coded, wheelError } from "../_error.ts";
+
+/** A file, or a part of one. */
+export interface FileRange {
+  /** The file. One that is handed over open stays open, and keeps its position. */
+  file: string | URL | Deno.FsFile;
+  /**
+   * The first byte to send.
+   *
+   * @default {0}
+   */
+  offset?: number;
+  /** How many bytes to send. The default is the rest of the file. */
+  size?: number;
+  /**
+   * The most bytes to move in one call. The default is the socket's `SO_SNDBUF`, or where that is
+   * unknown a multiple of 7500.
+   */
+  blockSize?: number;
+}
+
+/**
+ * Opening and reading are synchronous, as sendfile(2) is: from the page cache that costs less than
+ * a trip to another thread.
+ */
+export class Source {
+  readonly offset: number;
+  readonly size: number;
+  readonly blockSize: number | undefined;
+  /** A descriptor that this owns, or the caller's open file. */
+  #file: number | Deno.FsFile | undefined;
+
+  /** Throws a `WheelError` for a file that cannot be opened or a range that it does not hold. */
+  constructor({ file, offset = 0, size, blockSize }: FileRange) {
+    const isPath = typeof file === "string" || file instanceof URL;
+    const name = isPath ? JSON.stringify(String(file)) : "a file";
+    let total: number;
+    try {
+      // Without O_NONBLOCK, opening a FIFO would wait for a writer.
+      this.#file = isPath ? openSync(file, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0)) : file;
+      const stat = typeof this.#file === "number" ? fstatSync(this.#file) : this.#file.statSync();
+      if (!(typeof stat.isFile === "function" ? stat.isFile() : stat.isFile)) {
+        throw coded("EINVAL", "it is not a regular file");
+      }
+      total = stat.size;
+    } catch (error) {
+      this.close();
+      throw wheelError("open", error, 0, `open ${name}`);
+    }
+    this.offset = offset;
+    this.size = size ?? total - offset;
+    this.blockSize = blockSize;
+    const isCount = (value: number, least: number) => Number.isSafeInteger(value) && value >= least;
+    if (
+      isCount(offset, 0) && isCount(this.size, 0) && offset + this.size <= total &&
+      isCount(blockSize ?? 1, 1)
+    ) return;
+    this.close();
+    const range = `offset ${offset}, size ${size ?? "unset"} and blockSize ${blockSize ?? "unset"}`;
+    const cause = Object.assign(new RangeError(`${range} do not fit its ${total} bytes`), {
+      code: "EINVAL",
+    });
+    throw wheelError("sendfile", cause, 0, `send ${name}`);
+  }
+
+  get fd(): number | undefined {
+    return typeof this.#file === "number" ? this.#file : undefined;
+  }
+
+  /** Returns the count of bytes read, which is 0 at the end of the file. */
+  read(buffer: Uint8Array, position: number): number {
+    const file = this.#file!;
+    if (typeof file === "number") return readSync(file, buffer, 0, buffer.length, position);
+    const previous = file.seekSync(0, Deno.SeekMode.Current);
+    file.seekSync(position, Deno.SeekMode.Start);
+    try {
+      return file.readSync(buffer) ?? 0;
+    } finally {
+      file.seekSync(previous, Deno.SeekMode.Start);
+    }
+  }
+
+  close(): void {
+    if (typeof this.#file === "number") closeSync(this.#file);
+    this.#file = undefined;
+  }
+}
