@@ -1,3 +1,45 @@
+/**
+ * Wheelhouse brings the I/O model of Perl's POE to Deno. A driver moves bytes, a filter turns them
+ * into records and back, a wheel joins the two on one connection, and a role manages many wheels.
+ *
+ * ```ts
+ * import { TcpServer } from "@wheelhouse/poe";
+ *
+ * class Shout extends TcpServer {
+ *   handleInboundData(line: string, wheelId: number) {
+ *     this.wheels.get(wheelId)?.put(line.toUpperCase());
+ *   }
+ * }
+ * await using server = new Shout();
+ * console.log(await server.listen());
+ * ```
+ *
+ * This module loads no third-party code. The two that do are `@wheelhouse/poe/filter/xpath` and
+ * `@wheelhouse/poe/role/file-server`.
+ *
+ * @module
+ */
+export * from "./driver/driver.ts";
+export * from "./driver/sys_rw.ts";
+export * from "./filter/block.ts";
+export * from "./filter/byte_filter.ts";
+export * from "./filter/filter.ts";
+export * from "./filter/http_parts.ts";
+export * from "./filter/input_buffer.ts";
+export * from "./filter/line.ts";
+export * from "./filter/map.ts";
+export * from "./filter/simple_http.ts";
+export * from "./filter/stackable.ts";
+export * from "./filter/stream.ts";
+export * from "./filter/web_streams.ts";
 export * from "./filter/xml.ts";
 export * from "./filter/xml_rpc.ts";
-export * from "./filter/simple_http.ts";
+export * from "./wheel/read_write.ts";
+export * from "./wheel/sendfile.ts";
+export * from "./wheel/socket_factory.ts";
+export * from "./role/http_server.ts";
+export * from "./role/tcp_client.ts";
+export * from "./role/tcp_role.ts";
+export * from "./role/tcp_server.ts";
+export * from "./role/xml_rpc_client.ts";
+export * from "./role/xml_rpc_server.ts";

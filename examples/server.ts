@@ -1,0 +1,59 @@
+// Serves a folder by sendfile, and XML-RPC at /RPC2: deno task start [DIR] [--port N]
+import { parseArgs } from "node:util";
+import { HttpServer, XmlRpcServer } from "../mod.ts";
+import { serveFiles } from "../role/file_server.ts";
+
+const USAGE = "Usage: deno task start [DIR] [--port N]";
+
+const service = new XmlRpcServer({
+  // So that echo gives 2.0 back as a double, which a JavaScript number would not remember.
+  keepDoubles: true,
+  methods: { echo: { handler: (value: unknown) => value, help: "Returns its argument." } },
+});
+
+async function start(): Promise<void> {
+  const { values, positionals } = parseArgs({
+    args: Deno.args,
+    options: { port: { type: "string", default: "8000" }, help: { type: "boolean", short: "h" } },
+    allowPositionals: true,
+  });
+  if (values.help) return console.log(USAGE);
+  if (positionals.length > 1) throw new Error(`Cannot serve more than one folder. ${USAGE}`);
+  if (!/^\d+$/.test(values.port) || +values.port > 65535) {
+    throw new Error(`Cannot use "${values.port}" as a port: give a number from 0 to 65535`);
+  }
+
+  const files = serveFiles(positionals[0] ?? new URL("public", import.meta.url));
+  const server = new HttpServer({
+    handler: (request) => request.uri === "/RPC2" ? service.handle(request) : files(request),
+  });
+  const { port } = await server.listen({ hostname: "127.0.0.1", port: +values.port });
+
+  const stop = () => server.shutdown({ timeout: 2000 }).then(() => Deno.exit());
+  Deno.addSignalListener("SIGINT", stop);
+  if (Deno.build.os !== "windows") Deno.addSignalListener("SIGTERM", stop);
+
+  const url = `http://127.0.0.1:${port}`;
+  const call = "<methodCall><methodName>echo</methodName>" +
+    "<params><param><value>hi</value></param></params></methodCall>";
+  console.log(`Serving ${positionals[0] ?? "examples/public"} until Ctrl-C. Try:`);
+  console.log(`  curl ${url}/${positionals[0] ? sampleOf(positionals[0]) : "hello.txt"}`);
+  console.log(`  curl ${url}/RPC2 -d '${call}'`);
+}
+
+/** The rest of a curl command that fetches the head of some file in the folder. */
+function sampleOf(folder: string): string {
+  for (const { name, isFile } of Deno.readDirSync(folder)) {
+    if (!isFile || name.startsWith(".")) continue;
+    const percent = (character: string) => `%${character.charCodeAt(0).toString(16)}`;
+    return `${encodeURIComponent(name).replace(/[!'()*]/g, percent)} --head`;
+  }
+  return "";
+}
+
+try {
+  await start();
+} catch (error) {
+  console.error(error instanceof Error ? error.message : error);
+  Deno.exit(1);
+}

@@ -1,0 +1,19 @@
+import { REASONS } from "../filter/http/reasons.ts";
+import { HttpResponse } from "../filter/simple_http.ts";
+
+/** A short answer in plain text. No browser may take it for a page, whatever `detail` quotes. */
+export function plainResponse(
+  status: number,
+  detail?: string,
+  headers?: Record<string, string>,
+): HttpResponse {
+  return new HttpResponse({
+    status,
+    headers: {
+      "Content-Type": "text/plain; charset=utf-8",
+      "X-Content-Type-Options": "nosniff",
+      ...headers,
+    },
+    body: `${status} ${REASONS[status]}\n${detail ? `${detail}\n` : ""}`,
+  });
+}

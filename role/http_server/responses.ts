@@ -1,0 +1,105 @@
+/** The answers that a handler can give beyond a plain `HttpResponse`. */
+import { type HttpRequest, HttpResponse, type HttpResponseInit } from "../../filter/simple_http.ts";
+import type { SendfileWheel } from "../../wheel/sendfile.ts";
+
+/** What a handler knows of the connection that a request came on. */
+export interface HttpConnectionInfo {
+  /** The client's address. */
+  readonly remoteAddr: Deno.Addr;
+  /** Aborts when the connection has closed. */
+  readonly signal: AbortSignal;
+}
+
+/** Answers a request. The body of a web `Response` is streamed. */
+export type HttpHandler = (
+  request: HttpRequest,
+  info: HttpConnectionInfo,
+) => HttpResponse | Response | PromiseLike<HttpResponse | Response>;
+
+/** What an {@linkcode HttpFileResponse} is made from. */
+export interface HttpFileResponseInit
+  extends Pick<HttpResponseInit, "status" | "reason" | "headers"> {
+  /** The path of the file. */
+  file: string | URL;
+  /**
+   * The first byte to send.
+   *
+   * @default {0}
+   */
+  offset?: number;
+  /** How many bytes to send. The default is the rest of the file. */
+  size?: number;
+}
+
+/**
+ * A response whose body `HttpServer` sends from a file, by sendfile. The server sets its
+ * Content-Length, and answers 404 if the file is missing.
+ *
+ * ```ts
+ * import { HttpFileResponse, HttpServer } from "@wheelhouse/poe";
+ *
+ * await using server = new HttpServer({ handler: () => new HttpFileResponse({ file: "LICENSE" }) });
+ * const { port } = await server.listen();
+ * console.log(await (await fetch(`http://127.0.0.1:${port}/`)).text());
+ * ```
+ */
+export class HttpFileResponse extends HttpResponse {
+  /** The path of the file. */
+  file: string | URL;
+  /** The first byte to send. */
+  offset: number;
+  /** How many bytes to send, or `undefined` for the rest of the file. */
+  size: number | undefined;
+
+  /** Makes a response. The file is not opened until its turn comes. */
+  constructor(init: HttpFileResponseInit) {
+    super(init);
+    this.file = init.file;
+    this.offset = init.offset ?? 0;
+    this.size = init.size;
+  }
+}
+
+/** What an {@linkcode HttpUpgradeResponse} is made from. */
+export interface HttpUpgradeResponseInit extends Pick<HttpResponseInit, "reason" | "headers"> {
+  /**
+   * 101, or 200 in answer to CONNECT.
+   *
+   * @default {101}
+   */
+  status?: number;
+  /**
+   * Takes the wheel over, with any bytes that followed the request. Set a filter and iterate it.
+   * The server closes it once its input has ended and this has settled, or if this rejects.
+   */
+  onUpgrade: (wheel: SendfileWheel<Uint8Array>) => unknown;
+}
+
+/**
+ * A response that hands the connection to another protocol. A 101 gets `Connection: Upgrade`, and
+ * the request's Upgrade field, unless it has its own.
+ *
+ * ```ts
+ * import { HttpServer, HttpUpgradeResponse, LineFilter } from "@wheelhouse/poe";
+ *
+ * await using _server = new HttpServer({
+ *   handler: () =>
+ *     new HttpUpgradeResponse({
+ *       async onUpgrade(wheel) {
+ *         const lines = wheel.setFilter(new LineFilter());
+ *         for await (const line of lines) await lines.send(line);
+ *       },
+ *     }),
+ * });
+ * ```
+ */
+export class HttpUpgradeResponse extends HttpResponse {
+  /** Takes the wheel over. */
+  onUpgrade: (wheel: SendfileWheel<Uint8Array>) => unknown;
+
+  /** Makes a response. */
+  constructor(init: HttpUpgradeResponseInit) {
+    super({ ...init, status: init.status ?? 101 });
+    this.onUpgrade = init.onUpgrade;
+  }
+}

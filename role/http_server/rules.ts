@@ -1,0 +1,68 @@
+/** What RFC 9110 and RFC 9112 ask of a server, beyond framing. */
+import { quote } from "../../filter/_bytes.ts";
+import { listHas } from "../../filter/http/grammar.ts";
+import { HttpRequest, type HttpResponse } from "../../filter/simple_http.ts";
+import { plainResponse } from "../_plain_response.ts";
+
+// RFC 3986 §3.2.2 and §3.2.3. Two Host lines are joined by ", ", whose space this refuses.
+const HOST = /^(?:[\w.~%!$&'()*+,;=-]*|\[[\w.:%~-]+\])(?::\d*)?$/;
+const ABSOLUTE_FORM = /^[a-z][a-z0-9+.-]*:/i;
+const AUTHORITY_FORM = /^[^/?#@]+:\d+$/;
+let lastGoodHost = "";
+
+/** The answer to a head that no handler may see, if this is one. */
+export function objectionTo(head: HttpRequest | HttpResponse): HttpResponse | undefined {
+  if (!(head instanceof HttpRequest)) {
+    return plainResponse(400, "Expected a request but found a response");
+  }
+  const { method, uri, headers } = head;
+  // RFC 9112 §3.2
+  const host = headers.get("host");
+  if (host === undefined ? !isOld(head) : host !== lastGoodHost && !HOST.test(host)) {
+    return plainResponse(400, "A request must have exactly one valid Host");
+  }
+  if (host !== undefined) lastGoodHost = host;
+  const isTarget = method === "CONNECT"
+    ? AUTHORITY_FORM.test(uri)
+    : uri[0] === "/" || ABSOLUTE_FORM.test(uri) || (uri === "*" && method === "OPTIONS");
+  if (!isTarget) return plainResponse(400, `Cannot use the target ${quote(uri)} with ${method}`);
+  // RFC 9110 §10.1.1
+  const expectation = headers.get("expect");
+  if (expectation && !isOld(head) && !expectsContinue(head)) {
+    return plainResponse(417, `Cannot meet the expectation ${quote(expectation)}`);
+  }
+  return undefined;
+}
+
+export function isOld({ version }: HttpRequest): boolean {
+  return version === "1.0" || version === "0.9";
+}
+
+export function expectsContinue(request: HttpRequest): boolean {
+  return !isOld(request) && request.headers.get("expect")?.toLowerCase() === "100-continue";
+}
+
+/** RFC 9112 §9.3 */
+export function keepsAlive(request: HttpRequest): boolean {
+  const connection = request.headers.get("connection");
+  if (listHas(connection, "close") || request.version === "0.9") return false;
+  return request.version !== "1.0" || listHas(connection, "keep-alive");
+}
+
+/** RFC 9112 §9.3.2: only safe requests may be handled side by side. */
+export function isSafe({ method }: HttpRequest): boolean {
+  return method === "GET" || method === "HEAD" || method === "OPTIONS" || method === "TRACE";
+}
+
+let dateSecond = 0;
+let dateText = "";
+
+/** RFC 9110 §6.6.1. It is formatted once a second. */
+export function dateLine(): string {
+  const second = Math.floor(Date.now() / 1000);
+  if (second !== dateSecond) {
+    dateSecond = second;
+    dateText = ["Date: ", new Date(second * 1000).toUTCString(), "\r\n"].join("");
+  }
+  return dateText;
+}

@@ -1,0 +1,109 @@
+/**
+ * What `TcpClient` and `TcpServer` share: a wheel for each connection, and the handlers.
+ *
+ * ```ts
+ * import { TcpClient, type TcpRole } from "@wheelhouse/poe";
+ *
+ * function broadcast(role: TcpRole<string>, line: string) {
+ *   for (const wheel of role.wheels.values()) wheel.put(line);
+ * }
+ * class Logger extends TcpClient {
+ *   handleInboundData = console.log;
+ * }
+ * broadcast(new Logger(), "hello");
+ * ```
+ *
+ * @module
+ */
+import type { Filter } from "../filter/filter.ts";
+import { LineFilter } from "../filter/line.ts";
+import type { WheelError, WheelOperation } from "../wheel/_error.ts";
+import { checkedLimits } from "../wheel/read_write/core.ts";
+import type { WheelLimits } from "../wheel/read_write/options.ts";
+import type { SendfileWheel } from "../wheel/sendfile.ts";
+import type { SocketFactory } from "../wheel/socket_factory.ts";
+import { Connections, connectionsOf } from "./_connections.ts";
+
+/** Options of a role. The limits hold for each connection. */
+export interface TcpRoleOptions<In, Out> extends WheelLimits {
+  /** The filter, which is cloned for each connection. The default is a `LineFilter`. */
+  filter?: Filter<In, Out>;
+}
+
+/**
+ * Manages many wheels. A subclass supplies `handleInboundData` and may override the other handlers.
+ * One that throws or rejects closes its own connection only, after `handleSocketError`.
+ */
+export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable {
+  /** The factories that are connecting or listening, by id. */
+  readonly socketFactories: Map<number, SocketFactory> = new Map();
+  /** The wheels that are open, by id. One leaves as soon as it starts to close. */
+  readonly wheels: Map<number, SendfileWheel<In, Out>> = new Map();
+  /** The id of the newest wheel. */
+  lastWheel: number | undefined;
+
+  /** Makes a role with no connections. */
+  constructor(options: TcpRoleOptions<In, Out> = {}) {
+    const filter = options.filter ?? new LineFilter() as Filter<unknown, unknown>;
+    // A filter that cannot be cloned fails here, and not on each connection.
+    filter.clone();
+    connectionsOf.set(this, new Connections(this, filter, checkedLimits(options)));
+  }
+
+  /** Takes each record. If it returns a promise, input on that connection waits for it. */
+  abstract handleInboundData(data: In, wheelId: number): unknown;
+
+  /** Ends every connection, so that the process can exit. */
+  abstract shutdown(): Promise<void>;
+
+  /**
+   * Hears of a new connection, whose wheel is `lastWheel` until the first `await`. `id` is that of
+   * its factory. If it returns a promise, input waits for it.
+   */
+  handleOnConnect(_socket: Deno.Conn, _address: string, _port: number, _id: number): unknown {
+    return undefined;
+  }
+
+  /** Hears that a factory failed to connect or to accept. Unless overridden, that is logged. */
+  handleConnectError(
+    _action: WheelOperation,
+    _code: string,
+    _message: string,
+    _id: number,
+    _error?: WheelError,
+  ): unknown {
+    return undefined;
+  }
+
+  /**
+   * Hears that the wheel `id` failed. Unless overridden, that is logged. After a fault of the filter
+   * or of a handler, the wheel can still `put` a last word here.
+   */
+  handleSocketError(
+    _action: WheelOperation,
+    _code: string,
+    _message: string,
+    _id: number,
+    _error?: WheelError,
+  ): unknown {
+    return undefined;
+  }
+
+  /**
+   * Hears that no more records will come. The connection is then flushed and closed. To send a
+   * reply that is not ready yet, return a promise.
+   */
+  handleEndOfInput(_wheelId: number): unknown {
+    return undefined;
+  }
+
+  /** Hears that a connection has closed, for whatever reason. It comes once, and last. */
+  handleDisconnect(_wheelId: number): unknown {
+    return undefined;
+  }
+
+  /** Shuts down at the end of an `await using` block. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.shutdown();
+  }
+}

@@ -1,0 +1,138 @@
+/**
+ * A server of any number of connections: the mirror of `TcpClient`.
+ *
+ * ```ts
+ * import { TcpServer } from "@wheelhouse/poe/role/tcp-server";
+ *
+ * class Echo extends TcpServer {
+ *   handleInboundData(line: string, wheelId: number) {
+ *     this.wheels.get(wheelId)?.put(line);
+ *   }
+ * }
+ * await using server = new Echo();
+ * const { port } = await server.listen({ port: 0 });
+ * console.log(`nc 127.0.0.1 ${port}`);
+ * ```
+ *
+ * @module
+ */
+import { limitOf } from "../filter/_limits.ts";
+import { closeHandle } from "../wheel/_conn.ts";
+import { coded } from "../wheel/_error.ts";
+import { timeoutOf, Watchdog } from "../wheel/_watchdog.ts";
+import { coreOf } from "../wheel/read_write/wheel.ts";
+import { type ListenOptions, SocketFactory } from "../wheel/socket_factory.ts";
+import { connectionsOf, type Wheel } from "./_connections.ts";
+import { TcpRole, type TcpRoleOptions } from "./tcp_role.ts";
+
+/** Options of {@linkcode TcpServer}. */
+export interface TcpServerOptions<In, Out> extends TcpRoleOptions<In, Out> {
+  /**
+   * The most connections to serve at once. Further clients wait for a place.
+   *
+   * @default {Infinity}
+   */
+  maxConnections?: number;
+}
+
+/** Options of a server's `shutdown`. */
+export interface ShutdownOptions {
+  /**
+   * The milliseconds that connections get to finish before they are cut off. With 0 they get none.
+   *
+   * @default {30000}
+   */
+  timeout?: number;
+}
+
+/**
+ * Listens. See `TcpRole` for the handlers. A connection's input waits while its output is at the
+ * high mark, so a client that sends and never reads cannot fill memory.
+ */
+export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> {
+  readonly #connections = connectionsOf.get(this)!;
+  readonly #maxConnections: number;
+  /** Sockets from accepts that were under way on other listeners when the last place went. */
+  readonly #waiting: [socket: Deno.Conn, address: string, port: number, id: number][] = [];
+  readonly #draining = new WeakSet<Wheel>();
+
+  /** Makes a server that does not listen yet. */
+  constructor(options: TcpServerOptions<In, Out> = {}) {
+    super(options);
+    this.#maxConnections = limitOf("maxConnections", options.maxConnections, Infinity);
+    this.#connections.waitsForPeer = true;
+    this.#connections.onClosed = () => this.#admit();
+  }
+
+  /** Listens on a Unix socket. */
+  listen(options: ListenOptions & { path: string }): Promise<Deno.UnixAddr>;
+  /** Listens on TCP, and resolves to the address or rejects with a `WheelError`. */
+  listen(options?: ListenOptions): Promise<Deno.NetAddr>;
+  listen(options: ListenOptions = {}): Promise<Deno.Addr> {
+    return Promise.try(() => {
+      const factory = SocketFactory.listen({
+        ...options,
+        onSuccess: (...accepted) => {
+          this.#waiting.push(accepted);
+          this.#admit();
+        },
+        onFailure: (error, id) => this.#connections.report("handleConnectError", error, id),
+      });
+      this.socketFactories.set(factory.id, factory);
+      return factory.address!;
+    });
+  }
+
+  /**
+   * Hears, for each connection, that the server is shutting down. It may say goodbye. If it returns
+   * a promise, the connection goes on reading until that settles.
+   */
+  handleShutdown(_wheelId: number): unknown {
+    return undefined;
+  }
+
+  /**
+   * Stops listening. Each connection handles the records that it has read, flushes and closes.
+   * Calling it again with a shorter timeout hurries that along.
+   */
+  shutdown({ timeout = 30_000 }: ShutdownOptions = {}): Promise<void> {
+    timeoutOf("timeout", timeout);
+    for (const factory of this.socketFactories.values()) factory.close();
+    this.socketFactories.clear();
+    for (const [socket] of this.#waiting.splice(0)) closeHandle(socket);
+    const connections = this.#connections;
+    const wheels = [...connections.all];
+    const deadline = new Watchdog(() => {
+      const cause = coded("ETIMEDOUT", `shutting down took over ${timeout} ms ("timeout")`);
+      for (const wheel of wheels) coreOf(wheel).fail("close", cause);
+    });
+    deadline.start(Math.max(timeout, 1));
+    connections.closed().then(() => deadline.stop());
+    const closed = connections.closed(connections.current);
+    // The handler that called this may be about to queue its answer, so it returns first.
+    queueMicrotask(() => wheels.forEach((wheel) => this.#drain(wheel)));
+    return closed;
+  }
+
+  #admit(): void {
+    const hasRoom = () => this.#connections.all.size < this.#maxConnections;
+    while (this.#waiting.length > 0 && hasRoom()) this.#connections.add(...this.#waiting.shift()!);
+    if (this.#maxConnections === Infinity) return;
+    for (const factory of this.socketFactories.values()) {
+      if (hasRoom()) factory.resumeAccept();
+      else factory.pauseAccept();
+    }
+  }
+
+  async #drain(wheel: Wheel): Promise<void> {
+    const core = coreOf(wheel);
+    if (core.state !== "open" || this.#draining.has(wheel)) return;
+    this.#draining.add(wheel);
+    try {
+      await this.handleShutdown(wheel.id);
+      core.input.drain();
+    } catch (error) {
+      core.onInputFault("handler", error);
+    }
+  }
+}

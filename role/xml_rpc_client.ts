@@ -1,0 +1,152 @@
+/**
+ * An XML-RPC client over HTTP, HTTPS, SCGI and Unix sockets.
+ *
+ * ```ts no-run
+ * import { XmlRpcClient } from "@wheelhouse/poe/role/xml-rpc-client";
+ *
+ * interface Supervisor {
+ *   "supervisor.getState"(): { statename: string };
+ * }
+ * const client = new XmlRpcClient<Supervisor>("unix:///var/run/supervisor.sock");
+ * console.log((await client.call("supervisor.getState")).statename);
+ * console.log((await client.proxy.supervisor.getState()).statename);
+ * ```
+ *
+ * @module
+ */
+import { encodeCall, XmlRpcError, type XmlRpcFault } from "../filter/xml_rpc.ts";
+import { faultOf, show } from "../filter/xml_rpc/errors.ts";
+import { Channel } from "./xml_rpc_client/channel.ts";
+import { Cookies } from "./xml_rpc_client/cookies.ts";
+import type { XmlRpcClientOptions } from "./xml_rpc_client/options.ts";
+import { proxyFor } from "./xml_rpc_client/proxy.ts";
+
+export { XmlRpcTransportError } from "./xml_rpc_client/channel.ts";
+export type { XmlRpcClientOptions };
+
+/** The parameters of a method, which is a function or has one as its `handler`. */
+export type XmlRpcParams<Method> =
+  (Method extends { handler: infer Handler } ? Handler : Method) extends
+    (this: never, ...params: infer Params) => unknown ? Params : never;
+
+/** What a method resolves to. */
+export type XmlRpcResult<Method> =
+  (Method extends { handler: infer Handler } ? Handler : Method) extends
+    (this: never, ...params: never) => infer Result ? Awaited<Result> : never;
+
+/** Methods as properties, with a level for each dot in their names. */
+export type XmlRpcProxy<Methods> = string extends keyof Methods
+  ? { [name: string]: XmlRpcProxy<Methods> & ((...params: unknown[]) => Promise<unknown>) }
+  :
+    & {
+      [Name in keyof Methods]: (
+        ...params: XmlRpcParams<Methods[Name]>
+      ) => Promise<XmlRpcResult<Methods[Name]>>;
+    }
+    & {
+      [
+        Group in keyof Methods extends infer Name
+          ? Name extends `${infer First}.${string}` ? First : never
+          : never
+      ]: XmlRpcProxy<
+        {
+          [Name in keyof Methods as Name extends `${Group}.${infer Rest}` ? Rest : never]:
+            Methods[Name];
+        }
+      >;
+    };
+
+/** One entry of a multicall. */
+export type XmlRpcCall<Methods> = {
+  [Name in keyof Methods & string]:
+    & { method: Name }
+    & ([] extends XmlRpcParams<Methods[Name]> ? { params?: Readonly<XmlRpcParams<Methods[Name]>> }
+      : { params: Readonly<XmlRpcParams<Methods[Name]>> });
+}[keyof Methods & string];
+
+/**
+ * Calls the methods of one server. A call is never retried. It rejects with an `XmlRpcFault` if the
+ * server refuses it, or an {@linkcode XmlRpcTransportError} if no XML-RPC answer comes.
+ *
+ * | URL | Transport |
+ * | --- | --- |
+ * | `http://user:password@host/RPC2`, `https://…` | `fetch` |
+ * | `unix:///run/supervisor.sock` | HTTP to `/RPC2` on a Unix socket |
+ * | `scgi://host:5000` | SCGI over TCP |
+ * | `scgi:///run/rtorrent.sock` | SCGI on a Unix socket |
+ *
+ * @typeParam Methods The server's methods, as functions under their full names. Nothing checks
+ * results against it.
+ */
+export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unknown>> {
+  readonly #url: string | URL;
+  readonly #options: XmlRpcClientOptions;
+  #cookies: Cookies | undefined;
+  #channel: Channel;
+
+  /** Makes a client. It connects when it is called. */
+  constructor(url: string | URL, options: XmlRpcClientOptions = {}) {
+    this.#url = url;
+    this.#options = options;
+    this.#cookies = options.cookies ? new Cookies() : undefined;
+    this.#channel = new Channel(url, options, this.#cookies);
+  }
+
+  /** The methods as properties: `proxy.system.listMethods()`. Awaiting or logging it calls nothing. */
+  get proxy(): XmlRpcProxy<Methods> {
+    return proxyFor((method, params) => this.#call(method, params)) as XmlRpcProxy<Methods>;
+  }
+
+  /** Calls a method and resolves to its result. */
+  call<Name extends keyof Methods & string>(
+    method: Name,
+    ...params: XmlRpcParams<Methods[Name]>
+  ): Promise<XmlRpcResult<Methods[Name]>> {
+    return this.#call(method, params) as Promise<XmlRpcResult<Methods[Name]>>;
+  }
+
+  /** Makes several calls in one request, and resolves to a result or an `XmlRpcFault` for each. */
+  async multicall<const Calls extends readonly XmlRpcCall<Methods>[]>(
+    calls: Calls,
+  ): Promise<
+    {
+      -readonly [Index in keyof Calls]: XmlRpcResult<Methods[Calls[Index]["method"]]> | XmlRpcFault;
+    }
+  > {
+    const entries = calls.map(({ method, params = [] }) => ({ methodName: method, params }));
+    const body = encodeCall("system.multicall", [entries], this.#options);
+    const { value: results, server } = await this.#channel.exchange(body);
+    if (!Array.isArray(results) || results.length !== calls.length) {
+      throw new XmlRpcError(
+        "BAD_MESSAGE",
+        `Cannot read the answers to ${calls.length} calls in ${show(results)}`,
+        "params[0]",
+      );
+    }
+    // Each result should come in an array of one. supervisord leaves that off, and when all its
+    // results are lists of one, only the name of its HTTP server tells.
+    const isBare = server?.startsWith("Medusa/") ||
+      !results.every((entry) => isFault(entry) || (Array.isArray(entry) && entry.length === 1));
+    return results.map((entry) =>
+      isFault(entry) ? faultOf(entry) : isBare ? entry : entry[0]
+    ) as never;
+  }
+
+  /** Makes a client with some options changed, such as `signal`. It shares this one's cookies. */
+  withOptions(options: XmlRpcClientOptions): XmlRpcClient<Methods> {
+    const client = new XmlRpcClient<Methods>(this.#url, { ...this.#options, ...options });
+    if (client.#cookies && this.#cookies) {
+      client.#cookies = this.#cookies;
+      client.#channel = new Channel(this.#url, client.#options, this.#cookies);
+    }
+    return client;
+  }
+
+  async #call(method: string, params: readonly unknown[]): Promise<unknown> {
+    return (await this.#channel.exchange(encodeCall(method, params, this.#options))).value;
+  }
+}
+
+function isFault(entry: unknown): boolean {
+  return Object.hasOwn(entry ?? {}, "faultCode");
+}

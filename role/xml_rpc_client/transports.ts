@@ -1,0 +1,115 @@
+/** Three ways to carry one call. None of them tries twice. */
+import { concat, fromLatin1, latin1 } from "../../filter/_bytes.ts";
+import { bodyTooLarge } from "../../filter/http/error.ts";
+import { headOf } from "../../filter/http/message.ts";
+import {
+  HttpError,
+  HttpRequest,
+  HttpResponse,
+  SimpleHttpFilter,
+} from "../../filter/simple_http.ts";
+import { StreamFilter } from "../../filter/stream.ts";
+import { ReadWriteWheel } from "../../wheel/read_write.ts";
+import { dial } from "../../wheel/socket_factory/dial.ts";
+import { readUpTo } from "../_read_body.ts";
+import type { Endpoint } from "./endpoint.ts";
+
+export interface Post {
+  readonly endpoint: Endpoint;
+  readonly headers: Headers;
+  readonly body: Uint8Array<ArrayBuffer>;
+  readonly maxBytes: number;
+  readonly signal: AbortSignal | undefined;
+}
+
+export async function postByFetch(post: Post, send: typeof fetch): Promise<HttpResponse> {
+  const { endpoint, headers, body, maxBytes, signal } = post;
+  // Following a redirect would send the call again, or turn it into a GET.
+  const response = await send(endpoint.url.href, {
+    method: "POST",
+    headers,
+    body,
+    signal,
+    redirect: "manual",
+  });
+  const message = headOf(response);
+  message.body = await readUpTo(response.body, maxBytes);
+  if (message.body.length > maxBytes) throw bodyTooLarge(maxBytes);
+  return message;
+}
+
+export async function postByWheel(post: Post): Promise<HttpResponse> {
+  const { endpoint, signal } = post;
+  const filter = new SimpleHttpFilter({ maxBodyBytes: post.maxBytes });
+  const request = endpoint.transport === "scgi"
+    ? scgiRequest(post)
+    : filter.put([httpRequest(post)]);
+  const handle = await dial({ ...endpoint.socket, signal });
+  const wheel = new ReadWriteWheel({ handle, filter: new StreamFilter(), signal });
+  try {
+    wheel.put(...request);
+    for await (const chunk of endpoint.transport === "scgi" ? withStatusLine(wheel) : wheel) {
+      const response = finalResponse(filter.get([chunk]));
+      if (response) return response;
+    }
+    filter.end();
+    const response = finalResponse(filter.get([]));
+    if (response) return response;
+    throw new Error("the server closed the connection without an answer");
+  } finally {
+    wheel.destroy();
+  }
+}
+
+function finalResponse(
+  records: (HttpRequest | HttpResponse | HttpError)[],
+): HttpResponse | undefined {
+  for (const record of records) {
+    if (record instanceof HttpError) throw record;
+    if (!(record instanceof HttpResponse) || record.status < 200) continue;
+    // RFC 3875 §6.3.3: a gateway gives its status in a field.
+    const [, status, reason] = /^([2-5]\d\d) ?(.*)/.exec(record.headers.get("status") ?? "") ?? [];
+    return status ? Object.assign(record, { status: +status, reason }) : record;
+  }
+  return undefined;
+}
+
+function httpRequest({ endpoint, headers, body }: Post): HttpRequest {
+  const request = new HttpRequest({ method: "POST", uri: endpoint.target, headers, body });
+  if (!headers.has("host")) request.headers.append("Host", endpoint.url.host || "localhost");
+  request.headers.set("Connection", "close");
+  return request;
+}
+
+/** A netstring of CGI variables, CONTENT_LENGTH first, and then the body. */
+function scgiRequest({ endpoint, headers, body }: Post): Uint8Array[] {
+  const variables = [
+    "CONTENT_LENGTH",
+    body.length,
+    "SCGI",
+    1,
+    "REQUEST_METHOD",
+    "POST",
+    "REQUEST_URI",
+    endpoint.target,
+  ];
+  for (const [name, value] of headers) {
+    const variable = name.toUpperCase().replaceAll("-", "_");
+    variables.push(name === "content-type" ? variable : `HTTP_${variable}`, value);
+  }
+  const text = `${variables.join("\0")}\0`;
+  return [fromLatin1(`${text.length}:${text},`), body];
+}
+
+/** An SCGI response is an HTTP response, mostly without its first line. */
+async function* withStatusLine(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  let start: Uint8Array | undefined = new Uint8Array();
+  for await (const chunk of chunks) {
+    if (start === undefined) yield chunk;
+    else if ((start = concat([start, chunk])).length >= 5) {
+      if (latin1(start, 0, 5) !== "HTTP/") yield fromLatin1("HTTP/1.1 200 OK\r\n");
+      yield start;
+      start = undefined;
+    }
+  }
+}
