@@ -26,6 +26,8 @@ export { type XmlEvents, XmlHandler } from "./xml/handler.ts";
 export { type XmlAttributes, XmlNode } from "./xml/node.ts";
 export { parseXml, XmlParser, type XmlParserOptions } from "./xml/parser.ts";
 
+const EAGER_ELEMENTS = 10_000;
+
 /** Options of {@linkcode XmlFilter}. */
 export interface XmlFilterOptions extends XmlParserOptions {
   /**
@@ -74,6 +76,8 @@ export class XmlFilter extends Filter<XmlNode> {
     const { buffer, ...rest } = withoutDeprecated(options);
     this.#options = rest;
     this.#readerOptions = readerOptions(rest, "records", !rest.notStreaming);
+    // A handler of the user's own gets its events as the bytes come.
+    if (!rest.handler) this.#readerOptions.eagerElements = EAGER_ELEMENTS;
     this.#handler = rest.handler ?? new XmlHandler();
     if (!(this.#handler instanceof XmlHandler)) {
       throw new TypeError('Cannot use a "handler" that does not extend XmlHandler');

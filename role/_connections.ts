@@ -95,7 +95,7 @@ export class Connections {
 
   #onStateChange(wheel: Wheel): void {
     this.#role.wheels.delete(wheel.id);
-    if (coreOf(wheel).state !== "closed") return;
+    if (!coreOf(wheel).isFinished) return;
     this.all.delete(wheel);
     guarded(() => this.#role.handleDisconnect(wheel.id));
     this.onClosed?.(wheel);

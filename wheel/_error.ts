@@ -31,7 +31,7 @@ export class WheelError extends Error {
   /** A system code such as `"ECONNRESET"`, the code of a filter's error, or `"UNKNOWN"`. */
   readonly code: string;
   /** The queued octets, files included, that were given up. */
-  readonly unsent: number;
+  readonly unsent: number = 0;
 
   /** Makes an error. */
   constructor(
@@ -40,11 +40,19 @@ export class WheelError extends Error {
     message: string,
     options: { cause?: unknown; unsent?: number } = {},
   ) {
-    super(options.unsent ? `${message} (${options.unsent} octets unsent)` : message, options);
+    super(message, options);
     this.operation = operation;
     this.code = code;
-    this.unsent = options.unsent ?? 0;
+    countUnsent(this, options.unsent ?? 0);
   }
+}
+
+export function countUnsent(error: WheelError, unsent: number): void {
+  (error as { unsent: number }).unsent = unsent;
+  if (unsent === 0) return;
+  const message = `${error.message} (${unsent} octets unsent)`;
+  error.stack = error.stack?.replace(error.message, () => message);
+  error.message = message;
 }
 
 /** Deno gives many of its errors a name but no code. */

@@ -1,7 +1,7 @@
 /** Compression, as a transfer coding or as a content coding. */
 import { kMaxLength } from "node:buffer";
 import zlib from "node:zlib";
-import { latin1 } from "../_bytes.ts";
+import { concat, latin1 } from "../_bytes.ts";
 import { bodyTooLarge, HttpError, type HttpErrorCode } from "./error.ts";
 import { compress, uncompress } from "./lzw.ts";
 
@@ -18,16 +18,29 @@ interface Coding {
 
 type ZlibCall = (input: Uint8Array, options: { maxOutputLength: number; info: true }) => unknown;
 
-function withZlib(call: ZlibCall, input: Uint8Array, limit: number): Uint8Array | undefined {
+/**
+ * @param padded Deno's brotli and zstd return what they have when their input stops short. Given a
+ * byte more, a whole stream leaves it unread and one that was cut does not.
+ */
+function withZlib(
+  call: ZlibCall,
+  input: Uint8Array,
+  limit: number,
+  padded = false,
+): Uint8Array | undefined {
   let result: { buffer: Uint8Array; engine: { bytesWritten: number } };
   try {
     const maxOutputLength = Math.min(limit + 1, kMaxLength);
-    result = call(input, { maxOutputLength, info: true }) as typeof result;
+    result = call(padded ? concat([input, Uint8Array.of(0)]) : input, {
+      maxOutputLength,
+      info: true,
+    }) as typeof result;
   } catch (error) {
     if ((error as { code?: string }).code === "ERR_BUFFER_TOO_LARGE") return undefined;
     throw error;
   }
   const { buffer, engine: { bytesWritten } } = result;
+  if (bytesWritten > input.length) throw new Error("unexpected end of file");
   if (bytesWritten < input.length) {
     const context = latin1(input, bytesWritten, Math.min(input.length, bytesWritten + 80));
     throw new HttpError(
@@ -61,11 +74,11 @@ const CODINGS: ReadonlyMap<string, Coding> = new Map<string, Coding>([
   ["compress", { failure: "COMPRESS_FAILED", undo: uncompress, apply: compress }],
   ["br", {
     failure: "BROTLI_FAILED",
-    undo: (input, limit) => withZlib(zlib.brotliDecompressSync, input, limit),
+    undo: (input, limit) => withZlib(zlib.brotliDecompressSync, input, limit, true),
   }],
   ["zstd", {
     failure: "ZSTD_FAILED",
-    undo: (input, limit) => withZlib(zlib.zstdDecompressSync, input, limit),
+    undo: (input, limit) => withZlib(zlib.zstdDecompressSync, input, limit, true),
   }],
 ]);
 

@@ -22,6 +22,8 @@ export function asElement(node: XmlNode): Element {
   return node as unknown as Element;
 }
 
+/** Shared by every empty element. It is frozen, so that a stray `push` cannot reach the others. */
+const NO_CHILDREN: readonly never[] = Object.freeze([]);
 /** Above this many attributes, a lookup goes through an index. */
 const FEW_ATTRIBUTES = 16;
 const indexes = new WeakMap<string[], Map<string, number>>();
@@ -44,7 +46,7 @@ export class XmlNode {
   /** Names and values, alternating. Not `#private`, so that deep equality sees it. */
   private attributes: string[] = NO_ATTRIBUTES;
   /** Elements and text. Adjacent text is joined and never empty. Change it through the methods. */
-  readonly children: readonly (XmlNode | string)[] = [];
+  readonly children: readonly (XmlNode | string)[] = NO_CHILDREN;
   #parent: XmlNode | undefined;
   #scope: Scope | undefined;
   #kind: NodeKind = "element";

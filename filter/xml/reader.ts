@@ -90,6 +90,7 @@ export class Reader {
     const { maxBytes, mode } = this.#options;
     for (;;) {
       const isCut = lexer.bytes.length - this.#mark > maxBytes;
+      if (isCut && mode === "document") throw this.#tooLarge();
       lexer.end = isCut ? this.#mark + maxBytes : lexer.bytes.length;
       const isLast = isCut || this.#transcoder?.fault !== undefined ||
         (this.#ended && (this.#transcoder?.consumed ?? Infinity) + 2 > this.#raw.length);

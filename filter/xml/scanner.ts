@@ -31,9 +31,25 @@ export interface ScannerOptions {
   doctype: "refuse" | "parse";
   maxDepth: number;
   maxEntityBytes: number | undefined;
+  /**
+   * After this many elements of one record, look ahead for its end before telling the sink more.
+   * A tree can take 25 times the memory of its bytes, and a peer that never finishes its record
+   * should hold only the bytes.
+   */
+  eagerElements?: number;
   /** Prefixes that need no declaration. */
   implied?: Readonly<Record<string, string>>;
 }
+
+/** Where to come back to after looking ahead. */
+interface Bookmark {
+  readonly at: number;
+  readonly open: Name[];
+  readonly namespaces: Namespaces | undefined;
+  readonly doctype: Doctype | undefined;
+}
+
+const DEAF: Sink = { open() {}, close() {}, text() {} };
 
 export class Scanner {
   readonly lexer: Lexer;
@@ -42,7 +58,8 @@ export class Scanner {
   /** The bytes of this document that lie before `lexer.bytes`. */
   offset = 0;
   rootClosed = false;
-  readonly #sink: Sink;
+  readonly #listener: Sink;
+  #sink: Sink;
   readonly #options: ScannerOptions;
   /** Where the depth is at most this, there is no text and a record may end. */
   readonly #floor: number;
@@ -53,12 +70,16 @@ export class Scanner {
   #standalone = false;
   /** The depth at which the innermost entity began. It must not close an element above. */
   #entityFloor = 0;
+  #elements = 0;
+  #bookmark: Bookmark | undefined;
+  #hasLookedAhead = false;
 
   constructor(sink: Sink, options: ScannerOptions) {
-    this.#sink = sink;
+    this.#listener = this.#sink = sink;
     this.#options = options;
     this.#floor = options.streaming ? 1 : 0;
     this.lexer = new Lexer(EMPTY, (name) => {
+      if (this.#bookmark) return "";
       if (!this.#doctype) throw undeclaredEntity(name);
       return this.#doctype.entities.attributeText(name);
     });
@@ -79,7 +100,8 @@ export class Scanner {
     this.#declarationIsNext = hasDeclaration;
     this.#standalone = standalone;
     this.#open = [];
-    this.#namespaces = this.#doctype = undefined;
+    this.#namespaces = this.#doctype = this.#bookmark = undefined;
+    this.#sink = this.#listener;
     this.rootClosed = false;
     this.offset = this.#entityFloor = 0;
   }
@@ -90,9 +112,12 @@ export class Scanner {
    */
   run(): boolean {
     const lexer = this.lexer;
+    const eagerElements = this.#options.eagerElements ?? Infinity;
     do {
       const isOutside = this.#open.length <= this.#floor;
       if (isOutside) {
+        this.#elements = 0;
+        this.#hasLookedAhead = false;
         const start = lexer.pos;
         lexer.pos = lexer.skipSpace(start);
         if (lexer.pos > start && this.isBetweenRecords) return true;
@@ -106,8 +131,33 @@ export class Scanner {
         lexer.pos = start;
         return false;
       }
+      if (this.#elements > eagerElements) this.#lookAhead();
     } while (this.#open.length > this.#floor || !this.isBetweenRecords);
     return true;
+  }
+
+  /** Starts to read on with no sink, namespaces or entities, or comes back from the record's end. */
+  #lookAhead(): void {
+    const bookmark = this.#bookmark;
+    const isInside = this.#open.length > this.#floor;
+    if (isInside && !this.#hasLookedAhead) {
+      const at = this.offset + this.lexer.pos;
+      this.#bookmark = {
+        at,
+        open: this.#open.slice(),
+        namespaces: this.#namespaces,
+        doctype: this.#doctype,
+      };
+      this.#namespaces = this.#doctype = undefined;
+      this.#sink = DEAF;
+      this.#hasLookedAhead = true;
+    } else if (!isInside && bookmark) {
+      ({ open: this.#open, namespaces: this.#namespaces, doctype: this.#doctype } = bookmark);
+      this.lexer.pos = bookmark.at - this.offset;
+      this.#sink = this.#listener;
+      this.#bookmark = undefined;
+      this.rootClosed = false;
+    }
   }
 
   /** Reads one token, or returns false and has had no effect. */
@@ -170,13 +220,14 @@ export class Scanner {
     if (attributes.length > 2) checkUnique(attributes);
     const declared = this.#doctype?.attributes.apply(name.text, attributes);
     if (declared !== undefined) attributes = declared;
-    if (prefixed || declared !== undefined) {
+    if ((prefixed || declared !== undefined) && !this.#bookmark) {
       (this.#namespaces ??= new Namespaces(this.#options.implied)).enter(
         name.text,
         attributes,
         depth,
       );
     }
+    this.#elements++;
     this.#open.push(name);
     this.#sink.open(name.text, attributes);
   }
@@ -281,6 +332,7 @@ export class Scanner {
 
   /** §4.4.2: the replacement text is read as content, and must close what it opens. */
   #entity(name: string): void {
+    if (this.#bookmark) return;
     const entities = this.#doctype?.entities;
     if (!entities) throw undeclaredEntity(name);
     entities.withContent(name, (bytes) => {

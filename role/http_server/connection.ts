@@ -2,7 +2,7 @@
 import { Queue } from "../../filter/_queue.ts";
 import { asksToSwitch } from "../../filter/http/framing.ts";
 import { faultyBodies } from "../../filter/http/message.ts";
-import { HttpError, HttpRequest, type HttpResponse } from "../../filter/simple_http.ts";
+import { HttpError, HttpRequest, HttpResponse } from "../../filter/simple_http.ts";
 import { StreamFilter } from "../../filter/stream.ts";
 import { WheelError } from "../../wheel/_error.ts";
 import { guarded, isThenable } from "../../wheel/_promises.ts";
@@ -82,7 +82,8 @@ export class Connection {
     this.#hasServed = true;
     this.#setDeadline(undefined);
     if (record instanceof HttpError) {
-      return this.#refuse(plainResponse(record.status, record.message));
+      const isResponse = this.#filter.reader.partial instanceof HttpResponse;
+      return this.#refuse(plainResponse(isResponse ? 400 : record.status, record.message));
     }
     const objection = objectionTo(record);
     if (objection) return this.#refuse(objection);

@@ -4,7 +4,7 @@ import { SysRW } from "../../driver/sys_rw.ts";
 import { limitOf } from "../../filter/_limits.ts";
 import type { Filter } from "../../filter/filter.ts";
 import { closeHandle, isSocket } from "../_conn.ts";
-import { coded, type WheelError, wheelError, type WheelOperation } from "../_error.ts";
+import { coded, countUnsent, type WheelError, wheelError, type WheelOperation } from "../_error.ts";
 import { guarded } from "../_promises.ts";
 import { timeoutOf, Watchdog } from "../_watchdog.ts";
 import { Input, type InputHost } from "./input.ts";
@@ -28,12 +28,24 @@ export function checkedLimits(options: WheelLimits): Required<WheelLimits> {
   };
 }
 
+interface Fault {
+  readonly operation: WheelOperation;
+  readonly action?: string;
+  readonly cause: unknown;
+  /** The wheel's user brought it about. */
+  readonly isDeliberate: boolean;
+}
+
+const DESTROYED = coded("ECANCELED", "the wheel was destroyed");
+
 export class Core implements InputHost, OutputHost {
   readonly driver: Driver;
   readonly input: Input;
   readonly output: Output;
   readonly reporter: Reporter;
   state: "open" | "closing" | "closed" = "open";
+  /** It is closed, and has reported all there is to report. */
+  isFinished = false;
   /** Output was ended by a call from the wheel's user, so that writing more is the user's mistake. */
   isShutByOwner = false;
   isClosedByOwner = false;
@@ -93,9 +105,7 @@ export class Core implements InputHost, OutputHost {
   }
 
   get closed(): Promise<void> {
-    return this.state === "closed"
-      ? Promise.resolve()
-      : (this.#closed ??= Promise.withResolvers()).promise;
+    return this.isFinished ? Promise.resolve() : (this.#closed ??= Promise.withResolvers()).promise;
   }
 
   get isWritable(): boolean {
@@ -166,10 +176,10 @@ export class Core implements InputHost, OutputHost {
     if (socket && !isHandshaking && !output.isIdle) input.discard(() => {});
     output.whenFlushed().then(() => {
       if (this.state === "closed") return;
-      if (!socket || !output.hasWritten || input.isAtEof) return this.#release(undefined);
+      if (!socket || !output.hasWritten || input.isAtEof) return this.#release();
       for (const watchdog of [this.#idle, this.#closing]) watchdog?.stop();
       (this.#cleanups ??= []).push(
-        linger(input, this.#limits.closeTimeout, () => this.#release(undefined)),
+        linger(input, this.#limits.closeTimeout, () => this.#release()),
       );
     }, () => {/* The failure has closed the wheel, and has been reported. */});
   }
@@ -178,22 +188,16 @@ export class Core implements InputHost, OutputHost {
   destroy(reason?: unknown): void {
     if (this.state === "closed") return;
     this.isClosedByOwner = true;
-    if (reason !== undefined || !this.output.isIdle) {
-      const error = wheelError(
-        "close",
-        reason ?? coded("ECANCELED", "the wheel was destroyed"),
-        this.output.unsent,
-        "go on",
-      );
-      this.#release(error, true);
-    } else {
-      this.isShutByOwner = true;
-      this.#release(undefined);
-    }
+    this.#release({
+      operation: "close",
+      action: "go on",
+      cause: reason ?? DESTROYED,
+      isDeliberate: true,
+    });
   }
 
   fail(operation: WheelOperation, cause: unknown): void {
-    if (this.state !== "closed") this.#release(wheelError(operation, cause, this.output.unsent));
+    this.#release({ operation, cause, isDeliberate: false });
   }
 
   onRead(): void {
@@ -252,17 +256,15 @@ export class Core implements InputHost, OutputHost {
     });
   }
 
-  #release(error: WheelError | undefined, isDeliberate = false): void {
+  /** Closes the handles. `fault` is why, unless all is well. */
+  #release(fault?: Fault): void {
     if (this.state === "closed") return;
     const { input, output } = this;
     this.state = "closed";
-    this.failure = error;
+    this.failure = fault && wheelError(fault.operation, fault.cause, 0, fault.action);
     for (const watchdog of [this.#idle, this.#stall, this.#closing]) watchdog?.stop();
     for (const cleanup of this.#cleanups ?? []) cleanup();
-    output.stop(error);
-    input.discard(undefined);
-    if (isDeliberate) input.isStopped = true;
-    input.stop(error);
+    input.halt(fault?.isDeliberate ?? true);
     for (const handle of new Set([input.handle, output.handle])) {
       if (handle === Deno.stdout || handle === Deno.stderr) continue;
       guarded(
@@ -270,8 +272,18 @@ export class Core implements InputHost, OutputHost {
         (cause) => this.reporter.report(wheelError("close", cause)),
       );
     }
-    if (error) this.reporter.report(error, isDeliberate);
-    this.onStateChange?.();
-    this.#closed?.resolve();
+    output.halt(() => {
+      if (this.failure) countUnsent(this.failure, output.unsent);
+      if (fault?.cause === DESTROYED && !this.failure!.unsent && !output.hasJobs) {
+        this.failure = undefined;
+        this.isShutByOwner = true;
+      }
+      output.settle(this.failure);
+      input.stop(this.failure);
+      if (this.failure) this.reporter.report(this.failure, fault!.isDeliberate);
+      this.isFinished = true;
+      this.onStateChange?.();
+      this.#closed?.resolve();
+    });
   }
 }

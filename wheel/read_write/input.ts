@@ -31,6 +31,8 @@ export class Input {
   /** Hears each read whose bytes are thrown away, while the wheel closes. */
   #onDiscard: (() => void) | undefined;
   #isDraining = false;
+  #isHalted = false;
+  #isClosed = false;
   #isBusy = false;
   #isWakeQueued = false;
   #pulls: Queue<Pull> | undefined;
@@ -85,22 +87,30 @@ export class Input {
     this.wake();
   }
 
+  /** The handle is closed. Until `stop` says why, nothing is read or delivered. */
+  halt(dropsRecords: boolean): void {
+    this.#isClosed = this.#isHalted = true;
+    this.isStopped ||= dropsRecords;
+  }
+
   /** Stops reading. With a fault, pulls get the records that were read and then that fault. */
   stop(fault?: WheelError): void {
     this.#fault ??= fault;
+    this.#isHalted = false;
     this.#isDraining = true;
     this.isPaused = this.isHeld = false;
     if (this.consumer || !fault || fault.operation === "filter") this.isStopped = true;
     if (!this.consumer) this.#pump();
   }
 
-  /** Reads on to the end of file, and throws the bytes away. `undefined` stops that. */
-  discard(onDiscard: (() => void) | undefined): void {
+  /** Reads on to the end of file, and throws the bytes away. */
+  discard(onDiscard: () => void): void {
     this.#onDiscard = onDiscard;
-    if (onDiscard && !this.isReading && !this.isAtEof) this.#read();
+    if (!this.isReading && !this.isAtEof) this.#read();
   }
 
   get #isWanted(): boolean {
+    if (this.#isHalted) return false;
     return this.consumer ? !this.isStopped : this.#pulls !== undefined && this.#pulls.length > 0;
   }
 
@@ -179,9 +189,10 @@ export class Input {
   readonly #onChunks = (chunks: Uint8Array[] | null): void => {
     this.isReading = false;
     this.isAtEof = chunks === null;
+    if (this.#isClosed) return;
     if (this.#onDiscard) {
-      this.#onDiscard();
-      return this.discard(this.#onDiscard);
+      if (chunks) this.#read();
+      return this.#onDiscard();
     }
     this.host.onRead();
     try {

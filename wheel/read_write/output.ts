@@ -24,6 +24,8 @@ export interface OutputHost {
 }
 
 const NO_CHUNKS: Uint8Array[] = [];
+/** How long to wait for a write on a handle that does not cancel it when it is closed. */
+const LAST_WRITE_MS = 100;
 
 export class Output {
   isHigh = false;
@@ -33,6 +35,8 @@ export class Output {
   /** The first job that is not done, and all that was queued behind it. */
   #later: Queue<Uint8Array | Job> | undefined;
   #laterOctets = 0;
+  /** The driver's flush that is under way. */
+  #flush: Promise<number> | undefined;
   #isInJob = false;
   #isRunning = false;
   #isCorked = false;
@@ -63,6 +67,10 @@ export class Output {
       count += item instanceof Uint8Array ? item.length : item.remaining;
     }
     return count;
+  }
+
+  get hasJobs(): boolean {
+    return this.#later !== undefined;
   }
 
   get isIdle(): boolean {
@@ -111,14 +119,30 @@ export class Output {
   async write(bytes: Uint8Array): Promise<void> {
     this.#inDriver = this.host.driver.put([bytes]);
     while (this.#inDriver > 0 && !this.isStopped) {
-      await this.host.driver.flush(this.handle!, this.#onProgress);
+      await (this.#flush = this.host.driver.flush(this.handle!, this.#onProgress));
+      this.#flush = undefined;
       this.#onProgress(this.host.driver.put(NO_CHUNKS));
     }
   }
 
-  /** Gives up all that is queued. Without an error, nothing is. */
-  stop(error: WheelError | undefined): void {
+  /**
+   * Starts no more writes, and calls back when `unsent` is final. The write in flight may have
+   * succeeded already, or be about to fail because its handle was closed.
+   */
+  halt(onHalted: () => void): void {
     this.isStopped = true;
+    if (!this.#flush) return onHalted();
+    const halted = Promise.withResolvers<unknown>();
+    const timer = setTimeout(halted.resolve, LAST_WRITE_MS);
+    this.#flush.then(halted.resolve, halted.resolve);
+    halted.promise.then(() => {
+      clearTimeout(timer);
+      onHalted();
+    });
+  }
+
+  /** Gives up all that is queued. Without an error, nothing is. */
+  settle(error: WheelError | undefined): void {
     for (const item of this.#later?.toArray() ?? []) {
       if (!(item instanceof Uint8Array)) item.settle(error);
     }
@@ -141,10 +165,8 @@ export class Output {
     if (this.isStopped) return;
     if (this.#inDriver > 0) {
       try {
-        this.host.driver.flush(this.handle!, this.#onProgress).then(
-          this.#onFlush,
-          this.#onWriteError,
-        );
+        this.#flush = this.host.driver.flush(this.handle!, this.#onProgress);
+        this.#flush.then(this.#onFlush, this.#onWriteError);
       } catch (error) {
         this.#onWriteError(error);
       }
@@ -192,6 +214,7 @@ export class Output {
   };
 
   readonly #onFlush = (): void => {
+    this.#flush = undefined;
     if (!this.isStopped) this.#onProgress(this.host.driver.put(NO_CHUNKS));
     this.#step();
   };

@@ -193,7 +193,7 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   /** Stops reading, flushes within `closeTimeout`, and closes. It rejects if that loses output. */
   close(): Promise<void> {
     const core = this.#core;
-    if (core.state === "closed") return RESOLVED;
+    if (core.state === "closed") return core.closed;
     if (core.state === "open") core.isShutByOwner = core.isClosedByOwner = true;
     core.close(false);
     return core.reporter.offer(
