@@ -1,0 +1,173 @@
+// The contract that is written on `Filter`, held against every filter.
+import assert from "node:assert/strict";
+import * as poe from "../../mod.ts";
+import { httpMessage, rpcValue, treeOf, xmlText, xmlTrees } from "../support/arbitraries.ts";
+import { check, eachByte, fc, feed, join, pieceSizes, readAll, split } from "../support/bytes.ts";
+
+const list = (record) => fc.array(record, { minLength: 1, maxLength: 4 });
+const documents = () => new poe.XmlFilter({ notStreaming: true });
+const json = () =>
+  new poe.MapFilter({ get: (line) => JSON.parse(line), put: (value) => JSON.stringify(value) });
+
+/** Joins the runs of bytes, for filters whose pieces follow those of the input. */
+function joinRuns(records) {
+  const joined = [];
+  for (const record of records) {
+    if (!(record instanceof Uint8Array && joined.at(-1) instanceof Uint8Array)) joined.push(record);
+    else joined.push(join([joined.pop(), record]));
+  }
+  return joined.filter((record) => record.length !== 0);
+}
+
+class PascalFilter extends poe.ByteFilter {
+  decode(input) {
+    const size = input.peek()[0];
+    return input.length > size ? input.take(1 + size).subarray(1) : undefined;
+  }
+  encode(record) {
+    return [Uint8Array.of(record.length), record];
+  }
+}
+
+// `view` makes records comparable. `inPieces`: a record need not end where its writing did.
+const FILTERS = {
+  "LineFilter": {
+    make: () => new poe.LineFilter(),
+    records: list(xmlText.map((text) => text.replaceAll("\n", "\ufffd"))),
+  },
+  "LineFilter with a literal": {
+    make: () => new poe.LineFilter({ terminator: "é|é|" }),
+    records: list(xmlText),
+  },
+  "BlockFilter, fixed": {
+    make: () => new poe.BlockFilter({ blockSize: 5 }),
+    records: list(fc.uint8Array({ minLength: 5, maxLength: 5 })),
+  },
+  "BlockFilter, prefixed": {
+    make: () => new poe.BlockFilter({ prefixBytes: 2, littleEndian: true }),
+    records: list(fc.uint8Array({ maxLength: 300, size: "max" })),
+  },
+  "StreamFilter": {
+    make: () => new poe.StreamFilter(),
+    records: list(fc.uint8Array({ minLength: 1 })),
+    view: joinRuns,
+    inPieces: true,
+  },
+  "MapFilter": {
+    make: () =>
+      new poe.MapFilter({
+        get: (bytes) => bytes.map((byte) => ~byte),
+        put: (bytes) => bytes.map((byte) => ~byte),
+      }),
+    records: list(fc.uint8Array({ minLength: 1 })),
+    view: joinRuns,
+    inPieces: true,
+  },
+  "a user's ByteFilter": { make: () => new PascalFilter(), records: list(fc.uint8Array()) },
+  "StackableFilter of three": {
+    make: () => new poe.StackableFilter(new poe.StreamFilter(), new poe.LineFilter(), json()),
+    records: list(fc.oneof(xmlText, fc.integer(), fc.constantFrom(null, false, 0))),
+  },
+  "XmlFilter, documents": {
+    make: documents,
+    records: list(xmlTrees()),
+    view: (nodes) => nodes.map(treeOf),
+  },
+  "XmlFilter, a stream": {
+    make: () => new poe.XmlFilter(),
+    records: list(xmlTrees()).map((
+      stanzas,
+    ) => [poe.XmlNode.streamStart("s", { to: "é" }), ...stanzas, poe.XmlNode.streamEnd("s")]),
+    view: (nodes) => nodes.map((node) => [node.streamStart, node.streamEnd, treeOf(node)]),
+  },
+  "XmlRpcFilter": {
+    make: () => new poe.StackableFilter(documents(), new poe.XmlRpcFilter()),
+    records: list(fc.oneof(
+      fc.array(rpcValue, { maxLength: 2 }).map((params) => new poe.XmlRpcRequest("a.b", params)),
+      rpcValue.map((value) => new poe.XmlRpcResponse(value)),
+      xmlText.map((text) => new poe.XmlRpcResponse(new poe.XmlRpcFault(3, text))),
+    )),
+  },
+  "SimpleHttpFilter": { make: () => new poe.SimpleHttpFilter(), records: list(httpMessage) },
+  "HttpPartsFilter": {
+    make: () => new poe.HttpPartsFilter(),
+    records: list(httpMessage).map((messages) =>
+      messages.flatMap((message) => [
+        new message.constructor({ ...message, body: undefined, trailers: undefined }),
+        message.body,
+        new poe.HttpEnd(message.trailers),
+      ])
+    ),
+    view: joinRuns,
+    inPieces: true,
+  },
+};
+
+for (const [name, { make, records, view = (all) => all, inPieces }] of Object.entries(FILTERS)) {
+  Deno.test(`${name}: what is written reads back the same, however it is split`, () => {
+    check(
+      fc.property(records, pieceSizes, (written, sizes) => {
+        const wire = join(make().put(written));
+        for (const chunks of [[wire], split(wire, sizes), eachByte(wire)]) {
+          assert.deepEqual(view(readAll(make(), chunks)), view(written));
+        }
+        assert.deepEqual(view(make().get(split(wire, sizes))), view(written));
+      }),
+      40,
+    );
+  });
+
+  Deno.test(`${name}: bytes after a record are pending, exact and unjudged`, () => {
+    check(
+      fc.property(records, fc.uint8Array(), (written, foreign) => {
+        const wire = make().put(written);
+        const count = make().get(wire).length;
+        const filter = make();
+        filter.getOneStart([...wire, foreign]);
+        assert.deepEqual(join(filter.getPending()), join([...wire, foreign]));
+        for (let index = 0; index < count; index++) assert.notEqual(filter.getOne(), undefined);
+        assert.deepEqual(join(filter.getPending()), foreign);
+      }),
+      40,
+    );
+  });
+
+  if (!inPieces) {
+    Deno.test(`${name}: the start of a record is pending until the record is whole`, () => {
+      check(
+        fc.property(records, fc.nat(), pieceSizes, (written, cut, sizes) => {
+          const writer = make();
+          const before = join(writer.put(written.slice(0, -1)));
+          const last = join(writer.put(written.slice(-1)));
+          const part = last.subarray(0, cut % last.length);
+          const filter = make();
+          assert.equal(feed(filter, split(join([before, part]), sizes)).length, written.length - 1);
+          assert.deepEqual(join(filter.getPending()), part);
+        }),
+        40,
+      );
+    });
+  }
+
+  Deno.test(`${name}: a clone shares no state, and reset leaves none`, () => {
+    check(
+      fc.property(records, fc.nat(), (written, cut) => {
+        const wire = join(make().put(written));
+        const filter = make();
+        const first = filter.get([wire.subarray(0, cut % wire.length)]);
+        const clone = filter.clone();
+        assert.equal(clone.constructor, filter.constructor);
+        assert.deepEqual(clone.getPending(), []);
+        assert.deepEqual(view(readAll(clone, [wire])), view(written));
+        assert.deepEqual(
+          view([...first, ...filter.get([wire.subarray(cut % wire.length)])]),
+          view(written),
+        );
+        clone.getOneStart([wire.subarray(0, 3)]);
+        clone.reset();
+        assert.deepEqual(view(feed(clone, split(wire, [7]))), view(written));
+      }),
+      20,
+    );
+  });
+}

@@ -1,0 +1,164 @@
+import assert from "node:assert/strict";
+import { parseXml, XmlFilter, XmlHandler, XmlNode } from "../../mod.ts";
+import { eachByte, feed, readAll, split, textOf, utf8 } from "../support/bytes.ts";
+import { captured } from "../support/net.ts";
+
+const HEADER =
+  "<?xml version='1.0'?><stream:stream xmlns='jabber:client' xmlns:stream='urn:s' xmlns:x='urn:x'>";
+const start = (xmlns = "jabber:client") =>
+  XmlNode.streamStart("stream:stream", { xmlns, "xmlns:stream": "urn:s" });
+const read = (filter, text) => filter.get([utf8(text)]);
+const kinds = (nodes) =>
+  nodes.map((node) => node.streamStart ? "start" : node.streamEnd ? "end" : node.name);
+
+Deno.test("a stanza is delivered with its last byte", () => {
+  const filter = new XmlFilter();
+  for (
+    const piece of [
+      HEADER,
+      " \n<a b='>'>é<![CDATA[>]]><!-- > -->&#62;</a >",
+      `<b c='${"long>".repeat(40)}'/>`,
+      "</stream:stream>",
+    ]
+  ) {
+    const bytes = eachByte(utf8(piece));
+    assert.deepEqual(feed(filter, bytes.slice(0, -1)), []);
+    assert.equal(feed(filter, bytes.slice(-1)).length, 1);
+  }
+});
+
+Deno.test("white space between stanzas is dropped and counts toward no limit, but text is an error", () => {
+  const filter = new XmlFilter({ maxNodeBytes: 120 });
+  assert.deepEqual(kinds(read(filter, `${HEADER}${" ".repeat(500)}<a/>\n`)), ["start", "a"]);
+  assert.deepEqual(filter.getPending(), []);
+  assert.throws(() => read(filter, "oops<a/>"), /text between stanzas/);
+});
+
+Deno.test("a stanza knows the stream's namespaces, and keeps them wherever it is written", () => {
+  const [header, stanza] = read(new XmlFilter(), `${HEADER}<message><x:a x:b='1'/></message>`);
+  assert.deepEqual([header.children, stanza.parent, stanza.getAttributes()], [[], undefined, {}]);
+  assert.deepEqual([stanza.namespace, stanza.getChild("a").namespace], ["jabber:client", "urn:x"]);
+  const alone = '<message xmlns="jabber:client" xmlns:x="urn:x"><x:a x:b="1"/></message>';
+  assert.equal(String(stanza), alone);
+  assert.equal(textOf(new XmlFilter().put([start("jabber:server"), stanza]).slice(1)), alone);
+  assert.equal(
+    textOf(new XmlFilter().put([start(), stanza]).slice(1)),
+    '<message xmlns:x="urn:x"><x:a x:b="1"/></message>',
+  );
+  const wrapped = new XmlNode("forwarded", { xmlns: "urn:f" }, stanza);
+  assert.equal(parseXml(String(wrapped)).getChild("message").namespace, "jabber:client");
+});
+
+Deno.test("a stanza in no namespace stays in none", () => {
+  const [, stanza] = read(new XmlFilter(), "<s><a/>");
+  assert.equal(textOf(new XmlFilter().put([start(), stanza]).slice(1)), '<a xmlns=""/>');
+});
+
+Deno.test("a prefix of the stream may be used on it, and nowhere else", () => {
+  const filter = new XmlFilter();
+  const features = new XmlNode("stream:features");
+  assert.throws(() => filter.put([features]), { code: "BAD_NAMESPACE" });
+  assert.equal(textOf(filter.put([start(), features]).slice(1)), "<stream:features/>");
+});
+
+Deno.test("a client restarts by writing a start, and loses no unread bytes", () => {
+  const filter = new XmlFilter();
+  for (let round = 0; round < 3; round++) {
+    filter.put([start()]);
+    filter.getOneStart([utf8(`${round ? "" : HEADER}<success/>\n${HEADER}`)]);
+    assert.deepEqual(kinds([filter.getOne(), filter.getOne()]), ["start", "success"]);
+  }
+});
+
+Deno.test("a server's reply does not restart, and reset does", () => {
+  const filter = new XmlFilter();
+  for (let round = 0; round < 2; round++) {
+    assert.deepEqual(kinds(read(filter, `${HEADER}<au`)), ["start"]);
+    filter.put([start()]);
+    assert.deepEqual(kinds(read(filter, "th/>")), ["auth"]);
+    filter.reset();
+  }
+});
+
+Deno.test("a new stream may follow a stream end", () => {
+  const nodes = read(new XmlFilter(), `${HEADER}</stream:stream>\n${HEADER}<a/>`);
+  assert.deepEqual(kinds(nodes), ["start", "end", "start", "a"]);
+});
+
+Deno.test("input may end between stanzas but not inside one", () => {
+  assert.equal(readAll(new XmlFilter(), [utf8(`${HEADER}<a/> `)]).length, 2);
+  assert.throws(() => readAll(new XmlFilter(), [utf8(`${HEADER}<a>`)]), { code: "TRUNCATED" });
+  assert.throws(() => readAll(new XmlFilter(), [utf8(`${HEADER}<a`)]), { code: "TRUNCATED" });
+});
+
+Deno.test("an error far into a stream has its place, after every good stanza", () => {
+  const wire = utf8(`${HEADER}${"<a>é\r\n</a>".repeat(500)}${"<b>東🙂</b>".repeat(300)}<c></d>`);
+  for (const size of [1, 333, 4096, wire.length]) {
+    const errors = [];
+    const filter = new XmlFilter({ callback: (error) => errors.push(error) });
+    assert.equal(feed(filter, split(wire, [size])).length, 801);
+    assert.deepEqual(errors.map(({ line, column }) => [line, column]), [[501, 2708]]);
+    assert.deepEqual(read(filter, "<a/>"), []);
+    filter.reset();
+    assert.deepEqual(kinds(read(filter, HEADER)), ["start"]);
+  }
+});
+
+Deno.test("a record of very many elements reads like any other", () => {
+  const body = `<a xmlns:p='u'>${"<p:b c='&e;'>&e;</p:b>".repeat(12_000)}</a>`;
+  const document = `<!DOCTYPE a [<!ENTITY e "é">]>${body}`;
+  const expected = String(parseXml(document));
+  for (const size of [999, Infinity]) {
+    const documents = feed(
+      new XmlFilter({ notStreaming: true }),
+      split(utf8(document + document), [size]),
+    );
+    const [, ...stanzas] = feed(
+      new XmlFilter(),
+      split(utf8(`<s>${body}${body}`.replaceAll("&e;", "é")), [size]),
+    );
+    assert.deepEqual([...documents, ...stanzas].map(String), Array(4).fill(expected));
+  }
+  for (const [tail, code] of [["<q:b/></a>", "BAD_NAMESPACE"], ["<b></a>", "MISMATCHED_TAG"]]) {
+    assert.throws(
+      () => read(new XmlFilter({ notStreaming: true }), `<a>${"<b/>".repeat(12_000)}${tail}`),
+      { code },
+    );
+  }
+});
+
+Deno.test("a stream refuses a DOCTYPE", () => {
+  assert.throws(() => read(new XmlFilter(), "<!DOCTYPE s ["), { code: "DOCTYPE_REFUSED" });
+});
+
+Deno.test("a handler sees every event, can drop nodes, and is cloned with its filter", () => {
+  class Picky extends XmlHandler {
+    comments = [];
+    comment(text) {
+      this.comments.push(text);
+    }
+    getNode() {
+      const node = super.getNode();
+      return node?.name === "presence" ? undefined : node;
+    }
+  }
+  const handler = new Picky();
+  const filter = new XmlFilter({ handler, buffer: `${HEADER}<!--1--><presence/><a><!--2--></a>` });
+  assert.deepEqual(kinds(read(filter.clone(), "<s><presence/><!--3--><b/>")), ["start", "b"]);
+  assert.deepEqual(kinds(filter.get([])), ["start", "a"]);
+  assert.deepEqual(handler.comments, ["1", "2"]);
+});
+
+Deno.test("the capitalised options work, with a warning each", () => {
+  using warnings = captured("warn");
+  const errors = [];
+  const filter = new XmlFilter({
+    NOTSTREAMING: 1,
+    BUFFER: "<a/></b>",
+    HANDLER: new XmlHandler(),
+    CALLBACK: (error) => errors.push(error.code),
+  });
+  assert.deepEqual([kinds(filter.get([])), errors], [["a"], ["MISMATCHED_TAG"]]);
+  filter.clone();
+  assert.equal(warnings.filter((text) => /deprecated/.test(text)).length, 4);
+});

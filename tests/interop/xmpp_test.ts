@@ -1,0 +1,147 @@
+import assert from "node:assert/strict";
+import { client, xml } from "npm:@xmpp/client@0.14.0";
+import { parseXml, ReadWriteWheel, TcpServer, XmlFilter, XmlNode } from "../../mod.ts";
+import { treeOf, xmlTrees } from "../support/arbitraries.ts";
+import { fc, utf8 } from "../support/bytes.ts";
+import { cert, key } from "../support/certificate.ts";
+import { freePort, LOOPBACK, tempDir } from "../support/net.ts";
+import { DENO, output, run, start } from "../support/process.ts";
+
+const STREAM = {
+  xmlns: "jabber:client",
+  "xmlns:stream": "http://etherx.jabber.org/streams",
+  version: "1.0",
+};
+const TEXT = "Grüße <&> 東京 👋🏽";
+
+Deno.test("the example client carries a message from one Prosody account to another", async () => {
+  using dir = tempDir();
+  const port = freePort();
+  const files = {
+    "localhost.crt": cert,
+    "localhost.key": key,
+    "localhost/accounts/alice.dat": 'return { password = "pässword" };',
+    "localhost/accounts/bob.dat": 'return { password = "pässword" };',
+    "prosody.cfg.lua": `
+      run_as_root = true; data_path = "${dir.path}"; certificates = "${dir.path}"; log = { error = "*console" }
+      interfaces = { "${LOOPBACK}" }; c2s_ports = { ${port} }; c2s_require_encryption = true
+      modules_enabled = { "saslauth", "tls", "roster" }; modules_disabled = { "s2s", "s2s_auth_certs" }
+      authentication = "internal_plain"
+      VirtualHost "localhost"`,
+  };
+  Deno.mkdirSync(`${dir.path}/localhost/accounts`, { recursive: true });
+  for (const [name, text] of Object.entries(files)) {
+    Deno.writeTextFileSync(`${dir.path}/${name}`, text);
+  }
+  await using prosody = start(["prosody", "-F", "--config", `${dir.path}/prosody.cfg.lua`]);
+  await prosody.accepting({ hostname: LOOPBACK, port });
+
+  const example = [DENO, "run", "-NRE", "examples/xmpp.ts"];
+  const env = {
+    XMPP_HOST: LOOPBACK,
+    XMPP_PORT: `${port}`,
+    XMPP_CA: `${dir.path}/localhost.crt`,
+    XMPP_PASSWORD: "pässword",
+  };
+  await using bob = start([...example, "bob@localhost"], { env });
+  assert.match(await bob.line(), /^Online as bob@localhost\//);
+  await output([...example, "alice@localhost", "bob@localhost", TEXT], { env });
+  assert.equal((await bob.line()).replace(/\/\S+:/, ":"), `alice@localhost: ${TEXT}`);
+  assert.deepEqual([(await bob.status).code, await bob.err], [0, ""]);
+
+  const refused = await run([...example, "alice@localhost"], {
+    env: { ...env, XMPP_PASSWORD: "wrong" },
+  });
+  assert.deepEqual([refused.code, /not-authorized/.test(refused.err)], [1, true]);
+});
+
+Deno.test("POE::Filter::XML reads our stream, and we read its reply", async () => {
+  using listener = Deno.listen({ hostname: LOOPBACK, port: 0 });
+  await using _perl = start([
+    "perl",
+    "-MIO::Socket::INET",
+    "-MPOE::Filter::XML",
+    "-MEncode",
+    "-e",
+    `
+    my $socket = IO::Socket::INET->new("${LOOPBACK}:${listener.addr.port}") or die $!;
+    my ($reader, $writer) = (POE::Filter::XML->new, POE::Filter::XML->new);
+    while (sysread $socket, my $chunk, 65536) {
+      print $socket map { utf8::is_utf8($_) ? encode_utf8($_) : $_ } @{ $writer->put($reader->get([$chunk])) };
+    }`,
+  ]);
+  await using wheel = new ReadWriteWheel({
+    handle: await listener.accept(),
+    filter: new XmlFilter(),
+  });
+  const message = new XmlNode("message", { to: "a@b" }, new XmlNode("body", {}, TEXT));
+  const nodes = [
+    XmlNode.streamStart("stream:stream", STREAM),
+    message,
+    new XmlNode("presence"),
+    XmlNode.streamEnd("stream:stream"),
+  ];
+  const replies = wheel[Symbol.asyncIterator]();
+  for (const node of nodes) {
+    wheel.put(node);
+    const { value } = await replies.next();
+    const view = (
+      node,
+    ) => [node.name, node.streamStart, node.streamEnd, node.text, node.getAttribute("to")];
+    assert.deepEqual(view(value), view(node));
+  }
+});
+
+Deno.test("@xmpp/client logs in to a server built on XmlFilter, and gets its echo", async () => {
+  const SASL = "urn:ietf:params:xml:ns:xmpp-sasl";
+  const bind = (...children) =>
+    new XmlNode("bind", { xmlns: "urn:ietf:params:xml:ns:xmpp-bind" }, ...children);
+  const seen = [];
+  class Server extends TcpServer {
+    handleInboundData(node, wheelId) {
+      const wheel = this.wheels.get(wheelId);
+      seen.push(node.streamEnd ? "end" : node.localName);
+      if (node.streamStart) {
+        const feature = seen.includes("auth")
+          ? bind()
+          : new XmlNode("mechanisms", { xmlns: SASL }, new XmlNode("mechanism", {}, "ANONYMOUS"));
+        wheel.put(
+          XmlNode.streamStart("stream:stream", { ...STREAM, id: "1", from: "localhost" }),
+          new XmlNode("stream:features", {}, feature),
+        );
+      } else if (node.name === "auth") {
+        wheel.put(new XmlNode("success", { xmlns: SASL }));
+        wheel.inputFilter.reset();
+      } else if (node.name === "iq") {
+        wheel.put(
+          new XmlNode(
+            "iq",
+            { type: "result", id: node.getAttribute("id") },
+            bind(new XmlNode("jid", {}, "guest@localhost/a")),
+          ),
+        );
+      } else wheel.put(node);
+    }
+  }
+  await using server = new Server({ filter: new XmlFilter() });
+  const peer = client({
+    service: `xmpp://${LOOPBACK}:${(await server.listen()).port}`,
+    domain: "localhost",
+  });
+  const echo = new Promise((resolve) =>
+    peer.on("stanza", (stanza) => stanza.is("message") && resolve(stanza))
+  );
+  assert.equal(String(await peer.start()), "guest@localhost/a");
+  await peer.send(xml("message", {}, xml("body", {}, TEXT)));
+  assert.equal((await echo).getChildText("body"), TEXT);
+  await peer.stop();
+  assert.deepEqual(seen, ["stream", "auth", "stream", "iq", "message", "end"]);
+});
+
+Deno.test("libxml2 reads what we write, and we read its canonical form the same", async () => {
+  const root = new XmlNode("all", {}, ...fc.sample(xmlTrees(), { seed: 3, numRuns: 200 }));
+  assert.deepEqual(
+    treeOf(parseXml(await output(["xmllint", "--c14n", "-"], { input: utf8(String(root)) }))),
+    treeOf(root),
+  );
+});

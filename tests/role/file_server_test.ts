@@ -1,0 +1,172 @@
+import assert from "node:assert/strict";
+import { HttpRequest, SimpleHttpFilter } from "../../mod.ts";
+import { serveFiles } from "../../role/file_server.ts";
+import { latin1, latin1Of, readAll, utf8 } from "../support/bytes.ts";
+import { leakTest, serve, tempDir } from "../support/net.ts";
+import { output } from "../support/process.ts";
+
+const MODIFIED = "Sun, 06 Nov 1994 08:49:37 GMT";
+
+async function folder(options) {
+  const dir = tempDir();
+  const root = `${dir.path}/www`;
+  const files = {
+    "www/digits.txt": "0123456789",
+    "www/empty": "",
+    "www/ü ?#%.json": "{}",
+    "www/x.constructor": "c",
+    "www/a b/index.html": "<p>",
+    "www/bare/x": "",
+    "www/.git/config": "secret",
+    "www-private/key": "secret",
+  };
+  for (const [name, text] of Object.entries(files)) {
+    Deno.mkdirSync(`${dir.path}/${name.replace(/\/[^/]*$/, "")}`, { recursive: true });
+    Deno.writeTextFileSync(`${dir.path}/${name}`, text);
+  }
+  Deno.utimeSync(`${root}/digits.txt`, new Date(), new Date(Date.parse(MODIFIED) + 500));
+  const site = await serve(serveFiles(root, options));
+  return {
+    root,
+    async get(uri, headers = {}, method = "GET") {
+      const client = new SimpleHttpFilter();
+      const wire = client.put([
+        new HttpRequest({ method, uri, headers: { Host: "a", ...headers } }),
+      ]);
+      return readAll(client, [latin1(await site.ask(latin1Of(wire)))])[0];
+    },
+    async [Symbol.asyncDispose]() {
+      await site.server.shutdown();
+      dir[Symbol.dispose]();
+      assert.deepEqual(site.errors, []);
+    },
+  };
+}
+
+leakTest("files are served with their media type, and folders by their index", async () => {
+  await using site = await folder();
+  for (
+    const [uri, type, text] of [
+      ["/digits.txt?v=1", "text/plain; charset=utf-8", "0123456789"],
+      ["http://a/empty", "application/octet-stream", ""],
+      ["/%C3%BC%20%3F%23%25.json", "application/json", "{}"],
+      ["/x.constructor", "application/octet-stream", "c"],
+      ["/a%20b/", "text/html; charset=utf-8", "<p>"],
+    ]
+  ) {
+    const response = await site.get(uri);
+    assert.deepEqual([response.status, response.headers.get("content-type"), response.text()], [
+      200,
+      type,
+      text,
+    ]);
+  }
+  assert.equal((await site.get("//a%20b?q")).headers.get("location"), "/a%20b/?q");
+  assert.equal((await site.get("/digits.txt", {}, "HEAD")).headers.get("content-length"), "10");
+  assert.equal((await site.get("/digits.txt", {}, "PUT")).headers.get("allow"), "GET, HEAD");
+  assert.equal((await site.get("/%FF")).status, 400);
+});
+
+leakTest("ranges and conditions follow RFC 9110", async () => {
+  await using site = await folder();
+  const etag = (await site.get("/digits.txt")).headers.get("etag");
+  const earlier = "Sunday, 06-Nov-94 08:49:36 GMT";
+  const all = "200 0123456789";
+  for (
+    const [headers, expected] of [
+      [{ Range: "bytes=2-4" }, "206 234 bytes 2-4/10"],
+      [{ Range: "bytes=8-" }, "206 89 bytes 8-9/10"],
+      [{ Range: "bytes=9-99999999999999999999" }, "206 9 bytes 9-9/10"],
+      [{ Range: "bytes=-3" }, "206 789 bytes 7-9/10"],
+      [{ Range: "bytes=-30" }, "206 0123456789 bytes 0-9/10"],
+      [{ Range: "bytes=10-" }, "416 bytes */10"],
+      [{ Range: "bytes=-0" }, "416 bytes */10"],
+      [{ Range: "bytes=4-2" }, all],
+      [{ Range: "bytes=0-1,3-4" }, all],
+      [{ Range: "lines=0-1" }, all],
+      [{ Range: "bytes=0-0", "If-Range": etag }, "206 0 bytes 0-0/10"],
+      [{ Range: "bytes=0-0", "If-Range": MODIFIED }, "206 0 bytes 0-0/10"],
+      [{ Range: "bytes=0-0", "If-Range": `W/${etag}` }, all],
+      [{ "If-None-Match": `"x", W/${etag}` }, "304"],
+      [{ "If-None-Match": '"x"', "If-Modified-Since": MODIFIED }, all],
+      [{ "If-Modified-Since": MODIFIED }, "304"],
+      [{ "If-Modified-Since": "Sun Nov  6 08:49:37 1994" }, "304"],
+      [{ "If-Modified-Since": earlier }, all],
+      [{ "If-Modified-Since": "3000" }, all],
+      [{ "If-Match": '"x"' }, "412"],
+      [{ "If-Match": "*" }, all],
+      [{ "If-Unmodified-Since": earlier }, "412"],
+    ]
+  ) {
+    const response = await site.get("/digits.txt", headers);
+    const parts = [
+      response.status,
+      response.status < 300 && response.text(),
+      response.headers.get("content-range"),
+    ];
+    assert.equal(parts.filter(Boolean).join(" "), expected, JSON.stringify(headers));
+  }
+  assert.equal((await site.get("/empty", { Range: "bytes=0-" })).status, 416);
+});
+
+leakTest("a range past 4 GiB is exact", async () => {
+  await using site = await folder();
+  using file = Deno.openSync(`${site.root}/sparse`, { write: true, create: true });
+  file.seekSync(2 ** 32 + 5, Deno.SeekMode.Start);
+  file.writeSync(utf8("end"));
+  const response = await site.get("/sparse", { Range: "bytes=-4" });
+  assert.deepEqual([response.text(), response.headers.get("content-range")], [
+    "\0end",
+    "bytes 4294967300-4294967303/4294967304",
+  ]);
+});
+
+leakTest("nothing outside the root, hidden or irregular is served", async () => {
+  await using site = await folder();
+  const links = {
+    out: "../www-private",
+    key: "../www-private/key",
+    git: ".git",
+    loop: "loop",
+    device: "/dev/zero",
+    "bare/index.html": "../../www-private/key",
+    inside: "digits.txt",
+  };
+  for (const [name, target] of Object.entries(links)) {
+    Deno.symlinkSync(target, `${site.root}/${name}`);
+  }
+  await output(["mkfifo", `${site.root}/fifo`]);
+  for (
+    const uri of [
+      "/../www-private/key",
+      "/%2e%2e/www-private/key",
+      "/..%2fwww-private%2fkey",
+      "/..%5cwww-private",
+      "/digits.txt%00",
+      "/digits.txt/",
+      "/out/key",
+      "/key",
+      "/git/config",
+      "/.git/config",
+      "/%2egit/config",
+      "/loop",
+      "/device",
+      "/fifo",
+      "/bare/",
+      "/",
+      `/${"n".repeat(5000)}`,
+    ]
+  ) assert.equal((await site.get(uri)).status, 404, uri);
+  assert.equal((await site.get("/inside")).text(), "0123456789");
+});
+
+leakTest("dotfiles and the index can be set, and the root must be a folder", async () => {
+  await using site = await folder({ dotfiles: true, index: "x" });
+  const statuses = [];
+  for (const uri of ["/.git/config", "/bare/", "/a%20b/", "/../www-private/key"]) {
+    statuses.push((await site.get(uri)).status);
+  }
+  assert.deepEqual(statuses, [200, 200, 404, 404]);
+  assert.throws(() => serveFiles(`${site.root}/missing`), /no such folder/);
+  assert.throws(() => serveFiles(`${site.root}/empty`), /not a folder/);
+});
