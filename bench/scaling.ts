@@ -1,0 +1,80 @@
+// deno task bench:scaling: what ten times the input costs, on the shapes that tempt a parser to rescan.
+import * as poe from "../mod.ts";
+import { times, utf8 } from "./inputs.ts";
+import { alternate, median, printRow, ratioOf } from "./report.ts";
+
+const many = (count, make) => times(count, make).join("");
+const xml = () => new poe.XmlFilter({ notStreaming: true, maxDepth: Infinity });
+const http = () => new poe.SimpleHttpFilter({ maxHeadBytes: Infinity });
+const rpc = () => new poe.StackableFilter(xml(), new poe.XmlRpcFilter());
+
+const SHAPES = {
+  "one line": [() => new poe.LineFilter(), (n) => `${"é".repeat(n * 4)}\n`],
+  "text": [xml, (n) => `<a>${"é&lt;]>".repeat(n)}</a>`],
+  "comment and CDATA": [
+    xml,
+    (n) => `<a><!--${"->".repeat(n * 2)}--><![CDATA[${"]>".repeat(n * 2)}]]></a>`,
+  ],
+  "attributes": [xml, (n) => `<a ${many(n, (i) => `b${i}='>' `)}/>`],
+  "namespaces": [
+    xml,
+    (n) =>
+      `<a ${many(n, (i) => `xmlns:p${i}='u${i}' p${i}:b='' `)}>${
+        many(n, (i) => `<p${i}:c xmlns:q='v'/>`)
+      }</a>`,
+  ],
+  "nesting": [xml, (n) => "<a>".repeat(n) + "</a>".repeat(n)],
+  "declarations": [
+    xml,
+    (n) =>
+      `<!DOCTYPE a [${many(n, (i) => `<!ENTITY e${i} '>'>`)}]><a>${many(n, (i) => `&e${i};`)}</a>`,
+  ],
+  "Latin-1": [
+    xml,
+    (n) => `<?xml version='1.0' encoding='latin1'?><a b='${"é>".repeat(n)}'>${"é>".repeat(n)}</a>`,
+  ],
+  "struct members": [
+    rpc,
+    (n) =>
+      new TextDecoder().decode(
+        poe.encodeResponse(Object.fromEntries(times(n / 4, (i) => [`k${i}`, i]))),
+      ),
+  ],
+  "headers": [
+    http,
+    (n) => `GET / HTTP/1.1\r\n${many(n, (i) => `Connection: ${i}\r\n \tfolded\r\n`)}\r\n`,
+  ],
+  "chunks": [
+    http,
+    (n) =>
+      `PUT / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n1${";e".repeat(n)}\r\nx\r\n${
+        "1\r\nx\r\n".repeat(n)
+      }0\r\n\r\n`,
+  ],
+};
+
+printRow("Input", "Chunk bytes", "Small ms", "Ten times as large, ms", "Ratio");
+for (const [shape, [makeFilter, makeText]] of Object.entries(SHAPES)) {
+  for (const size of [16384, 1]) {
+    const inputs = { small: utf8(makeText(12_000)), large: utf8(makeText(120_000)) };
+    const { small, large } = await alternate(5, inputs, (bytes) => {
+      const filter = makeFilter();
+      const start = performance.now();
+      const records = [];
+      for (let at = 0; at < bytes.length;) {
+        records.push(...filter.get([bytes.subarray(at, at += size)]));
+      }
+      if (records.length !== 1 || records[0] instanceof Error) {
+        throw new Error(`${shape} was misread`);
+      }
+      return performance.now() - start;
+    });
+    printRow(
+      shape,
+      size,
+      median(small).toFixed(1),
+      median(large).toFixed(1),
+      ratioOf(large, small),
+    );
+  }
+}
