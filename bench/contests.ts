@@ -25,7 +25,9 @@ import {
 import { chunksOf, DOCUMENTS, LINES, REQUESTS, ROWS, STREAMS, utf8 } from "./inputs.ts";
 
 // The package does not export its decoder, so it is loaded from beside the entry point.
-const foxglove = createRequire(import.meta.resolve("npm:@foxglove/xmlrpc@1.3.0"))("./Deserializer.js");
+const foxglove = createRequire(import.meta.resolve("npm:@foxglove/xmlrpc@1.3.0"))(
+  "./Deserializer.js",
+);
 const decoder = new TextDecoder();
 const asBuffers = (chunks) => chunks.map((chunk) => Buffer.from(chunk.buffer));
 const each = (inputs, make) =>

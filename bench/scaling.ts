@@ -9,7 +9,10 @@ const http = () => new poe.SimpleHttpFilter({ maxHeadBytes: Infinity });
 const rpc = () => new poe.StackableFilter(xml(), new poe.XmlRpcFilter());
 
 const SHAPES = {
-  "one line": [() => new poe.LineFilter(), (n) => `${"é".repeat(n * 4)}\n`],
+  "one line": [
+    () => new poe.LineFilter({ maxLineBytes: Infinity }),
+    (n) => `${"é".repeat(n * 40)}\n`,
+  ],
   "text": [xml, (n) => `<a>${"é&lt;]>".repeat(n)}</a>`],
   "comment and CDATA": [
     xml,

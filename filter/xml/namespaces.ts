@@ -52,8 +52,9 @@ interface Binding {
 export class Namespaces {
   /** The depth of the innermost element that declares a prefix, or -1. */
   depth = -1;
-  readonly #byPrefix = new Map<string, Binding>();
-  readonly #byUri = new Map<string, Binding>();
+  #byPrefix = new Map<string, Binding | undefined>();
+  #byUri = new Map<string, Binding>();
+  #released = 0;
   readonly #undo: { depth: number; prefix: string; previous: Binding | undefined }[] = [];
   #nextId = 0;
 
@@ -87,12 +88,17 @@ export class Namespaces {
   leave(depth: number): void {
     while (this.depth >= depth) {
       const { prefix, previous } = this.#undo.pop()!;
-      const binding = this.#byPrefix.get(prefix)!;
-      if (--binding.uses === 0) this.#byUri.delete(binding.uri);
-      if (previous) this.#byPrefix.set(prefix, previous);
-      else this.#byPrefix.delete(prefix);
+      this.#byPrefix.get(prefix)!.uses--;
+      this.#byPrefix.set(prefix, previous);
+      this.#released++;
       this.depth = this.#undo.at(-1)!.depth;
     }
+    // Deleting and adding one key over and over is quadratic in a large Map, so unused entries are
+    // swept out in batches.
+    if (this.#released < 64 + this.#undo.length) return;
+    this.#byPrefix = new Map([...this.#byPrefix].filter(([, binding]) => binding));
+    this.#byUri = new Map([...this.#byUri].filter(([, binding]) => binding.uses > 0));
+    this.#released = 0;
   }
 
   #bind(prefix: string, uri: string, depth: number): void {
