@@ -7,8 +7,9 @@ import { DENO, output, start } from "../tests/support/process.ts";
 import { ROWS, STREAMS } from "./inputs.ts";
 import { alternate, median, printRow, ratioOf } from "./report.ts";
 
-const ROUNDS = 5;
+const ROUNDS = 7;
 const SECONDS = 2;
+const WARM_UP_SECONDS = 6;
 using dir = tempDir();
 
 const deno = (name, ...flags) => (job, port) => [
@@ -41,9 +42,9 @@ function cpuSeconds(pid) {
   return (+fields[11] + +fields[12]) / 100;
 }
 
-async function load({ url, pid }, flags) {
+async function load({ url, pid }, flags, seconds = SECONDS) {
   const before = cpuSeconds(pid);
-  const report = await output(["taskset", "-c", 1, "wrk", "-t1", `-d${SECONDS}s`, ...flags, url]);
+  const report = await output(["taskset", "-c", 1, "wrk", "-t1", `-d${seconds}s`, ...flags, url]);
   assert.doesNotMatch(report, /Non-2xx|Socket errors/);
   const [, amount, unit] = /([\d.]+)([KMG]?)B read/.exec(report);
   const gibibytes = amount / 1024 ** (3 - " KMG".indexOf(unit || " "));
@@ -66,7 +67,7 @@ async function contest({ title, job, commands, path = "/", request, check, flags
       check(await (await fetch(servers[name].url, request)).bytes()),
       `${name} gives another answer`,
     );
-    await load(servers[name], flags);
+    await load(servers[name], flags, WARM_UP_SECONDS);
   }
   const samples = await alternate(
     ROUNDS,
@@ -139,7 +140,7 @@ const JOBS = {
         },
         path: `/${mebibytes}.bin`,
         check: (bytes) => same(bytes, content),
-        flags: ["-c8"],
+        flags: ["-c8", "--timeout", "10s"],
         figure: "cpu",
       });
     }

@@ -24,7 +24,7 @@ export interface SysRWOptions {
 }
 
 /** The buffer that a connection holds while it waits for its peer. */
-const IDLE_BYTES = 2048;
+const IDLE_BYTES = 4096;
 /** Small reads fill one buffer from the left, which spares an allocation each, down to this rest. */
 const LEAST_ROOM = 512;
 /** Copying up to this much to join chunks is cheaper than another system call. */

@@ -65,16 +65,21 @@ export function utf8(text: string): Uint8Array {
 /** One byte a character, then `tail`. It may share its `ArrayBuffer` with other output. */
 export function fromLatin1(text: string, tail: Uint8Array = EMPTY): Uint8Array {
   const bytes = allocate(text.length + tail.length);
-  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
+  // ASCII is its own UTF-8, and the encoder copies a joined string sooner than a loop can walk it.
+  const ascii = text.length > 32 ? encoder.encodeInto(text, bytes) : undefined;
+  if (ascii?.read !== text.length || ascii.written !== text.length) {
+    for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
+  }
   if (tail.length > 0) bytes.set(tail, text.length);
   return bytes;
 }
 
+/** One chunk is returned as it is. A short result may share its `ArrayBuffer`. */
 export function concat(chunks: readonly Uint8Array[]): Uint8Array {
   if (chunks.length <= 1) return chunks[0] ?? EMPTY;
   let size = 0;
   for (const chunk of chunks) size += chunk.length;
-  const joined = new Uint8Array(size);
+  const joined = allocate(size);
   let at = 0;
   for (const chunk of chunks) {
     joined.set(chunk, at);

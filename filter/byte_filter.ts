@@ -7,7 +7,7 @@
  * // Each record is one length byte, then that many bytes.
  * class PascalFilter extends ByteFilter<Uint8Array> {
  *   protected decode(input: InputBuffer) {
- *     const size = input.peek()[0];
+ *     const size = input.at(0)!;
  *     if (input.length <= size) return undefined;
  *     return input.take(1 + size).subarray(1);
  *   }

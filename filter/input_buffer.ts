@@ -64,6 +64,11 @@ export class InputBuffer {
     return this.length === bytes.length ? bytes : bytes.subarray(this.#start, this.#end);
   }
 
+  /** Returns the unread byte at `index`, or `undefined` if it has not come. */
+  at(index: number): number | undefined {
+    return index >= 0 && index < this.length ? this.#bytes[this.#start + index] : undefined;
+  }
+
   /** Finds a byte or a sequence, or returns -1. Asked for the same again, it resumes the search. */
   indexOf(needle: number | Uint8Array): number {
     if (needle !== this.#needle) {

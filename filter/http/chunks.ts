@@ -5,8 +5,24 @@ import type { InputBuffer } from "../input_buffer.ts";
 import { HttpError } from "./error.ts";
 import { CHUNK_EXTENSION, CR, LF } from "./grammar.ts";
 
+const PLAIN_DIGITS = 7;
+
 /** Removes a chunk's size line and returns the size. Extensions are checked and passed over. */
 export function readChunkSize(input: InputBuffer, limit: number): number | undefined {
+  let size = 0;
+  let at = 0;
+  for (let digit; at < PLAIN_DIGITS && (digit = hexValue(input.at(at) ?? 0)) >= 0; at++) {
+    size = size * 16 + digit;
+  }
+  if (at === 0 || at + 2 > limit || input.at(at) !== CR || input.at(at + 1) !== LF) {
+    return readAnySize(input, limit);
+  }
+  input.skip(at + 2);
+  return size;
+}
+
+/** The same for a line that is unusual, wrong, or not all there. */
+function readAnySize(input: InputBuffer, limit: number): number | undefined {
   const lf = input.indexOf(LF);
   const bytes = input.peek();
   if ((lf < 0 ? bytes.length : lf + 1) > limit) {
@@ -28,16 +44,13 @@ export function readChunkSize(input: InputBuffer, limit: number): number | undef
 
 /** Removes the CRLF after a chunk's data, and says whether it was there yet. */
 export function readChunkEnd(input: InputBuffer): boolean {
-  const bytes = input.peek();
-  if (bytes[0] !== CR && bytes[0] !== LF) {
-    throw new HttpError(
-      "TRAILING_DATA",
-      "Cannot read a chunk that is longer than its size",
-      latin1(bytes, 0, 1),
-    );
+  const first = input.at(0)!;
+  if (first !== CR && first !== LF) {
+    const message = "Cannot read a chunk that is longer than its size";
+    throw new HttpError("TRAILING_DATA", message, String.fromCharCode(first));
   }
-  if (bytes[0] === CR && bytes.length < 2) return false;
-  if (bytes[0] !== CR || bytes[1] !== LF) {
+  if (first === CR && input.length < 2) return false;
+  if (first !== CR || input.at(1) !== LF) {
     throw new HttpError("BAD_CHUNK", "Cannot read a chunk that does not end in CRLF");
   }
   input.skip(2);

@@ -1,8 +1,11 @@
+import { concat } from "../_bytes.ts";
 import { InputBuffer } from "../input_buffer.ts";
 import { HttpError } from "./error.ts";
 import type { Conversation } from "./exchanges.ts";
 import { HttpEnd, type HttpRequest, type HttpResponse } from "./message.ts";
 import { type HttpLimits, HttpParser, PLAIN_END } from "./parser.ts";
+
+const MOST_VIEWS = 1024;
 
 /** Gathers the parser's parts into whole messages. */
 export class MessageReader {
@@ -11,8 +14,9 @@ export class MessageReader {
   partial: HttpRequest | HttpResponse | undefined;
   /** Its bytes as they came, which are pending until it is whole. */
   #taken: InputBuffer | undefined;
-  /** Its body, once there is a second piece. A list of views would cost far more than tiny chunks. */
-  #pieces: InputBuffer | undefined;
+  #pieces: Uint8Array[] | undefined;
+  /** How many of the pieces are each a batch of earlier ones. */
+  #joined = 0;
 
   constructor(conversation: Conversation, limits: Required<HttpLimits>) {
     this.parser = new HttpParser(conversation, limits, true);
@@ -40,20 +44,20 @@ export class MessageReader {
     return [this.#taken, this.parser.input].flatMap((held) => held?.length ? [held.peek()] : []);
   }
 
-  #add(data: Uint8Array): void {
-    const message = this.partial!;
-    if (message.body.length === 0) message.body = data;
-    else {
-      if (!this.#pieces) (this.#pieces = new InputBuffer()).push(message.body);
-      this.#pieces.push(data);
-    }
-  }
-
   #finish(end: HttpEnd | typeof PLAIN_END): HttpRequest | HttpResponse {
     const message = this.partial!;
-    if (this.#pieces) message.body = this.#pieces.peek();
+    if (this.#pieces) message.body = concat(this.#pieces);
     if (end) message.trailers = end.trailers;
     this.partial = this.#pieces = this.#taken = undefined;
+    this.#joined = 0;
     return message;
+  }
+
+  #add(data: Uint8Array): void {
+    const pieces = this.#pieces ??= [];
+    // A view costs a hundred times as much memory as a chunk of one byte.
+    if (pieces.push(data) - this.#joined >= MOST_VIEWS) {
+      this.#joined = pieces.push(concat(pieces.splice(this.#joined)));
+    }
   }
 }

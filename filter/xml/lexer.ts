@@ -73,8 +73,8 @@ export class Lexer {
   /** The offset of ASCII `literal` from `at` on, or -1. */
   find(literal: string, at: number): number {
     const first = literal.charCodeAt(0);
-    for (const { bytes, end } = this; at < end; at++) {
-      if (bytes[at] === first && this.has(literal, at)) return at;
+    for (; (at = this.bytes.indexOf(first, at)) >= 0 && at < this.end; at++) {
+      if (this.has(literal, at)) return at;
     }
     return -1;
   }

@@ -25,7 +25,7 @@ Deno.test("SysRW grows its reads up to blockSize on a file", async () => {
   Deno.writeFileSync(`${dir.path}/f`, pattern(100_000));
   using file = await Deno.open(`${dir.path}/f`);
   const chunks = await readChunks(new SysRW({ blockSize: 20_000 }), file);
-  assert.deepEqual(chunks.slice(0, 4).map((chunk) => chunk.length), [2048, 8192, 20_000, 20_000]);
+  assert.deepEqual(chunks.slice(0, 4).map((chunk) => chunk.length), [4096, 16384, 20_000, 20_000]);
   assert.deepEqual(join(chunks), pattern(100_000));
 });
 
@@ -37,7 +37,7 @@ Deno.test("SysRW waits with a small buffer after a burst", async () => {
   };
   const driver = new SysRW();
   for (let turn = 0; turn < 7; turn++) await driver.get(handle);
-  assert.deepEqual(offered.slice(-2), [65536, 2048]);
+  assert.deepEqual(offered.slice(-2), [65536, 4096]);
 });
 
 Deno.test("SysRW joins small chunks into one write, and does not copy a large one", async () => {

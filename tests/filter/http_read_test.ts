@@ -61,6 +61,14 @@ Deno.test("messages are framed by RFC 9112", () => {
   ) assert.deepEqual(read(wire, { sent }).map(summary), expected, wire);
 });
 
+Deno.test("a body of very many tiny chunks is whole", () => {
+  const body = latin1Of(pattern(3000));
+  const [request] = read(
+    `${CHUNKED}${[...body].map((byte) => `1\r\n${byte}\r\n`).join("")}0\r\n\r\n`,
+  );
+  assert.equal(latin1Of(request.body), body);
+});
+
 Deno.test("fields keep their order, case and bytes, and a fold becomes a space", () => {
   const [request] = read(
     `${POST}b:  \xa0x\xa0\t\r\nA:\r\nB: 1\r\n\t2\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nSum: 7\r\n\r\n`,

@@ -11,7 +11,7 @@ const AF_INET = 2;
 const AF_INET6 = 10;
 const EBADF = 9;
 /** Descriptors are given out lowest first, so a gap this wide is taken for the end of the table. */
-const WIDEST_GAP = 16384;
+const WIDEST_GAP = 4096;
 
 const address = new Uint8Array(128);
 const size = new Int32Array(1);
@@ -24,8 +24,9 @@ const lastFound = new WeakMap<Deno.Conn, number>();
  */
 export function duplicate(libc: Libc, conn: Deno.TcpConn): number | undefined {
   const hint = lastFound.get(conn) ?? internalOf(conn, "fd");
-  const copy = typeof hint === "number" ? checkedCopy(libc, conn, hint) : undefined;
-  if (copy !== undefined) return copy;
+  // A hint that fails the check mostly means that the peer has gone. A search would find nothing,
+  // and a client could make the server repeat it at will.
+  if (typeof hint === "number") return checkedCopy(libc, conn, hint);
   for (let fd = 0, gap = 0; gap < WIDEST_GAP; fd++) {
     size[0] = address.length;
     if (libc.getsockname.call(fd, address, size) < 0) gap = libc.errno() === EBADF ? gap + 1 : 0;

@@ -30,6 +30,11 @@ const TURN_BYTES = 4 * 1024 * 1024;
 const TURN_CALLS = 256;
 /** Writing this much through Deno waits for room in the socket, with no thread and no polling. */
 const WAIT_BYTES = 4096;
+const MOST_SPARE_BUFFERS = 16;
+
+/** A fresh buffer for each file cost a sixth of the time of copying 1 MiB files. */
+const spareBuffers = new Map<number, Uint8Array[]>([[WAIT_BYTES, []], [COPY_BYTES, []]]);
+const offset = new BigInt64Array(1);
 
 /** Queues an open source on a wheel, and closes it when it is done. */
 export function sendSource(core: Core, source: Source): Promise<SendfileResult> {
@@ -49,7 +54,6 @@ class Transfer implements Job {
   readonly #source: Source;
   #reason: string | undefined;
   #closeSocket: (() => void) | undefined;
-  #buffer: Uint8Array | undefined;
   #turn = 0;
 
   constructor(source: Source) {
@@ -123,13 +127,14 @@ class Transfer implements Job {
   /** Only Deno's own connections are known to be done with a buffer when their write resolves. */
   async #copy(output: Output, block: number, mayReuse: boolean): Promise<number> {
     const size = Math.min(block, this.remaining);
-    if (!mayReuse || !this.#buffer || this.#buffer.length < size) {
-      this.#buffer = new Uint8Array(size);
-    }
-    const count = this.#source.read(this.#buffer.subarray(0, size), this.#position);
+    const capacity = size <= WAIT_BYTES ? WAIT_BYTES : Math.max(size, COPY_BYTES);
+    const spares = mayReuse ? spareBuffers.get(capacity) : undefined;
+    const buffer = spares?.pop() ?? new Uint8Array(spares ? capacity : size);
+    const count = this.#source.read(buffer.subarray(0, size), this.#position);
     if (count === 0) throw this.#endsEarly();
     this.remaining -= count;
-    await output.write(this.#buffer.subarray(0, count));
+    await output.write(buffer.subarray(0, count));
+    if (spares && spares.length < MOST_SPARE_BUFFERS && !output.isStopped) spares.push(buffer);
     return count;
   }
 
@@ -147,5 +152,3 @@ class Transfer implements Job {
     );
   }
 }
-
-const offset = new BigInt64Array(1);
