@@ -13,7 +13,13 @@ interface Role extends Record<ErrorHandler, (...details: never[]) => unknown> {
   readonly wheels: Map<number, unknown>;
   lastWheel: number | undefined;
   handleInboundData(data: unknown, wheelId: number): unknown;
-  handleOnConnect(socket: Deno.Conn, address: string, port: number, id: number): unknown;
+  handleOnConnect(
+    socket: Deno.Conn,
+    address: string,
+    port: number,
+    id: number,
+    wheelId: number,
+  ): unknown;
   handleEndOfInput(wheelId: number): unknown;
   handleDisconnect(wheelId: number): unknown;
 }
@@ -55,7 +61,7 @@ export class Connections {
     this.all.add(wheel);
     role.wheels.set(role.lastWheel = wheel.id, wheel);
     this.onOpened?.(wheel, factoryId);
-    core.input.waitFor(() => role.handleOnConnect(socket, address, port, factoryId));
+    core.input.waitFor(() => role.handleOnConnect(socket, address, port, factoryId, wheel.id));
     return wheel;
   }
 

@@ -57,10 +57,16 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
   abstract shutdown(): Promise<void>;
 
   /**
-   * Hears of a new connection, whose wheel is `lastWheel` until the first `await`. `id` is that of
-   * its factory. If it returns a promise, input waits for it.
+   * Hears of a new connection, whose wheel is made already. `id` is that of its factory.
+   * If it returns a promise, input waits for it.
    */
-  handleOnConnect(_socket: Deno.Conn, _address: string, _port: number, _id: number): unknown {
+  handleOnConnect(
+    _socket: Deno.Conn,
+    _address: string,
+    _port: number,
+    _id: number,
+    _wheelId?: number,
+  ): unknown {
     return undefined;
   }
 

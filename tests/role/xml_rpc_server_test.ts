@@ -20,7 +20,7 @@ const DOORS = {
 };
 
 for (const [door, send] of Object.entries(DOORS)) {
-  function service(options) {
+  const service = (options) => {
     const errors = [];
     const server = new XmlRpcServer({
       methods,
@@ -38,7 +38,7 @@ for (const [door, send] of Object.entries(DOORS)) {
       decode,
       call: (method, ...params) => decode(encodeCall(method, params)),
     };
-  }
+  };
 
   Deno.test(`${door}: methods are called with the request, and describe themselves`, async () => {
     const { call } = service();
