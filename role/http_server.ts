@@ -96,7 +96,7 @@ export class HttpServer implements AsyncDisposable {
   /** Listens on a Unix socket. */
   listen(options: ListenOptions & { path: string }): Promise<Deno.UnixAddr>;
   /** Listens on TCP, and resolves to the address or rejects with a `WheelError`. */
-  listen(options?: ListenOptions): Promise<Deno.NetAddr>;
+  listen(options?: ListenOptions): Promise<Deno.NetAddr & { transport: "tcp" }>;
   listen(options?: ListenOptions): Promise<Deno.Addr> {
     return this.#tcp.listen(options);
   }

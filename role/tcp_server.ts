@@ -67,7 +67,7 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
   /** Listens on a Unix socket. */
   listen(options: ListenOptions & { path: string }): Promise<Deno.UnixAddr>;
   /** Listens on TCP, and resolves to the address or rejects with a `WheelError`. */
-  listen(options?: ListenOptions): Promise<Deno.NetAddr>;
+  listen(options?: ListenOptions): Promise<Deno.NetAddr & { transport: "tcp" }>;
   listen(options: ListenOptions = {}): Promise<Deno.Addr> {
     return Promise.try(() => {
       const factory = SocketFactory.listen({

@@ -34,9 +34,15 @@ export type XmlRpcResult<Method> =
   (Method extends { handler: infer Handler } ? Handler : Method) extends
     (this: never, ...params: never) => infer Result ? Awaited<Result> : never;
 
+/** A method, or a group of methods, of a server whose methods have no types. */
+export type XmlRpcUntypedProxy =
+  & { readonly [name: string]: XmlRpcUntypedProxy }
+  & { readonly [Name in "name" | "length" | "call" | "apply" | "bind"]: XmlRpcUntypedProxy }
+  & ((...params: unknown[]) => Promise<unknown>);
+
 /** Methods as properties, with a level for each dot in their names. */
 export type XmlRpcProxy<Methods> = string extends keyof Methods
-  ? { [name: string]: XmlRpcProxy<Methods> & ((...params: unknown[]) => Promise<unknown>) }
+  ? { readonly [name: string]: XmlRpcUntypedProxy }
   :
     & {
       [Name in keyof Methods]: (

@@ -5,7 +5,7 @@
  * import { SendfileWheel } from "@wheelhouse/poe/wheel/sendfile";
  *
  * using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
- * using _peer = await Deno.connect(listener.addr);
+ * using _peer = await Deno.connect({ port: listener.addr.port });
  * await using wheel = new SendfileWheel({ handle: await listener.accept() });
  * wheel.put("Here is the licence:");
  * console.log(await wheel.sendfile("LICENSE")); // { bytes: 1079, method: "sendfile" }
