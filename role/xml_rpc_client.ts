@@ -1,15 +1,17 @@
 /**
  * An XML-RPC client over HTTP, HTTPS, SCGI and Unix sockets.
  *
- * ```ts no-run
+ * ```ts
  * import { XmlRpcClient } from "@wheelhouse/poe/role/xml-rpc-client";
  *
  * interface Supervisor {
  *   "supervisor.getState"(): { statename: string };
  * }
- * const client = new XmlRpcClient<Supervisor>("unix:///var/run/supervisor.sock");
- * console.log((await client.call("supervisor.getState")).statename);
- * console.log((await client.proxy.supervisor.getState()).statename);
+ * async function printState(url: string) {
+ *   const client = new XmlRpcClient<Supervisor>(url);
+ *   console.log((await client.call("supervisor.getState")).statename);
+ *   console.log((await client.proxy.supervisor.getState()).statename);
+ * }
  * ```
  *
  * @module
