@@ -55,7 +55,9 @@ export class Transcoder {
     try {
       return this.#decoder.decode(piece, { stream: true });
     } catch {
-      return this.#stopAfter(new TextDecoder(this.encoding).decode(piece).split("\ufffd", 1)[0]);
+      // If this piece is sound by itself, the bad character began in the one before.
+      const text = new TextDecoder(this.encoding).decode(piece);
+      return this.#stopAfter(text.slice(0, Math.max(0, text.indexOf("\ufffd"))));
     }
   }
 

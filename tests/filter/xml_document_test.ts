@@ -156,6 +156,11 @@ Deno.test("a wrong or missing declaration gets an error that says so", () => {
   }
 });
 
+Deno.test("a bad character that straddles two chunks is an error", () => {
+  const chunks = [latin1(`${declared("Shift_JIS")}<a>\x8c`), latin1("</a>")];
+  assert.throws(() => readAll(documents(), chunks), { code: "BAD_ENCODING" });
+});
+
 Deno.test("a string is text already, whatever it declares", () => {
   assert.equal(parseXml(`${declared("UTF-16")}<a>é</a>`).text, "é");
 });
