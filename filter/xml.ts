@@ -15,7 +15,7 @@ import { utf8 } from "./_bytes.ts";
 import { checkIgnored } from "./_limits.ts";
 import { Filter } from "./filter.ts";
 import { XmlError } from "./xml/error.ts";
-import { HandlerSink, XmlHandler } from "./xml/handler.ts";
+import { HandlerSink, watchedBy, type XmlEvents, XmlHandler } from "./xml/handler.ts";
 import { asElement, nodeInternals, XmlNode } from "./xml/node.ts";
 import { readerOptions, type XmlParserOptions } from "./xml/parser.ts";
 import { bytesOfText, Reader, type ReaderOptions } from "./xml/reader.ts";
@@ -38,8 +38,11 @@ export interface XmlFilterOptions extends XmlParserOptions {
   notStreaming?: boolean;
   /** Takes parse errors, which are thrown otherwise. */
   callback?: (error: XmlError) => void;
-  /** Takes the SAX events and builds the nodes. A clone of the filter gets a clone of it. */
-  handler?: XmlHandler;
+  /**
+   * Takes the SAX events. An `XmlHandler` also builds the nodes, and is cloned with the filter. Any
+   * other object only watches, and clones share it.
+   */
+  handler?: XmlHandler | XmlEvents;
   /** Input to start with. A string is taken as UTF-8. A clone starts without it. */
   buffer?: Uint8Array | string;
   /** @deprecated Use `notStreaming`. */
@@ -47,7 +50,7 @@ export interface XmlFilterOptions extends XmlParserOptions {
   /** @deprecated Use `callback`. */
   CALLBACK?: (error: XmlError) => void;
   /** @deprecated Use `handler`. */
-  HANDLER?: XmlHandler;
+  HANDLER?: XmlHandler | XmlEvents;
   /** @deprecated Use `buffer`. */
   BUFFER?: Uint8Array | string;
 }
@@ -78,10 +81,8 @@ export class XmlFilter extends Filter<XmlNode> {
     this.#readerOptions = readerOptions(rest, "records", !rest.notStreaming);
     // A handler of the user's own gets its events as the bytes come.
     if (!rest.handler) this.#readerOptions.eagerElements = EAGER_ELEMENTS;
-    this.#handler = rest.handler ?? new XmlHandler();
-    if (!(this.#handler instanceof XmlHandler)) {
-      throw new TypeError('Cannot use a "handler" that does not extend XmlHandler');
-    }
+    const { handler = new XmlHandler() } = rest;
+    this.#handler = handler instanceof XmlHandler ? handler : watchedBy(handler);
     this.#sink = new HandlerSink(this.#handler, !rest.notStreaming);
     this.#reader = new Reader(this.#sink, this.#readerOptions);
     if (buffer) this.#reader.push(typeof buffer === "string" ? bytesOfText(buffer) : buffer);
@@ -153,7 +154,11 @@ export class XmlFilter extends Filter<XmlNode> {
   /** Makes a filter with the same options and no input. */
   override clone(): this {
     const Class = this.constructor as new (options: XmlFilterOptions) => this;
-    return new Class({ ...this.#options, handler: this.#options.handler?.clone() });
+    const { handler } = this.#options;
+    return new Class({
+      ...this.#options,
+      handler: handler instanceof XmlHandler ? handler.clone() : handler,
+    });
   }
 
   #dropNodes(): void {

@@ -88,6 +88,27 @@ export class XmlHandler implements XmlEvents {
   }
 }
 
+/** Builds the usual trees, and shows each event to a plain object too. */
+export function watchedBy(events: XmlEvents): XmlHandler {
+  const handler = new XmlHandler();
+  const names = [
+    "startElement",
+    "endElement",
+    "characters",
+    "comment",
+    "processingInstruction",
+    "skippedEntity",
+  ] as const;
+  for (const name of names.filter((name) => events[name])) {
+    const build = handler[name];
+    handler[name] = (...details: unknown[]) => {
+      Reflect.apply(build, handler, details);
+      Reflect.apply(events[name]!, events, details);
+    };
+  }
+  return handler;
+}
+
 /** The roots of documents that had a DOCTYPE, for a layer above that must refuse one. */
 export const rootsWithDoctype: WeakSet<XmlNode> = new WeakSet();
 
