@@ -57,16 +57,16 @@ export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
   /** Writes parts, and throws if they are out of order or do not match the Content-Length. */
   put(parts: Iterable<HttpPart>): Uint8Array[] {
     const writer = this.#writer;
-    const out: Uint8Array[] = [];
-    for (const part of parts) {
-      if (part instanceof Uint8Array) writer.data(part, out);
-      else if (part instanceof HttpEnd) writer.end(part.trailers, out);
-      else if (part instanceof HttpRequest || part instanceof HttpResponse) {
-        writer.head(part, writer.plan(part, undefined), out);
-        writer.data(part.body, out);
-      } else throw new TypeError("Cannot write a part that is no head, Uint8Array or HttpEnd");
-    }
-    return out;
+    return writer.atomically((out) => {
+      for (const part of parts) {
+        if (part instanceof Uint8Array) writer.data(part, out);
+        else if (part instanceof HttpEnd) writer.end(part.trailers, out);
+        else if (part instanceof HttpRequest || part instanceof HttpResponse) {
+          writer.head(part, writer.plan(part, undefined), out);
+          writer.data(part.body, out);
+        } else throw new TypeError("Cannot write a part that is no head, Uint8Array or HttpEnd");
+      }
+    });
   }
 
   /** Returns the bytes that are not yet in a part. */

@@ -146,17 +146,17 @@ export class SimpleHttpFilter extends Filter<
    * read goes without its body. Raw data in a row becomes the body of one message.
    */
   put(records: Iterable<HttpRequest | HttpResponse | Uint8Array | string>): Uint8Array[] {
-    const out: Uint8Array[] = [];
-    const raw: (Uint8Array | string)[] = [];
-    for (const record of records) {
-      if (!(record instanceof HttpMessage)) raw.push(record);
-      else {
-        if (raw.length > 0) this.#writer.message(this.toMessage(raw.splice(0)), out);
-        this.#writer.message(record, out);
+    return this.#writer.atomically((out) => {
+      const raw: (Uint8Array | string)[] = [];
+      for (const record of records) {
+        if (!(record instanceof HttpMessage)) raw.push(record);
+        else {
+          if (raw.length > 0) this.#writer.message(this.toMessage(raw.splice(0)), out);
+          this.#writer.message(record, out);
+        }
       }
-    }
-    if (raw.length > 0) this.#writer.message(this.toMessage(raw), out);
-    return out;
+      if (raw.length > 0) this.#writer.message(this.toMessage(raw), out);
+    });
   }
 
   /** Returns the message that `put` would make of raw data. */

@@ -115,12 +115,12 @@ export class XmlFilter extends Filter<XmlNode> {
 
   /** Writes nodes as UTF-8, or throws an `XmlError` for one that would not be well formed. */
   put(nodes: Iterable<XmlNode>): Uint8Array[] {
-    const chunks: Uint8Array[] = [];
-    for (const node of nodes) {
-      if (!(node instanceof XmlNode)) {
-        throw new TypeError(`Cannot write a record of type ${typeof node}: it must be an XmlNode`);
-      }
-      chunks.push(utf8(this.#serializer.write(asElement(node))));
+    const elements = Array.from(nodes, (node) => {
+      if (node instanceof XmlNode) return asElement(node);
+      throw new TypeError(`Cannot write a record of type ${typeof node}: it must be an XmlNode`);
+    });
+    const chunks = this.#serializer.writeAll(elements).map(utf8);
+    for (const node of elements) {
       if (!node.streamStart) continue;
       this.#opener = this.#opener === "peer" ? "nobody" : "us";
       if (this.#opener === "us") {

@@ -18,7 +18,7 @@ import { type HttpRequest, HttpResponse } from "../filter/simple_http.ts";
 import { codeOf } from "../wheel/_error.ts";
 import { plainResponse } from "./_plain_response.ts";
 import { failedCondition, rangeOf } from "./file_server/conditions.ts";
-import { HttpFileResponse } from "./http_server/responses.ts";
+import { HttpFileResponse, refreshers } from "./http_server/responses.ts";
 
 /** Options of {@linkcode serveFiles}. */
 export interface ServeFilesOptions {
@@ -36,7 +36,7 @@ export interface ServeFilesOptions {
   dotfiles?: boolean;
 }
 
-const NOT_FOUND_CODES = ["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EACCES"];
+const NOT_FOUND_CODES = ["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EACCES", "ENOTCAPABLE"];
 
 /**
  * Makes a handler for the regular files under `root`, with media types, ranges and conditional
@@ -63,7 +63,7 @@ export function serveFiles(
     }
   }
 
-  return (request) => {
+  function answer(request: HttpRequest): HttpResponse {
     if (request.method !== "GET" && request.method !== "HEAD") {
       return plainResponse(405, undefined, { Allow: "GET, HEAD" });
     }
@@ -86,6 +86,16 @@ export function serveFiles(
     return found?.info.isFile
       ? respond(request, found.path, found.info, names.at(-1)!)
       : plainResponse(404);
+  }
+
+  return (request) => {
+    const response = answer(request);
+    const etag = response.headers.get("etag");
+    refreshers.set(response, () => {
+      const fresh = answer(request);
+      return fresh.headers.get("etag") === etag ? undefined : fresh;
+    });
+    return response;
   };
 }
 

@@ -130,7 +130,9 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
     this.#draining.add(wheel);
     try {
       await this.handleShutdown(wheel.id);
-      core.input.drain();
+      // Nobody would notice the end of input on a wheel that was taken over and is not being read.
+      if (core.input.consumer || core.reporter.loops > 0) core.input.drain();
+      else core.close(true);
     } catch (error) {
       core.onInputFault("handler", error);
     }

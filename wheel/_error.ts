@@ -68,7 +68,7 @@ const CODES: ReadonlyMap<string, string> = new Map([
   ["ConnectionReset", "ECONNRESET"],
   ["Interrupted", "EINTR"],
   ["InvalidData", "EPROTO"],
-  ["NotCapable", "EACCES"],
+  ["NotCapable", "ENOTCAPABLE"],
   ["NotConnected", "ENOTCONN"],
   ["NotFound", "ENOENT"],
   ["PermissionDenied", "EACCES"],

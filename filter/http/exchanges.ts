@@ -10,6 +10,7 @@ export class Exchanges {
   hasSwitched = false;
   #asked = 0;
   #answered = 0;
+  #forgotten = 0;
   #special: Map<number, RequestKind> | undefined;
   #lastToAskSwitch = -1;
 
@@ -26,7 +27,13 @@ export class Exchanges {
 
   ask(request: HttpRequest): void {
     const kind = kindOf(request);
+    // Entries are dropped here and not in `answer`, so that `checkpoint` need only keep counts.
+    while (this.#forgotten < this.#answered) {
+      this.#special?.delete(this.#forgotten);
+      this.#forgotten++;
+    }
     if (kind !== "plain") (this.#special ??= new Map()).set(this.#asked, kind);
+    else this.#special?.delete(this.#asked);
     if (asksToSwitch(request)) this.#lastToAskSwitch = this.#asked;
     this.#asked++;
   }
@@ -34,8 +41,13 @@ export class Exchanges {
   answer(status: number): void {
     if (switches(status, this.next)) this.hasSwitched = true;
     if (status < 200 || this.#answered === this.#asked) return;
-    this.#special?.delete(this.#answered);
     this.#answered++;
+  }
+
+  /** Returns a function that undoes the asking, or the answering, from now on. */
+  checkpoint(): () => void {
+    const state = [this.#asked, this.#answered, this.#lastToAskSwitch, this.hasSwitched] as const;
+    return () => [this.#asked, this.#answered, this.#lastToAskSwitch, this.hasSwitched] = state;
   }
 }
 

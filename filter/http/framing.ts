@@ -69,11 +69,11 @@ function lengthOf(value: string): number {
 }
 
 /** What a request means for its answer. */
-export type RequestKind = "plain" | "HEAD" | "CONNECT" | "0.9";
+export type RequestKind = "plain" | "HEAD" | "CONNECT" | "1.0" | "0.9";
 
 export function kindOf({ method, version }: HttpRequest): RequestKind {
   if (version === "0.9") return "0.9";
-  return method === "HEAD" || method === "CONNECT" ? method : "plain";
+  return method === "HEAD" || method === "CONNECT" ? method : version === "1.0" ? version : "plain";
 }
 
 export function asksToSwitch({ method, headers }: HttpRequest): boolean {

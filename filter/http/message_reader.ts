@@ -18,20 +18,22 @@ export class MessageReader {
   /** How many of the pieces are each a batch of earlier ones. */
   #joined = 0;
 
-  constructor(conversation: Conversation, limits: Required<HttpLimits>) {
+  /** @param keepsWire Whether `pending` must include the part of a message that has been read. */
+  constructor(conversation: Conversation, limits: Required<HttpLimits>, readonly keepsWire = true) {
     this.parser = new HttpParser(conversation, limits, true);
   }
 
   next(): HttpRequest | HttpResponse | HttpError | undefined {
     const { parser } = this;
     const before = parser.input.peek();
+    parser.blankBytes = 0;
     for (;;) {
       const part = parser.next();
       if (part === PLAIN_END || part instanceof HttpEnd) return this.#finish(part);
       if (part === undefined || part instanceof HttpError) {
         const count = before.length - parser.input.length;
-        if (count > 0 && (this.partial || part)) {
-          (this.#taken ??= new InputBuffer()).push(before.subarray(0, count));
+        if (count > parser.blankBytes && this.keepsWire) {
+          (this.#taken ??= new InputBuffer()).push(before.subarray(parser.blankBytes, count));
         }
         return part;
       }

@@ -39,11 +39,11 @@ export const PLAIN_END = null;
 export type Part = HttpRequest | HttpResponse | Uint8Array | HttpEnd | typeof PLAIN_END | HttpError;
 
 type State = "head" | "data" | "size" | "chunk end" | "trailers" | "decode" | "end" | "failed";
-/** The size line of a chunk with no extension: at most 14 digits, and CRLF. */
-const PLAIN_SIZE_LINE = 16;
 
 export class HttpParser {
   readonly input = new InputBuffer();
+  /** Counts the blank lines that were skipped, for whoever sets it to 0. */
+  blankBytes = 0;
   #state: State = "head";
   readonly #heads = new HeadReader();
   #framing = NO_BODY;
@@ -122,6 +122,7 @@ export class HttpParser {
     let at = 0;
     while (bytes[at] === LF || (bytes[at] === CR && bytes[at + 1] === LF)) at++;
     this.input.skip(at);
+    this.blankBytes += at;
     return bytes.length - at > (bytes[at] === CR ? 1 : 0);
   }
 
@@ -179,8 +180,9 @@ export class HttpParser {
       const before = input.length;
       const size = readChunkSize(input, maxHeadBytes);
       if (size === undefined) return false;
-      // Extensions count as body, or tiny chunks with long ones could fill memory unchecked.
-      this.#count(size + Math.max(0, before - input.length - PLAIN_SIZE_LINE));
+      // A size line that is longer than its chunk counts in its place, or tiny chunks with long
+      // extensions could fill memory unchecked.
+      if (size > 0) this.#count(Math.max(size, before - input.length - "\r\n".length));
       this.#remaining = size;
       this.#state = size === 0 ? "trailers" : "data";
     } else {

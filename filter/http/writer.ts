@@ -11,6 +11,7 @@ import {
   isBeforeChunking,
   NO_BODY,
   ofLength,
+  type RequestKind,
   UNTIL_CLOSE,
 } from "./framing.ts";
 import { FIELD_VALUE, isAll, TARGET, TOKEN } from "./grammar.ts";
@@ -38,6 +39,22 @@ export class HttpWriter {
   #uncoded: Uint8Array[] = [];
 
   constructor(readonly conversation: Conversation) {}
+
+  /** Returns all that `write` puts out. If it throws, none of that is sent, so none of it counts. */
+  atomically(write: (out: Uint8Array[]) => void): Uint8Array[] {
+    const { incoming, outgoing } = this.conversation;
+    const undo = [incoming.checkpoint(), outgoing.checkpoint()];
+    const state = [this.#open, this.#written, this.#uncoded, this.#uncoded.length] as const;
+    const out: Uint8Array[] = [];
+    try {
+      write(out);
+      return out;
+    } catch (error) {
+      for (const restore of undo) restore();
+      [this.#open, this.#written, this.#uncoded, this.#uncoded.length] = state;
+      throw error;
+    }
+  }
 
   /** Writes a whole message, or throws and has had no effect. `extra` is checked field lines. */
   message(message: Message, out: Uint8Array[], extra = ""): void {
@@ -75,7 +92,7 @@ export class HttpWriter {
     const dropsBody = kind === "HEAD" ||
       (!isRequest && kind === undefined && size === 0 && typeof framing?.length === "number");
     if (framing === undefined) {
-      framing = size === undefined ? openEnded(message) : ofLength(size);
+      framing = size === undefined ? openEnded(message, kind) : ofLength(size);
       const isImplied = framing.length === 0 &&
         (isRequest ? !EXPECTS_BODY.has(message.method) : dropsBody);
       if (framing === CHUNKED) head += "Transfer-Encoding: chunked\r\n";
@@ -127,11 +144,12 @@ export class HttpWriter {
       }
       if (trailerLines !== "" && length !== "chunked") throw noPlaceForTrailers();
       if (codings.length > 0) {
-        this.#frame(applyCodings(concat(this.#uncoded.splice(0)), codings), out);
+        this.#frame(applyCodings(concat(this.#uncoded), codings), out);
       }
       if (length === "chunked") out.push(fromLatin1(`0\r\n${trailerLines}\r\n`));
     }
     this.#open = undefined;
+    if (codings.length > 0) this.#uncoded = [];
   }
 
   #begin(message: Message): void {
@@ -149,9 +167,10 @@ export class HttpWriter {
 }
 
 /** The framing for a body whose size is not known yet. */
-function openEnded(message: Message): Framing {
+function openEnded(message: Message, kind: RequestKind | undefined): Framing {
   if (!(message instanceof HttpRequest)) {
-    return isBeforeChunking(message.version) ? UNTIL_CLOSE : CHUNKED;
+    // RFC 9112 §6.1: an HTTP/1.0 client cannot read chunks.
+    return kind === "1.0" || isBeforeChunking(message.version) ? UNTIL_CLOSE : CHUNKED;
   }
   const mayHaveBody = message.trailers.size > 0 ||
     !/^(?:GET|HEAD|DELETE|OPTIONS|TRACE|CONNECT)$/.test(message.method);

@@ -55,6 +55,17 @@ export class Serializer {
 
   constructor(readonly scopeOf: (element: Element) => Scope | undefined) {}
 
+  /** Writes them all, or throws and still knows the stream as it was. */
+  writeAll(roots: readonly Element[]): string[] {
+    const namespaces = this.#namespaces;
+    try {
+      return roots.map((root) => this.write(root));
+    } catch (error) {
+      this.#namespaces = namespaces;
+      throw error;
+    }
+  }
+
   write(root: Element): string {
     try {
       if (root.streamEnd) {

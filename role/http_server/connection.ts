@@ -11,7 +11,12 @@ import { coreOf } from "../../wheel/read_write/wheel.ts";
 import { plainResponse } from "../_plain_response.ts";
 import type { Inbound, RequestFilter } from "./request_filter.ts";
 import { type Exchange, type HttpWheel, Responder } from "./responder.ts";
-import { type HttpConnectionInfo, type HttpHandler, HttpUpgradeResponse } from "./responses.ts";
+import {
+  type HttpConnectionInfo,
+  type HttpHandler,
+  HttpUpgradeResponse,
+  refreshers,
+} from "./responses.ts";
 import { expectsContinue, isSafe, keepsAlive, objectionTo } from "./rules.ts";
 
 export interface Settings {
@@ -22,6 +27,8 @@ export interface Settings {
   readonly idleTimeout: number;
   readonly maxPipelined: number;
 }
+
+const STATUS_OF_OPEN_ERROR = new Map([["ENOENT", 404], ["ENOTDIR", 404], ["EACCES", 403]]);
 
 class Info implements HttpConnectionInfo {
   #controller: AbortController | undefined;
@@ -56,6 +63,8 @@ export class Connection {
   #isWriting = false;
   /** The exchange that must be answered before another request is read. */
   #barrier: Exchange | undefined;
+  /** The exchange that is being received. Any other has waited for its turn. */
+  #newest: Exchange | undefined;
   /** The last head that was looked at while its body was still to come. */
   #greeted: unknown;
   #isDraining = false;
@@ -70,7 +79,11 @@ export class Connection {
     this.#settings = settings;
     this.#info = new Info(remoteAddr);
     this.#filter = wheel.inputFilter as RequestFilter;
-    this.#responder = new Responder(wheel, this.#filter.reader.parser.conversation);
+    this.#responder = new Responder(
+      wheel,
+      this.#filter.reader.parser.conversation,
+      settings.onError,
+    );
     this.#filter.onStarved = () => {
       this.#isStarved = true;
       this.#awaitClient();
@@ -100,11 +113,15 @@ export class Connection {
       this.#holdInput(exchange);
     }
     if (!isAlone) this.#start(exchange);
+    this.#newest = exchange;
     this.#advance();
+    this.#newest = undefined;
   }
 
   /** Resolves when every request that has come is answered. */
   whenAnswered(): Promise<void> | undefined {
+    // A client that has left looks no different from one that has only half-closed.
+    if (coreOf(this.#wheel).input.isAtEof) this.#info.close();
     if (this.#upgrade || this.#exchanges.length === 0) return this.#upgrade;
     return (this.#whenQuiet ??= Promise.withResolvers()).promise.then(() => this.#upgrade);
   }
@@ -119,7 +136,7 @@ export class Connection {
   onClosed(): void {
     this.#finish();
     this.#info.close();
-    guarded(() => this.#responder.cancel(), this.#settings.onError);
+    this.#responder.cancel();
   }
 
   #holdInput(exchange: Exchange): void {
@@ -170,9 +187,14 @@ export class Connection {
 
   /** Writes the answers that are ready and next in line. */
   #advance(): void {
-    for (let exchange; !this.#isWriting && !this.#isOver && (exchange = this.#exchanges.peek());) {
+    for (let exchange; !this.#isWriting && this.#canWrite && (exchange = this.#exchanges.peek());) {
       if (!exchange.isStarted) this.#start(exchange);
-      if (exchange.response === undefined || this.#isOver) return;
+      if (exchange.response === undefined || !this.#canWrite) return;
+      // RFC 9110 §7.8: a client that expects 100 gets it before a 101 too.
+      if (
+        exchange.response instanceof HttpUpgradeResponse && exchange.request !== this.#greeted &&
+        expectsContinue(exchange.request!)
+      ) this.#responder.writeContinue();
       if (this.#isDraining && this.#exchanges.length === 1 && !this.#hasInput) {
         exchange.isLast = true;
       }
@@ -185,15 +207,14 @@ export class Connection {
 
   #write(exchange: Exchange): Promise<void> | undefined {
     try {
-      return this.#responder.write(exchange, exchange.response!);
+      const response = exchange.response!;
+      const refresh = exchange === this.#newest ? undefined : refreshers.get(response);
+      return this.#responder.write(exchange, refresh?.() ?? response);
     } catch (error) {
       this.#abandon(exchange);
-      const isMissing = error instanceof WheelError && ["ENOENT", "ENOTDIR"].includes(error.code);
-      if (!isMissing) this.#settings.onError(error, exchange.request);
-      return this.#responder.write(
-        exchange,
-        exchange.response = plainResponse(isMissing ? 404 : 500),
-      );
+      const status = error instanceof WheelError ? STATUS_OF_OPEN_ERROR.get(error.code) : undefined;
+      if (status === undefined) this.#settings.onError(error, exchange.request);
+      return this.#responder.write(exchange, exchange.response = plainResponse(status ?? 500));
     }
   }
 
@@ -207,7 +228,7 @@ export class Connection {
       exchange.isLast = true;
     }
     this.#isWriting = false;
-    if (this.#isOver) return;
+    if (!this.#canWrite) return;
     this.#complete(exchange);
     this.#advance();
   }
@@ -230,7 +251,10 @@ export class Connection {
     const wheel = this.#wheel.setFilter(new StreamFilter());
     core.input.consumer = undefined;
     wheel.resumeInput();
-    this.#upgrade = Promise.try(onUpgrade, wheel).then(() => {}, (error) => {
+    this.#upgrade = Promise.try(() => {
+      const session = onUpgrade(wheel);
+      return isThenable(session) ? session.then(() => core.close(true)) : undefined;
+    }).catch((error) => {
       // The wheel has reported its own errors already.
       if (!(error instanceof WheelError && core.reporter.hasReported(error))) {
         this.#settings.onError(error, request);
@@ -240,6 +264,11 @@ export class Connection {
     this.#finish();
   }
 
+  /** A wheel that has failed refuses output a little before it says that it has closed. */
+  get #canWrite(): boolean {
+    return !this.#isOver && coreOf(this.#wheel).isWritable;
+  }
+
   get #hasInput(): boolean {
     const { reader } = this.#filter;
     return reader.partial !== undefined || reader.parser.input.length > 0;
@@ -247,7 +276,7 @@ export class Connection {
 
   /** With nothing left to answer, it is the client's turn, and a deadline runs. */
   #awaitClient(): void {
-    if (!this.#isStarved || this.#isOver || this.#exchanges.length > 0) return;
+    if (!this.#isStarved || !this.#canWrite || this.#exchanges.length > 0) return;
     const head = this.#filter.reader.partial;
     if (head !== undefined && head !== this.#greeted) {
       this.#greeted = head;
@@ -270,6 +299,12 @@ export class Connection {
   }
 
   #onTimeout(): void {
+    const { output } = coreOf(this.#wheel);
+    if (this.#deadline === "idleTimeout" && !output.isIdle) {
+      // A client that is still reading its answer is not idle. `writeTimeout` watches over that.
+      this.#deadline = undefined;
+      return void output.whenFlushed().then(() => this.#awaitClient(), () => {});
+    }
     if (!this.#hasInput) return this.#close();
     const option = this.#deadline!;
     this.#refuse(

@@ -13,7 +13,7 @@ export class RequestFilter extends Filter<Inbound, Uint8Array[]> {
 
   constructor(limits: Required<HttpLimits>) {
     super(limits);
-    this.reader = new MessageReader(new Conversation(), limits);
+    this.reader = new MessageReader(new Conversation(), limits, false);
   }
 
   getOneStart(chunks: Iterable<Uint8Array>): void {

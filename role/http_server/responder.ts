@@ -31,7 +31,11 @@ export class Responder {
   readonly #writer: HttpWriter;
   #stream: ReadableStreamDefaultReader<Uint8Array> | undefined;
 
-  constructor(wheel: HttpWheel, conversation: Conversation) {
+  constructor(
+    wheel: HttpWheel,
+    conversation: Conversation,
+    readonly onError: (error: unknown) => void,
+  ) {
     this.#wheel = wheel;
     this.#conversation = conversation;
     this.#writer = new HttpWriter(conversation);
@@ -70,9 +74,10 @@ export class Responder {
     this.#wheel.put(out);
   }
 
-  /** Stops a streamed body, since nobody is left to read it. */
-  cancel(): Promise<void> | undefined {
-    return this.#stream?.cancel();
+  /** Stops a streamed body. It is not awaited: one branch of a tee settles only with the other. */
+  cancel(): void {
+    this.#stream?.cancel().catch(this.onError);
+    this.#stream = undefined;
   }
 
   #extraLines(exchange: Exchange, { status, headers }: HttpResponse): string {
@@ -121,10 +126,10 @@ export class Responder {
     }
     if (!isConnect && !head.headers.has("connection")) head.headers.append("Connection", "Upgrade");
     if (!isConnect && !head.headers.has("upgrade")) {
-      head.headers.append("Upgrade", request!.headers.get("upgrade")!);
+      head.headers.append("Upgrade", request!.headers.get("upgrade")!.split(",")[0].trim());
     }
     const out: Uint8Array[] = [];
-    this.#writer.message(head, out);
+    this.#writer.message(head, out, isConnect && !head.headers.has("date") ? dateLine() : "");
     this.#wheel.put(out);
   }
 
@@ -170,7 +175,10 @@ export class Responder {
     this.#stream = stream;
     try {
       while (!plan.dropsBody) {
-        const { done, value } = await stream.read();
+        const { done, value } = await stream.read().catch((error) => {
+          this.#stream = undefined;
+          throw error;
+        });
         if (!core.isWritable) return;
         if (done) break;
         if (!(value instanceof Uint8Array)) {
@@ -182,8 +190,7 @@ export class Responder {
       }
       this.#writeEnd();
     } finally {
-      this.#stream = undefined;
-      await stream.cancel();
+      this.cancel();
     }
   }
 }

@@ -6,7 +6,7 @@ import type { SendfileWheel } from "../../wheel/sendfile.ts";
 export interface HttpConnectionInfo {
   /** The client's address. */
   readonly remoteAddr: Deno.Addr;
-  /** Aborts when the connection has closed. */
+  /** Aborts when the client is seen to have left. One that only half-closed still gets its answer. */
   readonly signal: AbortSignal;
 }
 
@@ -60,6 +60,12 @@ export class HttpFileResponse extends HttpResponse {
   }
 }
 
+/**
+ * For an answer whose head describes a file as it was. If the answer has had to wait and the file
+ * has changed, its function gives the one to send instead.
+ */
+export const refreshers: WeakMap<object, () => HttpResponse | undefined> = new WeakMap();
+
 /** What an {@linkcode HttpUpgradeResponse} is made from. */
 export interface HttpUpgradeResponseInit extends Pick<HttpResponseInit, "reason" | "headers"> {
   /**
@@ -70,14 +76,14 @@ export interface HttpUpgradeResponseInit extends Pick<HttpResponseInit, "reason"
   status?: number;
   /**
    * Takes the wheel over, with any bytes that followed the request. Set a filter and iterate it.
-   * The server closes it once its input has ended and this has settled, or if this rejects.
+   * If this returns a promise, the server closes the wheel when that settles.
    */
   onUpgrade: (wheel: SendfileWheel<Uint8Array>) => unknown;
 }
 
 /**
  * A response that hands the connection to another protocol. A 101 gets `Connection: Upgrade`, and
- * the request's Upgrade field, unless it has its own.
+ * the first protocol of the request's Upgrade field, unless it has its own.
  *
  * ```ts
  * import { HttpServer, HttpUpgradeResponse, LineFilter } from "@wheelhouse/poe";

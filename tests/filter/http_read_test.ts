@@ -186,6 +186,7 @@ const FAULTS = [
     413,
     `${POST}Content-Length: 101\r\n\r\n`,
     `${CHUNKED}65\r\n`,
+    CHUNKED + "00000000000001\r\nx\r\n".repeat(9),
     `${OK}\r\n${"a".repeat(101)}`,
     coded("gzip", zlib.gzipSync("a".repeat(101))),
   ],

@@ -143,3 +143,28 @@ Deno.test("messages convert to and from their web forms", async () => {
   assert.deepEqual(await HttpResponse.fromResponse(response.toResponse()), response);
   assert.equal(new HttpResponse({ status: 204 }).toResponse().body, null);
 });
+
+Deno.test("a put that throws leaves no trace", () => {
+  const client = new SimpleHttpFilter();
+  assert.throws(() =>
+    client.put([new HttpRequest({ method: "HEAD" }), new HttpRequest({ uri: "/a b" })])
+  );
+  client.put([new HttpRequest()]);
+  assert.equal(
+    client.get([utf8("HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nab")])[0].text(),
+    "ab",
+  );
+  const parts = new HttpPartsFilter();
+  const head = new HttpResponse({ headers: { "Content-Length": 1 } });
+  assert.throws(() => parts.put([head, utf8("ab")]));
+  assert.match(latin1Of(parts.put([head, utf8("a"), new HttpEnd()])), /^HTTP[^]*a$/);
+});
+
+Deno.test("parts are not chunked for an HTTP/1.0 client", () => {
+  const filter = new HttpPartsFilter();
+  filter.get([utf8("GET / HTTP/1.0\r\n\r\n")]);
+  assert.equal(
+    latin1Of(filter.put([new HttpResponse(), utf8("a"), new HttpEnd()])),
+    "HTTP/1.1 200 OK\r\n\r\na",
+  );
+});

@@ -141,8 +141,12 @@ function drain(filter, bytes, pieceSize) {
 }
 
 function splitAlike(make, bytes, random) {
-  const whole = drain(make(), bytes, () => Infinity);
-  assert.deepEqual(drain(make(), bytes, () => 1 + random(9)), whole);
+  const [one, other] = [make(), make()];
+  const whole = drain(one, bytes, () => Infinity);
+  assert.deepEqual(drain(other, bytes, () => 1 + random(9)), whole);
+  if (whole.at(-1) !== "failed") {
+    assert.deepEqual(Buffer.concat(other.getPending()), Buffer.concat(one.getPending()));
+  }
   return whole;
 }
 

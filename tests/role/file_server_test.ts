@@ -170,3 +170,24 @@ leakTest("dotfiles and the index can be set, and the root must be a folder", asy
   assert.throws(() => serveFiles(`${site.root}/missing`), /no such folder/);
   assert.throws(() => serveFiles(`${site.root}/empty`), /not a folder/);
 });
+
+leakTest(
+  "a file that is replaced while its answer waits is sent whole, with its new validators",
+  async () => {
+    using dir = tempDir();
+    const file = `${dir.path}/a`;
+    Deno.writeTextFileSync(file, "old");
+    const files = serveFiles(dir.path);
+    await using site = await serve(async (request) => {
+      const response = files(request);
+      await Deno.writeTextFile(file, "new and longer");
+      return response;
+    });
+    const response = await fetch(`${site.url}/a`);
+    assert.equal(await response.text(), "new and longer");
+    assert.equal(
+      response.headers.get("etag"),
+      files(new HttpRequest({ uri: "/a" })).headers.get("etag"),
+    );
+  },
+);

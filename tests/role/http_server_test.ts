@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
+import { setImmediate } from "node:timers/promises";
 import {
   HttpFileResponse,
   HttpRequest,
@@ -8,7 +10,7 @@ import {
   SimpleHttpFilter,
 } from "../../mod.ts";
 import { latin1, latin1Of, readAll, utf8 } from "../support/bytes.ts";
-import { cert, key } from "../support/certificate.ts";
+import { cert, key, trust } from "../support/certificate.ts";
 import {
   connect,
   FLOOD,
@@ -265,9 +267,13 @@ leakTest(
       await site.ask(`${get("/no", asks)}${get("/", asks)}\r\none\ntwo`),
       /\/noHTTP\/1.1 101 [^]*Upgrade: shout\r\n\r\n!\r\none!\r\ntwo!\r\n$/,
     );
-    assert.equal(
+    assert.match(
       await site.ask("CONNECT a:1 HTTP/1.1\r\nHost: a:1\r\n\r\nx\n"),
-      "HTTP/1.1 200 OK\r\n\r\nx!\r\n",
+      /^HTTP\/1.1 200 OK\r\nDate: .*\r\n\r\nx!\r\n$/,
+    );
+    assert.match(
+      await site.ask(get("/", `${asks}Expect: 100-continue\r\n`)),
+      /^HTTP\/1.1 100 [^]*HTTP\/1.1 101 /,
     );
     using open = await connect(site.port);
     await write(open, get("/", asks));
@@ -311,4 +317,59 @@ leakTest("shutdown closes idle connections, and answers requests that have begun
   assert.match(latin1Of(await readToEnd(waiting)), /Connection: close\r\n[^]*\/slow$/);
   await done;
   assert.deepEqual(site.errors, []);
+});
+
+leakTest("an upgraded connection closes when its session settles", async () => {
+  await using site = await serve(() =>
+    new HttpUpgradeResponse({ onUpgrade: (wheel) => wheel.send(utf8("bye")) })
+  );
+  const conn = await connect(site.port);
+  await write(conn, get("/", "Connection: upgrade\r\nUpgrade: a, b\r\n"));
+  assert.match(latin1Of(await readToEnd(conn)), /Upgrade: a\r\n\r\nbye$/);
+});
+
+leakTest("HEAD of a teed stream does not hold up the next request", async () => {
+  await using site = await serve((request) =>
+    request.method === "GET" ? echo(request) : new Response(new ReadableStream()).clone()
+  );
+  assert.match(await site.ask(get("/").replace("GET", "HEAD") + get("/next")), /\/next$/);
+});
+
+leakTest("a long poll hears that its client has left", async () => {
+  await using site = await serve((request, { signal }) =>
+    once(signal, "abort").then(() => echo(request))
+  );
+  assert.match(await site.ask(get("/poll")), /\/poll$/);
+});
+
+leakTest("a client that is still reading its answer is not idle", async () => {
+  await using site = await serve(
+    (request) =>
+      Promise.resolve(
+        request.uri === "/" ? new HttpResponse({ body: new Uint8Array(FLOOD) }) : echo(request),
+      ),
+    { idleTimeout: 20 },
+  );
+  const [reader, witness] = [await connect(site.port), await connect(site.port)];
+  await write(reader, get("/"));
+  await readUntil(reader, "\r\n\r\n");
+  // The witness goes idle later than the reader would, so its close shows that the time is up.
+  await write(witness, get("/witness"));
+  await readToEnd(witness);
+  await write(reader, get("/next"));
+  assert.match(latin1Of((await readToEnd(reader)).subarray(FLOOD)), /\/next$/);
+});
+
+leakTest("a stalled TLS client with a pipelined stream harms nobody", async () => {
+  const block = new Uint8Array(2048);
+  const pull = (controller) =>
+    setImmediate().then(() => controller.desiredSize && controller.enqueue(block));
+  await using site = await serve(() => new Response(new ReadableStream({ pull })), {
+    writeTimeout: 30,
+  }, { tls: { cert, key } });
+  using conn = await Deno.connectTls({ ...trust, port: site.port });
+  await write(conn, get("/") + get("/"));
+  await until(() => site.errors.length > 0);
+  await site.server.shutdown();
+  assert.deepEqual(site.errors.map(({ code }) => code), ["ETIMEDOUT"]);
 });

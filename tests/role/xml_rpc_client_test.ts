@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { setImmediate } from "node:timers/promises";
 import zlib from "node:zlib";
 import {
   encodeResponse,
@@ -105,17 +106,14 @@ onBothTransports(
   },
 );
 
-const neverAnswer = (_, { signal }) =>
-  new Response(
-    new ReadableStream({
-      start: (controller) => controller.enqueue(latin1("<")),
-      pull: (controller) =>
-        signal.aborted ||
-        new Promise((resolve) => setTimeout(resolve, 1)).then(() =>
-          controller.desiredSize && controller.enqueue(latin1("a"))
-        ),
-    }),
-  );
+/** Starts an answer, and ends it only when the client has gone. */
+function neverAnswer(_, { signal }) {
+  const pull = async (controller) => {
+    await setImmediate();
+    if (!signal.aborted && controller.desiredSize) controller.enqueue(latin1(" "));
+  };
+  return new Response(new ReadableStream({ pull }));
+}
 
 onBothTransports(
   "a timeout or a signal ends a call that has begun to be answered",
