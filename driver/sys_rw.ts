@@ -11,6 +11,7 @@
  *
  * @module
  */
+import { sharesBuffers } from "./_sharing.ts";
 import type { Driver, Handle } from "./driver.ts";
 
 /** Options of {@linkcode SysRW}. */
@@ -25,7 +26,7 @@ export interface SysRWOptions {
 
 /** The buffer that a connection holds while it waits for its peer. */
 const IDLE_BYTES = 4096;
-/** Small reads fill one buffer from the left, which spares an allocation each, down to this rest. */
+/** Shared reads fill one buffer from the left, down to this rest. */
 const LEAST_ROOM = 512;
 /** Copying up to this much to join chunks is cheaper than another system call. */
 const JOIN_BYTES = 65536;
@@ -68,8 +69,11 @@ export class SysRW implements Driver {
       return [room];
     }
     // A short read has drained the handle, so the next one waits and must hold little.
-    if (room.length <= IDLE_BYTES) this.#room = room.subarray(count);
-    else if (count < room.length / 4) {
+    if (room.length <= IDLE_BYTES) {
+      const isShared = sharesBuffers.has(this);
+      this.#room = isShared ? room.subarray(count) : room;
+      if (!isShared) return [room.slice(0, count)];
+    } else if (count < room.length / 4) {
       this.#burst = Math.max(IDLE_BYTES, this.#burst >> 1);
       return [room.slice(0, count)];
     }

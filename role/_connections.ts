@@ -1,4 +1,5 @@
 /** The connections of one role: it makes their wheels and routes their events to its handlers. */
+import { AsyncLocalStorage } from "node:async_hooks";
 import type { Filter } from "../filter/filter.ts";
 import type { WheelError } from "../wheel/_error.ts";
 import { guarded, isThenable } from "../wheel/_promises.ts";
@@ -26,22 +27,24 @@ interface Role extends Record<ErrorHandler, (...details: never[]) => unknown> {
 
 export const connectionsOf: WeakMap<object, Connections> = new WeakMap();
 
+/** The id of the wheel whose handler is running, across its awaits too. */
+const handling = new AsyncLocalStorage<number>();
+
 export class Connections {
   /** Every wheel that is not closed yet, those that are closing too. */
   readonly all = new Set<Wheel>();
-  /** The wheel whose handler is on the call stack. */
-  current: Wheel | undefined;
+
   /** Whether input waits while a connection's own output is at the high mark. */
   waitsForPeer = false;
   onOpened: ((wheel: Wheel, factoryId: number) => void) | undefined;
   onClosed: ((wheel: Wheel) => void) | undefined;
   readonly #role: Role;
-  readonly #filter: Filter<unknown, unknown>;
+  readonly #makeFilter: () => Filter<unknown, unknown>;
   readonly #limits: WheelLimits;
 
-  constructor(role: Role, filter: Filter<unknown, unknown>, limits: WheelLimits) {
+  constructor(role: Role, makeFilter: () => Filter<unknown, unknown>, limits: WheelLimits) {
     this.#role = role;
-    this.#filter = filter;
+    this.#makeFilter = makeFilter;
     this.#limits = limits;
   }
 
@@ -51,7 +54,7 @@ export class Connections {
     const wheel: Wheel = new SendfileWheel({
       ...this.#limits,
       handle: socket,
-      filter: this.#filter.clone(),
+      filter: this.#makeFilter(),
       onInput: this.#onInput,
       onEnd: this.#onEnd,
       onError: this.#onError,
@@ -61,42 +64,50 @@ export class Connections {
     this.all.add(wheel);
     role.wheels.set(role.lastWheel = wheel.id, wheel);
     this.onOpened?.(wheel, factoryId);
-    core.input.waitFor(() => role.handleOnConnect(socket, address, port, factoryId, wheel.id));
+    core.input.waitFor(() =>
+      handling.run(wheel.id, () => role.handleOnConnect(socket, address, port, factoryId, wheel.id))
+    );
     return wheel;
   }
 
   /** Calls an error handler. If the role has none of its own, and nobody else heard, it logs. */
-  report(handler: ErrorHandler, error: WheelError, id: number, wasHeard = false): void {
+  report(handler: ErrorHandler, error: WheelError, id: number, wasHeard = false, peer = ""): void {
     const role = this.#role;
     const call = role[handler] as (...details: unknown[]) => unknown;
-    if (!wasHeard && !isOverridden(role, handler)) console.error(error);
+    if (!wasHeard && !isOverridden(role, handler)) {
+      // Only a failure in the user's own code has a stack worth reading.
+      console.error(
+        `${role.constructor.name}${peer}:`,
+        error.operation === "handler" ? error.cause : error.message,
+      );
+    }
     guarded(() => call.call(role, error.operation, error.code, error.message, id, error));
   }
 
-  /** Resolves when all have closed, but for the wheel of a handler that may be awaiting this. */
-  async closed(except?: Wheel): Promise<void> {
-    await Promise.all([...this.all].map((wheel) => wheel === except ? undefined : wheel.closed));
+  /** Resolves when all have closed. `exceptCaller` leaves out the wheel whose handler may await this. */
+  async closed(exceptCaller = false): Promise<void> {
+    const except = exceptCaller ? handling.getStore() : undefined;
+    await Promise.all([...this.all].map((wheel) => wheel.id === except ? undefined : wheel.closed));
   }
 
+  readonly #handle = (record: unknown, wheelId: number): unknown =>
+    this.#role.handleInboundData(record, wheelId);
+
   readonly #onInput = (record: unknown, wheel: Wheel): unknown => {
-    let result: unknown;
-    this.current = wheel;
-    try {
-      result = this.#role.handleInboundData(record, wheel.id);
-    } finally {
-      this.current = undefined;
-    }
+    const result = handling.run(wheel.id, this.#handle, record, wheel.id);
     if (!this.waitsForPeer) return result;
     return isThenable(result) ? result.then(() => whenLow(wheel)) : whenLow(wheel);
   };
 
   readonly #onEnd = async (wheel: Wheel): Promise<void> => {
-    await this.#role.handleEndOfInput(wheel.id);
+    await handling.run(wheel.id, () => this.#role.handleEndOfInput(wheel.id));
     coreOf(wheel).close(true);
   };
 
   readonly #onError = (error: WheelError, wheel: Wheel): void => {
-    this.report("handleSocketError", error, wheel.id);
+    const { hostname, port } = (wheel.handle as Deno.Conn<Deno.NetAddr>).remoteAddr;
+    const peer = `, wheel ${wheel.id}${hostname ? ` with ${hostname}:${port}` : ""}`;
+    this.report("handleSocketError", error, wheel.id, false, peer);
   };
 
   #onStateChange(wheel: Wheel): void {

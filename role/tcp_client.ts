@@ -26,7 +26,7 @@ import { type ConnectOptions, SocketFactory } from "../wheel/socket_factory.ts";
 import { checkConnectOptions } from "../wheel/socket_factory/dial.ts";
 import { connectionsOf, type Wheel } from "./_connections.ts";
 import { Backoff, type ReconnectOptions } from "./tcp_client/backoff.ts";
-import { TcpRole, type TcpRoleOptions } from "./tcp_role.ts";
+import { TcpRole, type TcpRoleArguments, type TcpRoleOptions } from "./tcp_role.ts";
 
 export type { ReconnectOptions };
 
@@ -41,6 +41,8 @@ export interface TcpConnectOptions<Tag = unknown> extends ConnectOptions {
   reconnect?: boolean | ReconnectOptions;
 }
 
+const SHUT_DOWN = coded("ECANCELED", "the client was shut down");
+
 /** Connects out. See `TcpRole` for the handlers. */
 export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends TcpRole<In, Out> {
   /** The tags of attempts and connections, by the id of their factory. */
@@ -50,8 +52,10 @@ export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends Tc
   /** One for each `connect` that may yet make a connection. */
   readonly #stoppers = new Set<AbortController>();
   readonly #attempts = new Set<Promise<unknown>>();
+  #shutdowns = 0;
 
   /** Makes a client with no connections. */
+  constructor(...args: TcpRoleArguments<In, TcpRoleOptions<In, Out>>);
   constructor(options: TcpRoleOptions<In, Out> = {}) {
     super(options);
     this.#connections.onOpened = (wheel, factoryId) => this.#factoryIds.set(wheel.id, factoryId);
@@ -67,6 +71,10 @@ export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends Tc
    */
   connect(options: TcpConnectOptions<Tag>): Promise<SendfileWheel<In, Out>> {
     checkConnectOptions(options);
+    // No handler hears of this, since one that connects again whenever it is called would never stop.
+    if (this.#shutdowns > 0) {
+      return ignorable(Promise.reject(wheelError("connect", SHUT_DOWN)), () => {});
+    }
     const { reconnect } = options;
     const backoff = reconnect ? new Backoff(reconnect === true ? {} : reconnect) : undefined;
     const first = Promise.withResolvers<Wheel>();
@@ -98,10 +106,11 @@ export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends Tc
 
   /** Stops all attempts, and flushes and closes every connection within `closeTimeout`. */
   async shutdown(): Promise<void> {
-    const reason = coded("ECANCELED", "the client was shut down");
-    for (const stopper of this.#stoppers) stopper.abort(reason);
+    this.#shutdowns++;
+    for (const stopper of this.#stoppers) stopper.abort(SHUT_DOWN);
     for (const wheel of this.#connections.all) coreOf(wheel).close(false);
     await Promise.all([this.#connections.closed(), ...this.#attempts]);
+    this.#shutdowns--;
   }
 
   async #keepConnected(
@@ -125,7 +134,9 @@ export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends Tc
         if (coreOf(wheel).isClosedByOwner) return;
         delay = backoff.afterLoss();
       } else {
-        delay = signal.aborted ? undefined : backoff?.afterFailure();
+        delay = signal.aborted || error!.code === "ENOTCAPABLE"
+          ? undefined
+          : backoff?.afterFailure();
         onFailure(error!, id, delay === undefined);
         this.connectionTags.delete(id);
         if (delay === undefined) throw error;

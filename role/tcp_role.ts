@@ -26,9 +26,16 @@ import { Connections, connectionsOf } from "./_connections.ts";
 
 /** Options of a role. The limits hold for each connection. */
 export interface TcpRoleOptions<In, Out> extends WheelLimits {
-  /** The filter, which is cloned for each connection. The default is a `LineFilter`. */
-  filter?: Filter<In, Out>;
+  /**
+   * The filter, which is cloned for each connection, or a function that makes one for each. The
+   * default is a `LineFilter`, so records other than strings must have it.
+   */
+  filter?: Filter<In, Out> | (() => Filter<In, Out>);
 }
+
+/** The arguments of a role's constructor: `filter` may be left out only if the records are strings. */
+export type TcpRoleArguments<In, Options> = [string] extends [In] ? [options?: Options]
+  : [options: Options & { filter: unknown }];
 
 /**
  * Manages many wheels. A subclass supplies `handleInboundData` and may override the other handlers.
@@ -46,8 +53,9 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
   constructor(options: TcpRoleOptions<In, Out> = {}) {
     const filter = options.filter ?? new LineFilter() as Filter<unknown, unknown>;
     // A filter that cannot be cloned fails here, and not on each connection.
-    filter.clone();
-    connectionsOf.set(this, new Connections(this, filter, checkedLimits(options)));
+    if (typeof filter !== "function") filter.clone();
+    const makeFilter = typeof filter === "function" ? filter : () => filter.clone();
+    connectionsOf.set(this, new Connections(this, makeFilter, checkedLimits(options)));
   }
 
   /** Takes each record. If it returns a promise, input on that connection waits for it. */
@@ -57,14 +65,13 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
   abstract shutdown(): Promise<void>;
 
   /**
-   * Hears of a new connection, whose wheel is made already. `id` is that of its factory.
-   * If it returns a promise, input waits for it.
+   * Hears of a new connection, whose wheel is made already. If it returns a promise, input waits for it.
    */
   handleOnConnect(
     _socket: Deno.Conn,
     _address: string,
     _port: number,
-    _id: number,
+    _factoryId: number,
     _wheelId?: number,
   ): unknown {
     return undefined;
@@ -75,21 +82,21 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
     _action: WheelOperation,
     _code: string,
     _message: string,
-    _id: number,
+    _factoryId: number,
     _error?: WheelError,
   ): unknown {
     return undefined;
   }
 
   /**
-   * Hears that the wheel `id` failed. Unless overridden, that is logged. After a fault of the filter
+   * Hears that a wheel failed. Unless overridden, that is logged. After a fault of the filter
    * or of a handler, the wheel can still `put` a last word here.
    */
   handleSocketError(
     _action: WheelOperation,
     _code: string,
     _message: string,
-    _id: number,
+    _wheelId: number,
     _error?: WheelError,
   ): unknown {
     return undefined;
@@ -103,7 +110,7 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
     return undefined;
   }
 
-  /** Hears that a connection has closed, for whatever reason. It comes once, and last. */
+  /** Hears, once, that a connection has closed. An async handler of it may still be running. */
   handleDisconnect(_wheelId: number): unknown {
     return undefined;
   }

@@ -18,12 +18,13 @@
  */
 import { limitOf } from "../filter/_limits.ts";
 import { closeHandle } from "../wheel/_conn.ts";
-import { coded } from "../wheel/_error.ts";
+import { coded, wheelError } from "../wheel/_error.ts";
+import { guarded } from "../wheel/_promises.ts";
 import { timeoutOf, Watchdog } from "../wheel/_watchdog.ts";
 import { coreOf } from "../wheel/read_write/wheel.ts";
 import { type ListenOptions, SocketFactory } from "../wheel/socket_factory.ts";
 import { connectionsOf, type Wheel } from "./_connections.ts";
-import { TcpRole, type TcpRoleOptions } from "./tcp_role.ts";
+import { TcpRole, type TcpRoleArguments, type TcpRoleOptions } from "./tcp_role.ts";
 
 /** Options of {@linkcode TcpServer}. */
 export interface TcpServerOptions<In, Out> extends TcpRoleOptions<In, Out> {
@@ -57,6 +58,7 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
   readonly #draining = new WeakSet<Wheel>();
 
   /** Makes a server that does not listen yet. */
+  constructor(...args: TcpRoleArguments<In, TcpServerOptions<In, Out>>);
   constructor(options: TcpServerOptions<In, Out> = {}) {
     super(options);
     this.#maxConnections = limitOf("maxConnections", options.maxConnections, Infinity);
@@ -70,6 +72,9 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
   listen(options?: ListenOptions): Promise<Deno.NetAddr & { transport: "tcp" }>;
   listen(options: ListenOptions = {}): Promise<Deno.Addr> {
     return Promise.try(() => {
+      if (typeof options !== "object") {
+        throw new TypeError(`Cannot listen on ${options}: write { port: ${options} }`);
+      }
       const factory = SocketFactory.listen({
         ...options,
         onSuccess: (...accepted) => {
@@ -93,7 +98,8 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
 
   /**
    * Stops listening. Each connection handles the records that it has read, flushes and closes.
-   * Calling it again with a shorter timeout hurries that along.
+   * Calling it again with a shorter timeout hurries that along. A handler may await it, and then
+   * it does not wait for that handler's own connection.
    */
   shutdown({ timeout = 30_000 }: ShutdownOptions = {}): Promise<void> {
     timeoutOf("timeout", timeout);
@@ -104,11 +110,11 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
     const wheels = [...connections.all];
     const deadline = new Watchdog(() => {
       const cause = coded("ETIMEDOUT", `shutting down took over ${timeout} ms ("timeout")`);
-      for (const wheel of wheels) coreOf(wheel).fail("close", cause);
+      for (const wheel of wheels) coreOf(wheel).cutOff(cause);
     });
     deadline.start(Math.max(timeout, 1));
     connections.closed().then(() => deadline.stop());
-    const closed = connections.closed(connections.current);
+    const closed = connections.closed(true);
     // The handler that called this may be about to queue its answer, so it returns first.
     queueMicrotask(() => wheels.forEach((wheel) => this.#drain(wheel)));
     return closed;
@@ -116,7 +122,13 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
 
   #admit(): void {
     const hasRoom = () => this.#connections.all.size < this.#maxConnections;
-    while (this.#waiting.length > 0 && hasRoom()) this.#connections.add(...this.#waiting.shift()!);
+    while (this.#waiting.length > 0 && hasRoom()) {
+      const [socket, address, port, id] = this.#waiting.shift()!;
+      guarded(() => void this.#connections.add(socket, address, port, id), (cause) => {
+        closeHandle(socket);
+        this.#connections.report("handleConnectError", wheelError("handler", cause), id);
+      });
+    }
     if (this.#maxConnections === Infinity) return;
     for (const factory of this.socketFactories.values()) {
       if (hasRoom()) factory.resumeAccept();

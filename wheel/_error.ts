@@ -1,3 +1,5 @@
+import { FilterError } from "../filter/filter.ts";
+
 /** What a wheel was doing when it failed. `"handler"` is code that its user supplied. */
 export type WheelOperation =
   | "read"
@@ -96,7 +98,7 @@ export function wheelError(
 ): WheelError {
   const reason = cause instanceof Error ? cause.message : Deno.inspect(cause);
   const lead = operation === "filter"
-    ? ""
+    ? (cause instanceof FilterError ? "" : "Cannot read a record: ")
     : operation === "handler"
     ? "A handler failed: "
     : `Cannot ${action}: `;

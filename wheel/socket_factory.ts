@@ -15,6 +15,7 @@
  */
 import { closeHandle } from "./_conn.ts";
 import { type WheelError, wheelError } from "./_error.ts";
+import { nextId } from "./_ids.ts";
 import { guarded } from "./_promises.ts";
 import { Acceptor, type ListenOptions } from "./socket_factory/acceptor.ts";
 import { checkConnectOptions, type ConnectOptions, dial } from "./socket_factory/dial.ts";
@@ -32,12 +33,10 @@ export interface SocketFactoryEvents {
   onFailure?: (error: WheelError, id: number) => unknown;
 }
 
-let lastId = 0;
-
 /** One attempt to connect, or one listening socket. */
 export class SocketFactory implements Disposable {
-  /** A number that no other factory has. */
-  readonly id: number = ++lastId;
+  /** A number that no other factory, and no wheel, has. */
+  readonly id: number = nextId();
   readonly #events: SocketFactoryEvents;
   #acceptor: Acceptor | undefined;
   #attempt: AbortController | undefined;

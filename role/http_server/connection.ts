@@ -1,4 +1,5 @@
 /** One client: its requests in, their answers out in the same order, and its deadlines. */
+import { sharesBuffers } from "../../driver/_sharing.ts";
 import { Queue } from "../../filter/_queue.ts";
 import { asksToSwitch } from "../../filter/http/framing.ts";
 import { faultyBodies } from "../../filter/http/message.ts";
@@ -77,6 +78,7 @@ export class Connection {
   constructor(wheel: HttpWheel, remoteAddr: Deno.Addr, settings: Settings) {
     this.#wheel = wheel;
     this.#settings = settings;
+    sharesBuffers.add(coreOf(wheel).driver);
     this.#info = new Info(remoteAddr);
     this.#filter = wheel.inputFilter as RequestFilter;
     this.#responder = new Responder(
@@ -250,6 +252,7 @@ export class Connection {
     const core = coreOf(this.#wheel);
     const wheel = this.#wheel.setFilter(new StreamFilter());
     core.input.consumer = undefined;
+    sharesBuffers.delete(core.driver);
     wheel.resumeInput();
     this.#upgrade = Promise.try(() => {
       const session = onUpgrade(wheel);

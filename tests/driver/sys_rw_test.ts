@@ -68,3 +68,12 @@ Deno.test("SysRW names what is wrong with an option or a handle", async () => {
   assert.throws(() => new SysRW({ blockSize: 0 }), /blockSize/);
   await assert.rejects(new SysRW().get({}), /no read method/);
 });
+
+Deno.test("a chunk from SysRW can be transferred without harm to the others", async () => {
+  const [driver, handle] = [new SysRW(), new ScriptedHandle({ input: pattern(100) })];
+  const chunks = [];
+  for (let got; (got = await driver.get(handle));) {
+    chunks.push(structuredClone(got[0], { transfer: [got[0].buffer] }));
+  }
+  assert.deepEqual(join(chunks), pattern(100));
+});

@@ -62,6 +62,8 @@ export async function inferred(handle: Deno.Conn) {
     }
   }
   new Sizes({ filter });
+  // @ts-expect-error The default filter reads strings.
+  new Sizes();
 
   // @ts-expect-error The filter reads other records.
   new Sizes({ filter: new XmlFilter() });

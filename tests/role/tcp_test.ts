@@ -12,6 +12,7 @@ import {
   readToEnd,
   readUntil,
   resetAfterReply,
+  tempDir,
   until,
   write,
 } from "../support/net.ts";
@@ -24,7 +25,7 @@ class Echo extends TcpServer {
     this.handled++;
     if (line === "throw") throw new Error("boom");
     if (line === "wait") await this.gate.promise;
-    if (line === "stop") await this.shutdown();
+    if (line === "stop") await Deno.stat(".").then(() => this.shutdown());
     this.wheels.get(wheelId)?.put(line === "flood" ? "x".repeat(100_000) : line);
   }
   handleSocketError(action, code) {
@@ -59,12 +60,12 @@ leakTest("each connection has its own filter and tag, and the maps empty as they
   const filter = new BlockFilter({ prefixBytes: 1 });
   await using server = new Echo({ filter });
   const { port: remotePort } = await server.listen();
-  const client = new Recorder({ filter });
+  const client = new Recorder({ filter: () => filter.clone() });
   const connecting = client.connect({ remotePort, tag: "a" });
   assert.deepEqual(client.sizes, [1, 0, 1]);
   const wheels = [
     await connecting,
-    await client.connect({ remoteAddress: LOOPBACK, remotePort, tag: "b" }),
+    await client.connect({ hostname: LOOPBACK, port: remotePort, tag: "b" }),
   ];
   assert.deepEqual([client.sizes, client.lastWheel], [[0, 2, 2], wheels[1].id]);
   for (const wheel of wheels) {
@@ -102,7 +103,7 @@ leakTest("a role with no error handler logs only what nobody awaits", async () =
   await assert.rejects(client.connect({ remotePort: freePort() }));
   assert.equal(logged.length, 0);
   client.connect({ remotePort: freePort() });
-  await until(() => logged[0]?.code === "ECONNREFUSED");
+  await until(() => /Connection refused/.test(logged[0]));
 });
 
 leakTest(
@@ -228,4 +229,31 @@ leakTest("shutdown cuts off a handler that never ends", async () => {
   await readUntil(conn, "first\r\n");
   await server.shutdown({ timeout: 10 });
   assert.deepEqual(server.events, ["close ETIMEDOUT"]);
+});
+
+leakTest("shutdown ends a client that connects again from its own handler", async () => {
+  await using server = new Echo();
+  const address = await server.listen();
+  const client = new Recorder();
+  const attempts = [];
+  client.handleDisconnect = () => void attempts.push(client.connect(address));
+  await client.connect(address);
+  await client.shutdown();
+  await assert.rejects(attempts[0], { code: "ECANCELED" });
+  assert.deepEqual(client.sizes, [0, 0, 0]);
+});
+
+leakTest("a client that asks for files and never reads holds few of them open", async () => {
+  using dir = tempDir();
+  Deno.writeFileSync(`${dir.path}/a`, new Uint8Array(1_000_000));
+  let asked = 0;
+  await using server = new Echo();
+  server.handleInboundData = (_, wheelId) =>
+    void (asked++, server.wheels.get(wheelId).sendfile(`${dir.path}/a`));
+  const conn = await connect((await server.listen()).port);
+  await write(conn, "\n".repeat(100));
+  await until(() => asked > 0);
+  assert.ok(await plateau(() => asked) < 16 + FLOOD / 1_000_000);
+  await conn.closeWrite();
+  assert.equal((await readToEnd(conn)).length, 100_000_000);
 });

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { getEventListeners } from "node:events";
-import { setImmediate } from "node:timers/promises";
-import { ReadWriteWheel, StreamFilter, WheelError } from "../../mod.ts";
+import { setImmediate, setTimeout as delay } from "node:timers/promises";
+import { ReadWriteWheel, StreamFilter, SysRW, WheelError } from "../../mod.ts";
 import { join, pattern, same, split, textOf, utf8 } from "../support/bytes.ts";
 import { cert, key, trust } from "../support/certificate.ts";
 import {
@@ -118,6 +118,8 @@ leakTest("output after the peer has closed the wheel is reported once", async ()
   await wheel.closed;
   wheel.put("a");
   wheel.put("b");
+  wheel.send("c");
+  await assert.rejects(wheel.flush(), (error) => error === errors[0]);
   assert.deepEqual(errors.map(({ code, unsent }) => [code, unsent]), [["EPIPE", 3]]);
 });
 
@@ -242,4 +244,33 @@ leakTest("a signal destroys the wheel, and no listener stays on it", async () =>
     0,
     0,
   ]);
+});
+
+Deno.test("a driver that gives no word of its progress is not taken for stalled", async () => {
+  const driver = new SysRW();
+  driver.flush = (handle) => SysRW.prototype.flush.call(driver, handle);
+  const handle = { write: () => delay(2, 1) };
+  const wheel = new ReadWriteWheel({ handle, driver, writeTimeout: 40, idleTimeout: 40 });
+  wheel.put("x".repeat(60));
+  await wheel.close();
+  assert.equal(driver.put([]), 0);
+});
+
+Deno.test("an error is not lost on a reader that never comes back", async () => {
+  for (
+    const readOne of [
+      (wheel) => wheel.readable.getReader().read(),
+      (wheel) => wheel[Symbol.asyncIterator]().next(),
+    ]
+  ) {
+    using logged = captured();
+    const wheel = new ReadWriteWheel({
+      handle: new ScriptedHandle({ input: utf8("a\n"), failWriteAt: 0 }),
+    });
+    await readOne(wheel);
+    wheel.put("b");
+    await plateau(() => logged.length);
+    await wheel.close();
+    assert.deepEqual(logged.map(({ code }) => code), ["EPIPE"]);
+  }
 });

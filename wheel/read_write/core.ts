@@ -1,5 +1,5 @@
 /** The life of a wheel: its deadlines, how it fails, and how it closes. */
-import type { Driver } from "../../driver/driver.ts";
+import type { Driver, Handle } from "../../driver/driver.ts";
 import { SysRW } from "../../driver/sys_rw.ts";
 import { limitOf } from "../../filter/_limits.ts";
 import type { Filter } from "../../filter/filter.ts";
@@ -25,6 +25,7 @@ export function checkedLimits(options: WheelLimits): Required<WheelLimits> {
     idleTimeout: timeoutOf("idleTimeout", options.idleTimeout),
     writeTimeout: timeoutOf("writeTimeout", options.writeTimeout),
     closeTimeout: timeoutOf("closeTimeout", options.closeTimeout, 30_000),
+    lingerTimeout: timeoutOf("lingerTimeout", options.lingerTimeout, 250),
   };
 }
 
@@ -51,6 +52,8 @@ export class Core implements InputHost, OutputHost {
   isClosedByOwner = false;
   /** Why queued output, or the connection, was given up. */
   failure: WheelError | undefined;
+  /** The one error for all output that came after the peer had ended the wheel. */
+  dropped: WheelError | undefined;
   /** Lets a role follow `state`. */
   onStateChange: (() => void) | undefined;
   readonly #wheel: unknown;
@@ -63,7 +66,7 @@ export class Core implements InputHost, OutputHost {
   #closed: PromiseWithResolvers<void> | undefined;
   #outputEnd: Promise<void> | undefined;
   #isOutputEnded = false;
-  #hasDropped = false;
+
   /** Undoes what would outlive the wheel: a listener on the signal, or a lingering close. */
   #cleanups: (() => void)[] | undefined;
 
@@ -117,14 +120,23 @@ export class Core implements InputHost, OutputHost {
     const reason = this.output.handle
       ? "the wheel is closed for output"
       : "the wheel has no output handle";
-    return this.failure ?? wheelError("write", coded("EPIPE", reason), unsent);
+    const known = this.failure ?? this.dropped;
+    if (known) return known;
+    const error = wheelError("write", coded("EPIPE", reason), unsent);
+    return this.isShutByOwner || !this.output.handle ? error : this.dropped = error;
+  }
+
+  /** Resolves when the wheel has closed, or rejects with why. */
+  whenClosed(): Promise<void> {
+    return this.closed.then(() => this.failure && Promise.reject(this.failure));
   }
 
   /** A peer can close at any moment, so output that it cuts off is reported and never thrown. */
   dropLate(unsent: number): void {
-    if (!this.failure && (this.isShutByOwner || !this.output.handle)) throw this.refusal(unsent);
-    if (!this.failure && !this.#hasDropped) this.reporter.report(this.refusal(unsent));
-    this.#hasDropped = true;
+    if (this.failure) return;
+    const error = this.refusal(unsent);
+    if (error !== this.dropped) throw error;
+    this.reporter.report(error);
   }
 
   /** Queues a job that has no bytes of its own, and resolves when it has run. */
@@ -150,7 +162,7 @@ export class Core implements InputHost, OutputHost {
     this.isShutByOwner = true;
     return this.#outputEnd = this.queue("close", async ({ handle }) => {
       if (handle!.closeWrite) await handle!.closeWrite();
-      else if (handle !== this.input.handle) closeHandle(handle);
+      else if (handle !== this.input.handle) closeUnlessStandard(handle);
     }).then(() => {
       this.#isOutputEnded = true;
       if (this.input.isStopped) this.close(true);
@@ -176,10 +188,12 @@ export class Core implements InputHost, OutputHost {
     if (socket && !isHandshaking && !output.isIdle) input.discard(() => {});
     output.whenFlushed().then(() => {
       if (this.state === "closed") return;
-      if (!socket || !output.hasWritten || input.isAtEof) return this.#release();
+      // TLS has a last message of its own to send, even to a peer that has finished.
+      const isDone = input.isAtEof && !("handshake" in input.handle!);
+      if (!socket || !output.hasWritten || isDone) return this.#release();
       for (const watchdog of [this.#idle, this.#closing]) watchdog?.stop();
       (this.#cleanups ??= []).push(
-        linger(input, this.#limits.closeTimeout, () => this.#release()),
+        linger(input, this.#limits, () => this.#release()),
       );
     }, () => {/* The failure has closed the wheel, and has been reported. */});
   }
@@ -194,6 +208,12 @@ export class Core implements InputHost, OutputHost {
       cause: reason ?? DESTROYED,
       isDeliberate: true,
     });
+  }
+
+  /** Ends a close that has had its time. One that only lingers has lost nothing. */
+  cutOff(cause: unknown): void {
+    if (this.state === "closing" && this.output.isIdle) this.#release();
+    else this.fail("close", cause);
   }
 
   fail(operation: WheelOperation, cause: unknown): void {
@@ -230,7 +250,8 @@ export class Core implements InputHost, OutputHost {
   onInputFault(operation: "read" | "filter" | "handler", cause: unknown): void {
     if (operation === "read") return this.fail(operation, cause);
     // A handler that awaited this wheel and let its failure through has nothing new to say.
-    if (this.failure && cause === this.failure) return this.reporter.logUnlessHandled(this.failure);
+    const own = [this.failure, this.dropped].find((error) => error && error === cause);
+    if (own) return this.reporter.reportThrown(own);
     // The connection is sound, so what is queued still goes out, and so can a last word.
     const error = wheelError(operation, cause);
     const { consumer } = this.input;
@@ -251,6 +272,8 @@ export class Core implements InputHost, OutputHost {
 
   #watchdog(operation: WheelOperation, option: keyof WheelLimits): Watchdog {
     return new Watchdog(() => {
+      const isAbsolute = option === "closeTimeout" && !this.#isPatient;
+      if (!isAbsolute && this.output.findProgress()) return;
       const reason = `the peer took over ${this.#limits[option]} ms ("${option}")`;
       this.fail(operation, coded("ETIMEDOUT", reason));
     });
@@ -266,9 +289,8 @@ export class Core implements InputHost, OutputHost {
     for (const cleanup of this.#cleanups ?? []) cleanup();
     input.halt(fault?.isDeliberate ?? true);
     for (const handle of new Set([input.handle, output.handle])) {
-      if (handle === Deno.stdout || handle === Deno.stderr) continue;
       guarded(
-        () => closeHandle(handle),
+        () => closeUnlessStandard(handle),
         (cause) => this.reporter.report(wheelError("close", cause)),
       );
     }
@@ -286,4 +308,8 @@ export class Core implements InputHost, OutputHost {
       this.#closed?.resolve();
     });
   }
+}
+
+function closeUnlessStandard(handle: Handle | undefined): void {
+  if (handle !== Deno.stdout && handle !== Deno.stderr) closeHandle(handle);
 }

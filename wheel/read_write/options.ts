@@ -22,6 +22,14 @@ export interface WheelLimits {
    * @default {30000}
    */
   closeTimeout?: number;
+  /**
+   * How long a socket that has flushed waits for a silent peer to close too. Raise it for a peer
+   * that reads slowly and sends now and then: a byte that comes after the close resets the
+   * connection, which destroys the output that the peer has not read.
+   *
+   * @default {250}
+   */
+  lingerTimeout?: number;
 }
 
 /**

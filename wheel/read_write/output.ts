@@ -23,6 +23,7 @@ export interface OutputHost {
   onOutputFault(operation: WheelOperation, cause: unknown): void;
 }
 
+const FILES_AT_HIGH_MARK = 16;
 const NO_CHUNKS: Uint8Array[] = [];
 /** How long to wait for a write on a handle that does not cancel it when it is closed. */
 const LAST_WRITE_MS = 100;
@@ -35,6 +36,7 @@ export class Output {
   /** The first job that is not done, and all that was queued behind it. */
   #later: Queue<Uint8Array | Job> | undefined;
   #laterOctets = 0;
+  #files = 0;
   /** The driver's flush that is under way. */
   #flush: Promise<number> | undefined;
   #isInJob = false;
@@ -86,13 +88,17 @@ export class Output {
         this.#laterOctets += chunk.length;
       }
     }
-    if (!this.isHigh && this.octets >= this.highMark) this.host.onMark(this.isHigh = true);
+    this.#checkHigh();
     this.#start();
   }
 
   enqueue(job: Job): void {
-    this.#hasData ||= job.operation === "sendfile";
     (this.#later ??= new Queue()).push(job);
+    if (job.operation === "sendfile") {
+      this.#hasData = true;
+      this.#files++;
+      this.#checkHigh();
+    }
     this.#start();
   }
 
@@ -113,6 +119,14 @@ export class Output {
     return this.isIdle
       ? Promise.resolve()
       : (this.#whenFlushed ??= Promise.withResolvers()).promise;
+  }
+
+  /** Notices what a driver that gives no word of its progress has written, and says if it has. */
+  findProgress(): boolean {
+    const left = this.host.driver.put(NO_CHUNKS);
+    if (left >= this.#inDriver) return false;
+    this.#onProgress(left);
+    return true;
   }
 
   /** Writes for the running job, ahead of what is queued behind it. */
@@ -151,6 +165,26 @@ export class Output {
       else waiting?.resolve();
     }
     this.#later = this.#whenLow = this.#whenFlushed = undefined;
+  }
+
+  /** What the marks measure. A file takes no memory, but it does hold a descriptor. */
+  get #load(): number {
+    return this.#files === 0
+      ? this.octets
+      : this.octets + this.highMark * (this.#files / FILES_AT_HIGH_MARK);
+  }
+
+  #checkHigh(): void {
+    if (!this.isHigh && this.#load >= this.highMark && this.highMark < Infinity) {
+      this.host.onMark(this.isHigh = true);
+    }
+  }
+
+  #checkLow(): void {
+    if (!this.isHigh || this.#load > this.lowMark) return;
+    this.#whenLow?.resolve();
+    this.#whenLow = undefined;
+    this.host.onMark(this.isHigh = false);
   }
 
   #start(): void {
@@ -192,12 +226,14 @@ export class Output {
     if (this.isStopped) return;
     this.#isInJob = false;
     later.shift();
+    if (job.operation === "sendfile") this.#files--;
     job.settle();
     const chunks: Uint8Array[] = [];
     while (later.peek() instanceof Uint8Array) chunks.push(later.shift() as Uint8Array);
     if (later.length === 0) this.#later = undefined;
     this.#inDriver = this.host.driver.put(chunks);
     this.#laterOctets -= this.#inDriver;
+    this.#checkLow();
     this.#step();
   }
 
@@ -207,10 +243,7 @@ export class Output {
     if (this.isStopped) return;
     this.#inDriver = octetsLeft;
     this.host.onWrite();
-    if (!this.isHigh || this.octets > this.lowMark) return;
-    this.#whenLow?.resolve();
-    this.#whenLow = undefined;
-    this.host.onMark(this.isHigh = false);
+    this.#checkLow();
   };
 
   readonly #onFlush = (): void => {

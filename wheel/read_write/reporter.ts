@@ -32,8 +32,9 @@ export class Reporter {
   }
 
   /** For an error that was heard, but by a handler that only threw it on. */
-  logUnlessHandled(error: WheelError): void {
-    if (!this.onError) console.error(error);
+  reportThrown(error: WheelError): void {
+    if (this.onError) this.report(error);
+    else console.error(error);
   }
 
   hear(error: unknown): void {
@@ -49,7 +50,13 @@ export class Reporter {
   }
 
   endLoop(): void {
-    if (--this.loops === 0 && this.#held) this.#logIfUnheard(this.#held);
+    if (--this.loops === 0) this.logHeld();
+  }
+
+  /** No loop is going to find the error that was left for it. */
+  logHeld(): void {
+    if (this.#held && !this.#heard?.has(this.#held)) console.error(this.#held);
+    this.#held = undefined;
   }
 
   async #logIfUnheard(error: WheelError): Promise<void> {

@@ -1,6 +1,7 @@
 import type { Handle } from "../../driver/driver.ts";
 import type { Filter } from "../../filter/filter.ts";
 import { LineFilter } from "../../filter/line.ts";
+import { nextId } from "../_ids.ts";
 import { Core, type CoreOptions } from "./core.ts";
 import type { WheelOptions } from "./options.ts";
 import { startTls } from "./start_tls.ts";
@@ -9,7 +10,6 @@ import { startTls } from "./start_tls.ts";
 export let coreOf: <In, Out>(wheel: ReadWriteWheel<In, Out>) => Core;
 
 const RESOLVED = Promise.resolve();
-let lastId = 0;
 
 /**
  * Joins a driver and a filter on one connection, and keeps its flow in check both ways. It never
@@ -29,7 +29,7 @@ let lastId = 0;
  */
 export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>, AsyncDisposable {
   /** A number that no other wheel has. */
-  readonly id: number = ++lastId;
+  readonly id: number = nextId();
   readonly #core: Core;
   #outputFilter: Filter<unknown, Out>;
   #readable: ReadableStream<In> | undefined;
@@ -82,17 +82,16 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
 
   /** The records that it reads, as a stream. Cancelling it shuts input down. */
   get readable(): ReadableStream<In> {
-    let records: AsyncIterator<In, undefined> | undefined;
     return this.#readable ??= new ReadableStream<In>({
       pull: async (controller) => {
-        const next = await (records ??= this[Symbol.asyncIterator]()).next();
+        // It counts as a loop only while it pulls: its reader may never come back for an error.
+        const records = this[Symbol.asyncIterator]();
+        const next = await records.next();
+        records.return!();
         if (next.done) controller.close();
         else controller.enqueue(next.value);
       },
-      cancel: async () => {
-        await records?.return?.();
-        this.shutdownInput();
-      },
+      cancel: () => this.shutdownInput(),
     }, { highWaterMark: 0 });
   }
 
@@ -113,7 +112,7 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
     const core = this.#core;
     const chunks = this.#outputFilter.put(records);
     if (!core.isWritable) {
-      core.dropLate(chunks.reduce((size, chunk) => size + chunk.length, 0));
+      core.dropLate(sizeOf(chunks));
       return true;
     }
     core.output.put(chunks);
@@ -126,18 +125,25 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   send(...records: Out[]): Promise<void> {
     const core = this.#core;
     try {
-      if (core.isWritable && !this.put(...records)) return RESOLVED;
+      if (!core.isWritable) {
+        return core.reporter.offer(
+          Promise.reject(core.refusal(sizeOf(this.#outputFilter.put(records)))),
+        );
+      }
+      if (!this.put(...records)) return RESOLVED;
     } catch (error) {
       return Promise.reject(error);
     }
-    const isQueued = core.isWritable;
-    return core.reporter.offer(isQueued ? core.output.whenLow() : Promise.reject(core.refusal(0)));
+    return core.reporter.offer(core.output.isStopped ? core.whenClosed() : core.output.whenLow());
   }
 
-  /** Resolves when the queue is empty. */
+  /** Resolves when the queue is empty. It rejects if any output has been given up. */
   flush(): Promise<void> {
-    const { failure, output, reporter } = this.#core;
-    return reporter.offer(failure ? Promise.reject(failure) : output.whenFlushed());
+    const core = this.#core;
+    if (core.dropped) return core.reporter.offer(Promise.reject(core.dropped));
+    return core.reporter.offer(
+      core.state === "closed" ? core.whenClosed() : core.output.whenFlushed(),
+    );
   }
 
   /** Holds back records, and stops reading, until `resumeInput`. */
@@ -193,12 +199,11 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   /** Stops reading, flushes within `closeTimeout`, and closes. It rejects if that loses output. */
   close(): Promise<void> {
     const core = this.#core;
+    core.reporter.logHeld();
     if (core.state === "closed") return core.closed;
     if (core.state === "open") core.isShutByOwner = core.isClosedByOwner = true;
     core.close(false);
-    return core.reporter.offer(
-      core.closed.then(() => core.failure && Promise.reject(core.failure)),
-    );
+    return core.reporter.offer(core.whenClosed());
   }
 
   /** Closes at once. Output that this loses is reported to `onError`. */
@@ -234,4 +239,8 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
+}
+
+function sizeOf(chunks: Uint8Array[]): number {
+  return chunks.reduce((size, chunk) => size + chunk.length, 0);
 }

@@ -12,6 +12,10 @@ export interface ConnectOptions {
   remoteAddress?: string;
   /** The port. */
   remotePort?: number;
+  /** The same as `remoteAddress`, so that the address from `listen` can be passed as it is. */
+  hostname?: string;
+  /** The same as `remotePort`. */
+  port?: number;
   /** The path of a Unix socket. */
   path?: string;
   /** Speak TLS from the start. Its `hostname`, by default `remoteAddress`, must match the peer. */
@@ -23,7 +27,8 @@ export interface ConnectOptions {
 }
 
 /** Throws for options that no attempt could succeed with. */
-export function checkConnectOptions({ remotePort, path, tls, timeout }: ConnectOptions): void {
+export function checkConnectOptions(options: ConnectOptions): void {
+  const { remotePort = options.port, path, tls, timeout } = options;
   timeoutOf("timeout", timeout);
   if ((remotePort === undefined) === (path === undefined)) {
     throw new TypeError('Cannot connect without one of "remotePort" and "path"');
@@ -33,7 +38,8 @@ export function checkConnectOptions({ remotePort, path, tls, timeout }: ConnectO
 
 /** Connects, or rejects with a `WheelError`. */
 export async function dial(options: ConnectOptions): Promise<Deno.Conn> {
-  const { remoteAddress = "127.0.0.1", remotePort, path, tls, timeout } = options;
+  const { remoteAddress = options.hostname ?? "127.0.0.1", remotePort = options.port } = options;
+  const { path, tls, timeout } = options;
   const timer = new AbortController();
   const signal = options.signal ? AbortSignal.any([options.signal, timer.signal]) : timer.signal;
   const watchdog = new Watchdog(() =>
