@@ -1,4 +1,5 @@
 // Serves a folder by sendfile, and XML-RPC at /RPC2: deno task start [DIR] [--port N]
+import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { HttpServer, XmlRpcServer } from "../mod.ts";
 import { serveFiles } from "../role/file_server.ts";
@@ -23,9 +24,10 @@ async function start(): Promise<void> {
     throw new Error(`Cannot use "${values.port}" as a port: give a number from 0 to 65535`);
   }
 
-  const files = serveFiles(positionals[0] ?? new URL("public", import.meta.url));
+  const folder = positionals[0] && resolve(callersFolder(), positionals[0]);
+  const files = serveFiles(folder || new URL("public", import.meta.url));
   const server = new HttpServer({
-    handler: (request) => request.uri === "/RPC2" ? service.handle(request) : files(request),
+    handler: (request) => request.path === "/RPC2" ? service.handle(request) : files(request),
   });
   const { port } = await server.listen({ hostname: "127.0.0.1", port: +values.port });
 
@@ -36,9 +38,15 @@ async function start(): Promise<void> {
   const url = `http://127.0.0.1:${port}`;
   const call = "<methodCall><methodName>echo</methodName>" +
     "<params><param><value>hi</value></param></params></methodCall>";
-  console.log(`Serving ${positionals[0] ?? "examples/public"} until Ctrl-C. Try:`);
-  console.log(`  curl ${url}/${positionals[0] ? sampleOf(positionals[0]) : "hello.txt"}`);
+  console.log(`Serving ${folder || "examples/public"} until Ctrl-C. Try:`);
+  console.log(`  curl ${url}/${folder ? sampleOf(folder) : "hello.txt"}`);
   console.log(`  curl ${url}/RPC2 -d '${call}'`);
+}
+
+/** A task runs in the folder of deno.json, and is told where it was started. */
+function callersFolder(): string {
+  const { state } = Deno.permissions.querySync({ name: "env", variable: "INIT_CWD" });
+  return (state === "granted" && Deno.env.get("INIT_CWD")) || ".";
 }
 
 /** The rest of a curl command that fetches the head of some file in the folder. */

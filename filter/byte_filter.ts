@@ -58,7 +58,11 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
       for (let before = -1; input.length > 0 && input.length !== before;) {
         before = input.length;
         const record = this.decode(input, this.#ended);
-        if (record !== undefined) return record;
+        if (record === undefined) continue;
+        if (input.length < before) return record;
+        throw new TypeError(
+          `Cannot go on: ${this.constructor.name}.decode gave a record but removed no input`,
+        );
       }
       if (!this.#ended || input.length === 0) return undefined;
       const rest = quote(snippetOf(input.peek()));
@@ -71,6 +75,9 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
 
   /** Turns records into bytes. */
   put(records: Iterable<Out>): Uint8Array[] {
+    if (typeof records === "string") {
+      throw new TypeError("Cannot take a string for a list of records: write put([text])");
+    }
     const chunks: Uint8Array[] = [];
     for (const record of records) {
       const encoded = this.encode(record);

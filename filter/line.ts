@@ -82,7 +82,9 @@ export class LineFilter extends ByteFilter<string> {
   /** Returns a line and its terminator as bytes. */
   protected encode(line: string): Uint8Array {
     if (typeof line !== "string") {
-      throw new TypeError(`Cannot write a line of type ${typeof line}: it must be a string`);
+      throw new TypeError(
+        `Cannot write a line of type ${typeof line}: it must be a string. Is a "filter" missing?`,
+      );
     }
     const text = line + (this.#crlf ? "\r\n" : this.#terminator);
     if (this.#crlf ? line.includes("\n") : text.indexOf(this.#terminator) < line.length) {

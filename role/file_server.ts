@@ -12,7 +12,7 @@
  *
  * @module
  */
-import { join, sep } from "node:path";
+import { extname, join, sep } from "node:path";
 import { lookup } from "npm:mrmime@^2.0.1";
 import { type HttpRequest, HttpResponse } from "../filter/simple_http.ts";
 import { codeOf } from "../wheel/_error.ts";
@@ -34,6 +34,10 @@ export interface ServeFilesOptions {
    * @default {false}
    */
   dotfiles?: boolean;
+  /** The path at which the root is served, such as `"/static"`. Any other path is a 404. */
+  prefix?: string;
+  /** Media types by extension, over the built-in ones: `{ ts: "application/typescript" }`. */
+  mediaTypes?: Readonly<Record<string, string>>;
 }
 
 const NOT_FOUND_CODES = ["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EACCES", "ENOTCAPABLE"];
@@ -44,9 +48,11 @@ const NOT_FOUND_CODES = ["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EACCES",
  */
 export function serveFiles(
   root: string | URL,
-  { index = "index.html", dotfiles = false }: ServeFilesOptions = {},
+  { index = "index.html", dotfiles = false, prefix = "", mediaTypes = {} }: ServeFilesOptions = {},
 ): (request: HttpRequest) => HttpResponse {
   const base = join(folderAt(root), sep);
+  const mount = prefix.split("/").filter((name) => name !== "");
+  const types = new Map(Object.entries(mediaTypes));
   const isHidden = (name: string) => !dotfiles && name.startsWith(".");
 
   /** What a path leads to, if that is inside the root and may be shown. */
@@ -67,24 +73,27 @@ export function serveFiles(
     if (request.method !== "GET" && request.method !== "HEAD") {
       return plainResponse(405, undefined, { Allow: "GET, HEAD" });
     }
-    const [, path, query = ""] = /^(?:\w+:\/\/[^/?#]*)?([^?#]*)(\?[^#]*)?/.exec(request.uri)!;
-    const names = namesOf(path);
-    if (!names) return plainResponse(400, "The path is not percent-encoded UTF-8");
+    const { path } = request;
+    const all = namesOf(path);
+    if (!all) return plainResponse(400, "The path is not percent-encoded UTF-8");
+    if (mount.some((name, level) => name !== all[level])) return plainResponse(404);
+    const names = all.slice(mount.length);
     if (names.some((name) => isHidden(name) || !isPlainName(name))) return plainResponse(404);
     let found = find(base + names.join(sep));
-    const asksForFolder = names.length === 0 || path.endsWith("/");
+    const asksForFolder = path.endsWith("/");
     if (found?.info.isDirectory && index !== false) {
       found = find(join(found.path, index));
       if (found?.info.isFile && !asksForFolder) {
+        const query = /\?[^#]*/.exec(request.uri)?.[0] ?? "";
         // Made from the names, so that no "//host" in the request can turn into another site.
         return plainResponse(301, undefined, {
-          Location: `/${names.map(encodeURIComponent).join("/")}/${query}`,
+          Location: `/${all.map(encodeURIComponent).join("/")}/${query}`,
         });
       }
       names.push(index);
     } else if (asksForFolder) found = undefined;
     return found?.info.isFile
-      ? respond(request, found.path, found.info, names.at(-1)!)
+      ? respond(request, found.path, found.info, mediaTypeOf(names.at(-1)!, types))
       : plainResponse(404);
   }
 
@@ -127,7 +136,7 @@ function respond(
   request: HttpRequest,
   file: string,
   info: Deno.FileInfo,
-  name: string,
+  type: string,
 ): HttpResponse {
   const changed = info.mtime?.getTime() ?? 0;
   const etag = `"${changed.toString(36)}-${info.size.toString(36)}"`;
@@ -145,7 +154,7 @@ function respond(
     return plainResponse(416, undefined, { "Content-Range": `bytes */${info.size}` });
   }
   const headers = {
-    "Content-Type": mediaTypeOf(name),
+    "Content-Type": type,
     "X-Content-Type-Options": "nosniff",
     "Accept-Ranges": "bytes",
     "Content-Range": range && `bytes ${range.offset}-${range.offset + range.size - 1}/${info.size}`,
@@ -160,9 +169,11 @@ function respond(
   });
 }
 
-function mediaTypeOf(name: string): string {
+function mediaTypeOf(name: string, own: ReadonlyMap<string, string>): string {
+  const extension = extname(name).slice(1).toLowerCase();
+  if (own.has(extension)) return own.get(extension)!;
   // The table is a plain object, where a name such as "x.constructor" finds a function.
-  const type: unknown = name.includes(".") ? lookup(name) : undefined;
+  const type: unknown = lookup(extension);
   if (typeof type !== "string") return "application/octet-stream";
   return type.startsWith("text/") && type !== "text/xml" ? `${type}; charset=utf-8` : type;
 }

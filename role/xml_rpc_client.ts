@@ -16,7 +16,7 @@
  *
  * @module
  */
-import { encodeCall, XmlRpcError, type XmlRpcFault } from "../filter/xml_rpc.ts";
+import { encodeCall, XmlRpcError, type XmlRpcFault, type XmlRpcValue } from "../filter/xml_rpc.ts";
 import { faultOf, show } from "../filter/xml_rpc/errors.ts";
 import { Channel } from "./xml_rpc_client/channel.ts";
 import { Cookies } from "./xml_rpc_client/cookies.ts";
@@ -34,7 +34,22 @@ export type XmlRpcParams<Method> =
 /** What a method resolves to. */
 export type XmlRpcResult<Method> =
   (Method extends { handler: infer Handler } ? Handler : Method) extends
-    (this: never, ...params: never) => infer Result ? Awaited<Result> : never;
+    (this: never, ...params: never) => infer Result ? XmlRpcDecoded<Awaited<Result>> : never;
+
+/** What a value of some type has become once it has been written and read. */
+export type XmlRpcDecoded<Value> = unknown extends Value ? unknown
+  : Value extends XmlRpcFault ? never
+  : Value extends XmlRpcValue ? unknown
+  : Value extends void | null ? null
+  : Value extends bigint ? number | bigint
+  : Value extends string | number | boolean | Date | Uint8Array ? Value
+  : Value extends ReadonlyMap<string, infer Member> ? Record<string, XmlRpcDecoded<Member>>
+  : Value extends readonly unknown[] ? { [Index in keyof Value]: XmlRpcDecoded<Value[Index]> }
+  : {
+    [Key in keyof Value]:
+      | XmlRpcDecoded<Exclude<Value[Key], undefined>>
+      | Extract<Value[Key], undefined>;
+  };
 
 /** A method, or a group of methods, of a server whose methods have no types. */
 export type XmlRpcUntypedProxy =
@@ -121,7 +136,10 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
       -readonly [Index in keyof Calls]: XmlRpcResult<Methods[Calls[Index]["method"]]> | XmlRpcFault;
     }
   > {
-    const entries = calls.map(({ method, params = [] }) => ({ methodName: method, params }));
+    const entries = calls.map(({ method, params = [] }) => ({
+      methodName: method,
+      params: given(params),
+    }));
     const body = encodeCall("system.multicall", [entries], this.#options);
     const { value: results, server } = await this.#channel.exchange(body);
     if (!Array.isArray(results) || results.length !== calls.length) {
@@ -140,9 +158,11 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
     ) as never;
   }
 
-  /** Makes a client with some options changed, such as `signal`. It shares this one's cookies. */
+  /** Makes a client with some options changed, such as `signal`. Headers are merged, and cookies shared. */
   withOptions(options: XmlRpcClientOptions): XmlRpcClient<Methods> {
-    const client = new XmlRpcClient<Methods>(this.#url, { ...this.#options, ...options });
+    const headers = new Headers(this.#options.headers);
+    for (const [name, value] of new Headers(options.headers)) headers.set(name, value);
+    const client = new XmlRpcClient<Methods>(this.#url, { ...this.#options, ...options, headers });
     if (client.#cookies && this.#cookies) {
       client.#cookies = this.#cookies;
       client.#channel = new Channel(this.#url, client.#options, this.#cookies);
@@ -151,10 +171,15 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
   }
 
   async #call(method: string, params: readonly unknown[]): Promise<unknown> {
-    return (await this.#channel.exchange(encodeCall(method, params, this.#options))).value;
+    return (await this.#channel.exchange(encodeCall(method, given(params), this.#options))).value;
   }
 }
 
 function isFault(entry: unknown): boolean {
   return Object.hasOwn(entry ?? {}, "faultCode");
+}
+
+/** Optional parameters that are `undefined` at the end are left off, so that defaults apply. */
+function given(params: readonly unknown[]): readonly unknown[] {
+  return params.slice(0, params.findLastIndex((param) => param !== undefined) + 1);
 }

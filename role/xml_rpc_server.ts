@@ -16,7 +16,7 @@ import { utf8 } from "../filter/_bytes.ts";
 import { limitOf, overLimit } from "../filter/_limits.ts";
 import { undoContentCodings } from "../filter/http/codings.ts";
 import { charsetOf, listOf } from "../filter/http/grammar.ts";
-import { HttpError, type HttpRequest, HttpResponse } from "../filter/simple_http.ts";
+import { HttpError, HttpRequest, HttpResponse } from "../filter/simple_http.ts";
 import { XmlError } from "../filter/xml.ts";
 import {
   decodeCall,
@@ -106,6 +106,9 @@ export class XmlRpcServer {
 
   /** Answers a web request. Export the server as default for `deno serve` and Deno Deploy. */
   readonly fetch = async (request: Request): Promise<Response> => {
+    if (request instanceof HttpRequest) {
+      throw new TypeError('Cannot use "fetch" with HttpServer: use "handle"');
+    }
     if (Number(request.headers.get("content-length")) > this.#maxBytes) {
       return this.#tooLarge().toResponse();
     }
@@ -129,7 +132,7 @@ export class XmlRpcServer {
     try {
       const bytes = undoContentCodings(
         body,
-        listOf(headers.get("content-encoding") ?? undefined),
+        listOf(headers.get("content-encoding")),
         this.#maxBytes,
       );
       const charset = charsetOf(headers.get("content-type"));
@@ -168,9 +171,7 @@ export class XmlRpcServer {
 
   #write(result: unknown): Written {
     if (result instanceof XmlRpcFault) throw result;
-    return result instanceof Written
-      ? result
-      : new Written(this.#encoder.value(result, "params[0]"));
+    return result instanceof Written ? result : new Written(this.#encoder.value(result, "result"));
   }
 
   #faultOf(error: unknown, context: XmlRpcContext): XmlRpcFault {

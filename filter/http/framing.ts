@@ -28,10 +28,10 @@ export function isBeforeChunking(version: string): boolean {
 export function declaredFraming(message: HttpMessage): Framing | undefined {
   const length = message.headers.get("content-length");
   const encoding = message.headers.get("transfer-encoding");
-  if (encoding === undefined) return length === undefined ? undefined : ofLength(lengthOf(length));
+  if (encoding === null) return length === null ? undefined : ofLength(lengthOf(length));
   // §6.1 and §6.3: in either case, two parsers could disagree on where this message ends.
-  if (length !== undefined || isBeforeChunking(message.version)) {
-    const other = length === undefined ? `HTTP/${message.version}` : "Content-Length";
+  if (length !== null || isBeforeChunking(message.version)) {
+    const other = length === null ? `HTTP/${message.version}` : "Content-Length";
     throw new HttpError(
       "AMBIGUOUS_FRAMING",
       `Cannot use Transfer-Encoding with ${other}`,

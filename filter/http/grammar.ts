@@ -54,19 +54,19 @@ export function trimBlanks(text: string): string {
 }
 
 /** RFC 9110 §5.6.1: the members of a list, in lower case. Empty ones do not count. */
-export function listOf(value: string | undefined): string[] {
-  if (value === undefined) return [];
+export function listOf(value: string | null): string[] {
+  if (value === null) return [];
   return value.toLowerCase().split(",").map(trimBlanks).filter((member) => member !== "");
 }
 
 /** Whether a list has a member, which is given in lower case. */
-export function listHas(value: string | undefined, member: string): boolean {
-  if (value === undefined || value.length < member.length) return false;
+export function listHas(value: string | null, member: string): boolean {
+  if (value === null || value.length < member.length) return false;
   const lower = value.toLowerCase();
   return lower === member || (lower.includes(member) && listOf(lower).includes(member));
 }
 
 /** The charset parameter of a Content-Type. */
-export function charsetOf(contentType: string | null | undefined): string | undefined {
+export function charsetOf(contentType: string | null): string | undefined {
   return contentType ? /;\s*charset\s*=\s*["']?([^\s"';,]+)/i.exec(contentType)?.[1] : undefined;
 }

@@ -40,10 +40,10 @@ export class HttpHeaders implements Iterable<[string, string]> {
     return this.fields.length / 2;
   }
 
-  /** Returns the values of a field, joined by commas. Use `getAll` for Set-Cookie. */
-  get(name: string): string | undefined {
+  /** Returns the values of a field, joined by commas, or `null`. Use `getAll` for Set-Cookie. */
+  get(name: string): string | null {
     let index = this.#find(name, 0);
-    if (index < 0) return undefined;
+    if (index < 0) return null;
     let value = this.fields[index + 1];
     while ((index = this.#find(name, index + 2)) >= 0) value += `, ${this.fields[index + 1]}`;
     return value;

@@ -50,6 +50,8 @@ export interface HttpResponseInit extends HttpMessageInit {
   reason?: string;
 }
 
+const TARGET_PARTS = /^(?:\w+:\/\/[^/?#]*)?([^?#]*)(\?[^#]*)?/;
+
 /** Whether the body is still the one that was given as a string. */
 export let hasTextBody: (message: HttpMessage) => boolean;
 
@@ -65,7 +67,7 @@ export abstract class HttpMessage {
   /** The fields after a chunked body. */
   trailers: HttpHeaders;
   /** The body, with transfer codings undone and any Content-Encoding still on it. */
-  body: Uint8Array;
+  body: Uint8Array<ArrayBuffer>;
   readonly #textBody: Uint8Array | undefined;
 
   static {
@@ -73,19 +75,28 @@ export abstract class HttpMessage {
   }
 
   /** Makes the common part of a message. */
-  constructor({ version = "1.1", headers, trailers, body = EMPTY }: HttpMessageInit) {
+  constructor(init: HttpMessageInit) {
+    if (typeof init !== "object") {
+      throw new TypeError(`Cannot make an HTTP message of a ${typeof init}: write { body: … }`);
+    }
+    const { version = "1.1", headers, trailers } = init;
+    let { body = EMPTY } = init;
     if (typeof body === "string") body = this.#textBody = utf8(body);
     this.version = version;
     this.headers = new HttpHeaders(headers);
     this.trailers = new HttpHeaders(trailers);
-    this.body = body;
+    this.body = body as Uint8Array<ArrayBuffer>;
   }
 
   /** Returns the body with its Content-Encoding undone, or throws an {@linkcode HttpError}. */
-  decodedBody(options: { maxBodyBytes?: number } = {}): Uint8Array {
+  decodedBody(options: { maxBodyBytes?: number } = {}): Uint8Array<ArrayBuffer> {
     const limit = limitOf("maxBodyBytes", options.maxBodyBytes, MAX_MESSAGE_BYTES, 0);
     try {
-      return undoContentCodings(this.body, listOf(this.headers.get("content-encoding")), limit);
+      return undoContentCodings(
+        this.body,
+        listOf(this.headers.get("content-encoding")),
+        limit,
+      ) as Uint8Array<ArrayBuffer>;
     } catch (error) {
       faultyBodies.set(error as HttpError, this);
       throw error;
@@ -128,6 +139,16 @@ export class HttpRequest extends HttpMessage {
     super(init);
     this.method = init.method ?? "GET";
     this.uri = init.uri ?? "/";
+  }
+
+  /** The path of `uri`, still percent-encoded, without any host or query. */
+  get path(): string {
+    return TARGET_PARTS.exec(this.uri)![1] || "/";
+  }
+
+  /** A copy of the query of `uri`. */
+  get query(): URLSearchParams {
+    return new URLSearchParams(TARGET_PARTS.exec(this.uri)![2]);
   }
 
   /** Reads a web `Request`, body and all. */

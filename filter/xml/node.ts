@@ -32,6 +32,10 @@ const indexes = new WeakMap<string[], Map<string, number>>();
  * An element with its attributes, text and child elements. Names and characters are checked when
  * it is written, so output is always well formed.
  *
+ * `text` reads all the text inside, and setting it replaces the children. `streamStart` and
+ * `streamEnd` tell the two tags of a stream, which `XmlNode.streamStart(name, attributes)` and
+ * `XmlNode.streamEnd(name)` make.
+ *
  * ```ts
  * import { XmlNode } from "@wheelhouse/poe";
  *
@@ -207,8 +211,11 @@ export class XmlNode {
   }
 
   /** Takes `child` out of this element, or with no argument this element out of its parent. */
-  remove(child?: XmlNode): this {
-    const node = child ?? this;
+  remove(...args: [] | [child: XmlNode | undefined]): this {
+    const [child] = args;
+    // `node.remove(node.getChild("missing"))` must not remove the node itself.
+    const node = args.length === 0 ? this : child;
+    if (node === undefined) return this;
     if (child && child.#parent !== this) {
       throw new TypeError(`Cannot remove <${child.name}>: it is not a child of <${this.name}>`);
     }

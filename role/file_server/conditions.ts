@@ -14,12 +14,10 @@ export function failedCondition(
 ): 304 | 412 | undefined {
   const match = headers.get("if-match");
   if (
-    match === undefined
-      ? modified > timeOf(headers.get("if-unmodified-since"))
-      : !lists(match, etag)
+    match === null ? modified > timeOf(headers.get("if-unmodified-since")) : !lists(match, etag)
   ) return 412;
   const noneMatch = headers.get("if-none-match");
-  if (noneMatch === undefined) {
+  if (noneMatch === null) {
     return modified <= timeOf(headers.get("if-modified-since")) ? 304 : undefined;
   }
   return lists(noneMatch, etag) || lists(noneMatch, `W/${etag}`) ? 304 : undefined;
@@ -37,7 +35,7 @@ export function rangeOf(
   const [, first, last] = /^bytes=(\d*)-(\d*)$/i.exec(headers.get("range") ?? "") ?? [];
   if (!first && !last) return undefined;
   const condition = headers.get("if-range");
-  if (condition !== undefined && condition !== etag && timeOf(condition) !== modified) {
+  if (condition !== null && condition !== etag && timeOf(condition) !== modified) {
     return undefined;
   }
   if (first && last && +last < +first) return undefined;
@@ -53,8 +51,8 @@ function lists(tags: string, etag: string): boolean {
 }
 
 /** §5.6.7. It is NaN, which fails every comparison, for text that is not an HTTP date. */
-function timeOf(date: string | undefined): number {
-  if (date === undefined || !/^[A-Z][a-z]{2,8},? [^,]* \d\d:\d\d:\d\d (?:GMT|\d{4})$/.test(date)) {
+function timeOf(date: string | null): number {
+  if (date === null || !/^[A-Z][a-z]{2,8},? [^,]* \d\d:\d\d:\d\d (?:GMT|\d{4})$/.test(date)) {
     return NaN;
   }
   return Date.parse(date.endsWith("GMT") ? date : `${date} GMT`);

@@ -18,10 +18,10 @@ export function objectionTo(head: HttpRequest | HttpResponse): HttpResponse | un
   const { method, uri, headers } = head;
   // RFC 9112 §3.2
   const host = headers.get("host");
-  if (host === undefined ? !isOld(head) : host !== lastGoodHost && !HOST.test(host)) {
+  if (host === null ? !isOld(head) : host !== lastGoodHost && !HOST.test(host)) {
     return plainResponse(400, "A request must have exactly one valid Host");
   }
-  if (host !== undefined) lastGoodHost = host;
+  if (host !== null) lastGoodHost = host;
   const isTarget = method === "CONNECT"
     ? AUTHORITY_FORM.test(uri)
     : uri[0] === "/" || ABSOLUTE_FORM.test(uri) || (uri === "*" && method === "OPTIONS");

@@ -69,7 +69,9 @@ export class Channel {
     for (const [name, value] of new Headers(options.headers)) this.#headers.set(name, value);
   }
 
-  async exchange(body: Uint8Array<ArrayBuffer>): Promise<{ value: unknown; server?: string }> {
+  async exchange(
+    body: Uint8Array<ArrayBuffer>,
+  ): Promise<{ value: unknown; server: string | null }> {
     const response = await this.#post(body);
     for (const cookie of response.headers.getAll("set-cookie")) this.#cookies?.store(cookie);
     const isOk = response.status >= 200 && response.status < 300;
@@ -110,7 +112,7 @@ export class Channel {
       // A `fetch` may or may not have undone it, whatever the headers say. XML never starts so.
       const isGzip = response.body[0] === 0x1f && response.body[1] === 0x8b;
       if (isGzip) {
-        response.body = undoCodings(response.body, ["gzip"], maxBytes);
+        response.body = undoCodings(response.body, ["gzip"], maxBytes) as Uint8Array<ArrayBuffer>;
       }
       return response;
     } catch (error) {

@@ -19,7 +19,8 @@ export function endpointOf(address: string | URL, socketPath: string | undefined
   const url = URL.parse(address);
   if (!url) {
     throw new TypeError(
-      "Cannot parse the URL of the XML-RPC server: percent-encode any password in it",
+      "Cannot parse the URL of the XML-RPC server: start it with http://, https://, scgi:// or unix://, " +
+        "and percent-encode any password",
     );
   }
   const auth = url.username || url.password

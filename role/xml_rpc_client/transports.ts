@@ -33,7 +33,7 @@ export async function postByFetch(post: Post, send: typeof fetch): Promise<HttpR
     redirect: "manual",
   });
   const message = headOf(response);
-  message.body = await readUpTo(response.body, maxBytes);
+  message.body = await readUpTo(response.body, maxBytes) as Uint8Array<ArrayBuffer>;
   if (message.body.length > maxBytes) throw bodyTooLarge(maxBytes);
   return message;
 }

@@ -126,3 +126,11 @@ Deno.test("decodeStream delivers good records before it errors, and cancels its 
   assert.deepEqual(seen, ["a", "b"]);
   assert.equal((await cancelled.promise).code, "BAD_ENCODING");
 });
+
+Deno.test("two easy mistakes are errors: a decoder that removes nothing, and a string for a list", () => {
+  class Stuck extends ByteFilter {
+    decode = (input) => input.at(0);
+  }
+  assert.throws(() => new Stuck().get([Uint8Array.of(1)]), /removed no input/);
+  assert.throws(() => new LineFilter().put("abc"), /put\(\[text\]\)/);
+});

@@ -119,7 +119,7 @@ Deno.test("headers match in any case and keep their order", () => {
   assert.deepEqual([headers.get("a"), headers.getAll("A"), headers.get("^")], [
     "1, 3",
     ["1", "3"],
-    undefined,
+    null,
   ]);
   assert.deepEqual([headers.delete("~"), headers.delete("~")], [true, false]);
   assert.deepEqual([...headers.set("a", 5).append("C", "6")], [["a", "5"], ["B", "2"], ["C", "6"]]);
@@ -167,4 +167,13 @@ Deno.test("parts are not chunked for an HTTP/1.0 client", () => {
     latin1Of(filter.put([new HttpResponse(), utf8("a"), new HttpEnd()])),
     "HTTP/1.1 200 OK\r\n\r\na",
   );
+});
+
+Deno.test("a request gives the path and the query of its target", () => {
+  const parts = (uri) => [new HttpRequest({ uri }).path, new HttpRequest({ uri }).query.get("a")];
+  assert.deepEqual(["/x%20y?a=1+2#b", "http://h?a=", "//x"].map(parts), [["/x%20y", "1 2"], [
+    "/",
+    "",
+  ], ["//x", null]]);
+  assert.throws(() => new HttpResponse("hello"), /body/);
 });

@@ -9,7 +9,7 @@ Deno.test("text is joined and never empty, through append and remove", () => {
   const child = new XmlNode("b", {}, "inner");
   const node = new XmlNode("a", { n: 1, gone: undefined }, "x", "", "y", child, "z");
   assert.deepEqual(treeOf(node), ["a", { n: "1" }, "xy", ["b", {}, "inner"], "z"]);
-  assert.deepEqual([node.text, child.parent], ["xyinnerz", node]);
+  assert.deepEqual([node.text, child.remove(child.getChild("missing")).parent], ["xyinnerz", node]);
   new XmlNode("other").append(child);
   assert.deepEqual(node.children, ["xyz"]);
   assert.equal(child.remove().parent, undefined);

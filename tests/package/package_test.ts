@@ -38,12 +38,9 @@ Deno.test("the tarball of deno pack works in an empty project, and holds no test
 
 Deno.test("mod.ts works by URL, with no import map", async () => {
   using dir = tempDir();
-  const files = serveFiles(ROOT);
-  await using site = await serve((request) => {
-    const response = files(request);
-    response.headers.set("Content-Type", "application/typescript");
-    return response;
-  });
+  await using site = await serve(
+    serveFiles(ROOT, { mediaTypes: { ts: "application/typescript" } }),
+  );
   const program = PROGRAM.replace(
     "@wheelhouse/poe/role/file-server",
     `${site.url}/role/file_server.ts`,

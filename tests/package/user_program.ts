@@ -69,6 +69,11 @@ export async function inferred(handle: Deno.Conn) {
   new Sizes({ filter: new XmlFilter() });
   // @ts-expect-error The parameters are numbers.
   await client.call("math.add", "2", 3);
+  const rows = await new XmlRpcClient<
+    { rows(): Map<string, { id: bigint; note?: string }[]> | undefined }
+  >(url).call("rows");
+  const _rows: Record<string, { id: number | bigint; note?: string }[]> | null = rows;
+  new HttpServer({ handler: ({ body }) => new Response(body) });
   // @ts-expect-error There is no such method.
   await client.proxy.math.subtract(1, 2);
   await new XmlRpcClient(url).proxy.any.name(1, "two");

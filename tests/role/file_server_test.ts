@@ -191,3 +191,12 @@ leakTest(
     );
   },
 );
+
+leakTest("a root can be served under a prefix, with media types of its own", async () => {
+  await using site = await folder({ prefix: "/static/", mediaTypes: { txt: "a/b" } });
+  assert.equal((await site.get("/static/digits.txt")).headers.get("content-type"), "a/b");
+  assert.equal((await site.get("/static/a%20b")).headers.get("location"), "/static/a%20b/");
+  for (const uri of ["/digits.txt", "/staticx/digits.txt"]) {
+    assert.equal((await site.get(uri)).status, 404);
+  }
+});

@@ -35,7 +35,7 @@ leakTest("connections are kept or closed as each version asks", async () => {
   await using site = await serve(echo);
   for (
     const [first, count, connection] of [
-      [get("/"), 2, undefined],
+      [get("/"), 2, null],
       [get("/", "Connection: x, Close\r\n"), 1, "close"],
       ["GET / HTTP/1.0\r\n\r\n", 1, "close"],
       ["GET / HTTP/1.0\r\nConnection: Keep-Alive\r\n\r\n", 2, "keep-alive"],
@@ -89,7 +89,7 @@ leakTest("HEAD gets the head of any kind of answer, and no body", async () => {
   const responses = readAll(client, [latin1(await site.ask(latin1Of(client.put(requests))))]);
   assert.deepEqual(
     responses.map((response) => `${response.headers.get("content-length")} ${response.text()}`),
-    ["3 ", "3 abc", "3 ", "3 MIT", "undefined ", "undefined abc"],
+    ["3 ", "3 abc", "3 ", "3 MIT", "null ", "null abc"],
   );
 });
 

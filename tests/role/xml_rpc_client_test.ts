@@ -13,7 +13,7 @@ import { freePort, leakTest, LOOPBACK, readUntil, serve, tempDir, write } from "
 
 const service = new XmlRpcServer({
   methods: {
-    "math.add": (a, b) => a + b,
+    "math.add": (a, b = 10) => a + b,
     header(name) {
       return this.request.headers.get(name) ?? null;
     },
@@ -44,6 +44,8 @@ onBothTransports("call, proxy and multicall", service.handle, async (clientWith)
     "ab",
   ]);
   await assert.rejects(client.call("missing"), XmlRpcFault);
+  assert.equal(await client.call("math.add", 1, undefined), 11);
+  assert.equal(await client.withOptions({ headers: { Other: "2" } }).call("header", "x-key"), "1");
   const [key, fault, auth] = await client.multicall([{ method: "header", params: ["x-key"] }, {
     method: "missing",
   }, { method: "header", params: ["authorization"] }]);
