@@ -55,6 +55,7 @@ export function declaredFraming(message: HttpMessage): Framing | undefined {
 }
 
 function lengthOf(value: string): number {
+  if (String(+value >>> 0) === value) return +value;
   let digits = value;
   if (value.includes(",")) {
     // §6.3: the same length given twice is one length.

@@ -28,6 +28,13 @@ const DECLARATION = new RegExp(
     `(?:${pseudoAttribute("encoding", "[A-Za-z][\\w.-]*")})?` +
     `(?:${pseudoAttribute("standalone", "(?:yes|no)")})?${S}*\\?>$`,
 );
+const PLAIN_DECLARATION = '<?xml version="1.0"?>';
+const PLAIN_PROLOG: Prolog = {
+  encoding: "utf-8",
+  markBytes: 0,
+  hasDeclaration: true,
+  standalone: false,
+};
 const ALIASES: Readonly<Record<string, string>> = {
   "latin-1": "latin1",
   "latin-9": "iso-8859-15",
@@ -99,6 +106,7 @@ export function sniff(
 ): Prolog | undefined {
   if (bytes.length < 4 && !ended) return undefined;
   const [found, markBytes] = signature(bytes);
+  if (options.encoding === undefined && hasPlainDeclaration(bytes)) return PLAIN_PROLOG;
   const start = options.lenient ? skipSpaceUnits(bytes, markBytes, found) : markBytes;
   const kind = classify(bytes, start, found);
   const text = kind === "declaration" ? declarationAt(bytes, start, found) : "";
@@ -114,6 +122,13 @@ export function sniff(
     hasDeclaration: match !== undefined,
     standalone: match?.[3]?.includes("yes") ?? false,
   };
+}
+
+/** What nearly every XML-RPC message starts with. A small call spent a twentieth of its time here. */
+function hasPlainDeclaration(bytes: Uint8Array): boolean {
+  let at = 0;
+  while (at < PLAIN_DECLARATION.length && bytes[at] === PLAIN_DECLARATION.charCodeAt(at)) at++;
+  return at === PLAIN_DECLARATION.length;
 }
 
 function signature(bytes: Uint8Array): [encoding: string, markBytes: number] {

@@ -19,6 +19,8 @@ const WINDOW_BYTES = 16384;
 const NO_STOP = -1;
 const INCOMPLETE = -1;
 const GENERAL_ENTITY = -2;
+/** "amp;", "lt;" and "gt;" as big-endian integers. */
+const [AMP, LT, GT] = [0x616d703b, 0x6c743b, 0x67743b];
 const SCRATCH_UNITS = 8192;
 const scratch = new Uint16Array(SCRATCH_UNITS + 2);
 const scratchBytes = new Uint8Array(scratch.buffer);
@@ -165,8 +167,10 @@ export class Lexer {
       }
       let code = bytes[at];
       if ((BYTE_CLASS[code] & plain) !== 0) {
-        scratch[count++] = code;
-        at++;
+        const last = Math.min(end, at + SCRATCH_UNITS - count);
+        do scratch[count++] = code; while (
+          ++at < last && (BYTE_CLASS[code = bytes[at]] & plain) !== 0
+        );
         continue;
       }
       if (code >= 0x80) {
@@ -234,6 +238,14 @@ export class Lexer {
     const { bytes } = this;
     if (start + 1 >= this.end) return INCOMPLETE;
     if (bytes[start + 1] === HASH) return this.#characterReference(start);
+    if (start + 4 < this.end) {
+      // The three that fill real text are told by their bytes, with no lookup.
+      const four = bytes[start + 1] << 24 | bytes[start + 2] << 16 | bytes[start + 3] << 8 |
+        bytes[start + 4];
+      this.pos = start + (four === AMP ? 5 : 4);
+      if (four === AMP) return AMPERSAND;
+      if (four >> 8 === LT || four >> 8 === GT) return four >> 8 === LT ? LESS : GREATER;
+    }
     const name = (BYTE_CLASS[bytes[start + 1]] & NAME_BYTE) === 0 ? null : this.name(start + 1);
     if (name === undefined) return INCOMPLETE;
     if (name === null || bytes[this.pos++] !== SEMICOLON) {
