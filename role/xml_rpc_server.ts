@@ -96,12 +96,11 @@ export class XmlRpcServer {
     });
   }
 
-  /** Answers a request of `HttpServer`. It can be passed as the handler. */
-  readonly handle = async (request: HttpRequest): Promise<HttpResponse> => {
-    const answer = await this.#answer(request, request.body);
-    return typeof answer === "string"
-      ? new HttpResponse({ headers: HEADERS, body: utf8(answer) })
-      : answer;
+  /** Answers a request of `HttpServer`, at once unless the method is async. It can be the handler. */
+  readonly handle = (request: HttpRequest): HttpResponse | Promise<HttpResponse> => {
+    const answer = this.#answer(request, request.body);
+    if (answer instanceof HttpResponse) return answer;
+    return typeof answer === "string" ? responseOf(answer) : answer.then(responseOf);
   };
 
   /** Answers a web request. Export the server as default for `deno serve` and Deno Deploy. */
@@ -209,6 +208,10 @@ export class XmlRpcServer {
   #tooLarge(): HttpResponse {
     return plainResponse(413, overLimit("read an XML-RPC call", this.#maxBytes, "maxMessageBytes"));
   }
+}
+
+function responseOf(text: string): HttpResponse {
+  return new HttpResponse({ headers: HEADERS, body: utf8(text) });
 }
 
 function arrayOf(values: string): string {

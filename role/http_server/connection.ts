@@ -111,13 +111,15 @@ export class Connection {
     };
     const isAlone = !isSafe(request) || asksToSwitch(request);
     this.#exchanges.push(exchange);
-    if (isAlone || exchange.isLast || this.#exchanges.length >= this.#settings.maxPipelined) {
-      this.#holdInput(exchange);
-    }
     if (!isAlone) this.#start(exchange);
     this.#newest = exchange;
     this.#advance();
     this.#newest = undefined;
+    // The newest is answered last, so if any is still waiting, it is.
+    const { length } = this.#exchanges;
+    if (length > 0 && (isAlone || exchange.isLast || length >= this.#settings.maxPipelined)) {
+      this.#holdInput(exchange);
+    }
   }
 
   /** Resolves when every request that has come is answered. */

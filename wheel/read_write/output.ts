@@ -24,6 +24,7 @@ export interface OutputHost {
 }
 
 const FILES_AT_HIGH_MARK = 16;
+const RESOLVED = Promise.resolve();
 const NO_CHUNKS: Uint8Array[] = [];
 /** How long to wait for a write on a handle that does not cancel it when it is closed. */
 const LAST_WRITE_MS = 100;
@@ -106,9 +107,13 @@ export class Output {
     this.#isCorked = true;
   }
 
+  /**
+   * Starts writing after the microtasks that are queued now. Under load those parse the input of
+   * other connections, and all the parsing then all the writing is faster than taking turns.
+   */
   uncork(): void {
     this.#isCorked = false;
-    this.#start();
+    if (!this.#isRunning && !this.isIdle) RESOLVED.then(this.#startLater);
   }
 
   whenLow(): Promise<void> {
@@ -236,6 +241,8 @@ export class Output {
     this.#checkLow();
     this.#step();
   }
+
+  readonly #startLater = (): void => this.#start();
 
   readonly #onProgress = (octetsLeft: number): void => {
     // Throwing ends the driver's flush, which would else go on writing to a handle that allows it.

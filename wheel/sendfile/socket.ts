@@ -33,6 +33,7 @@ export function duplicate(libc: Libc, conn: Deno.TcpConn): number | undefined {
     else {
       gap = 0;
       if (!isSame(conn.localAddr) || !isConnectedTo(libc, fd, conn)) continue;
+      if (option(libc, fd, SO_TYPE) !== SOCK_STREAM) continue;
       lastFound.set(conn, fd);
       return checkedCopy(libc, conn, fd);
     }
@@ -56,8 +57,7 @@ function checkedCopy(libc: Libc, conn: Deno.TcpConn, fd: number): number | undef
 
 function isConnectedTo(libc: Libc, fd: number, conn: Deno.TcpConn): boolean {
   size[0] = address.length;
-  return libc.getpeername.call(fd, address, size) === 0 && isSame(conn.remoteAddr) &&
-    option(libc, fd, SO_TYPE) === SOCK_STREAM;
+  return libc.getpeername.call(fd, address, size) === 0 && isSame(conn.remoteAddr);
 }
 
 function option(libc: Libc, fd: number, name: number): number | undefined {
@@ -69,7 +69,9 @@ function option(libc: Libc, fd: number, name: number): number | undefined {
 function isSame({ hostname, port }: Deno.NetAddr): boolean {
   if ((address[2] << 8 | address[3]) !== port) return false;
   const family = address[0] | address[1] << 8;
-  if (family === AF_INET) return address.subarray(4, 8).join(".") === hostname;
+  if (family === AF_INET) {
+    return `${address[4]}.${address[5]}.${address[6]}.${address[7]}` === hostname;
+  }
   if (family !== AF_INET6) return false;
   const groups = address.subarray(8, 24).toHex().match(/..../g)!.join(":");
   // `URL` gives each IPv6 address one spelling.

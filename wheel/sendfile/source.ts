@@ -32,22 +32,23 @@ export class Source {
   /** A descriptor that this owns, or the caller's open file. */
   #file: number | Deno.FsFile | undefined;
 
-  /** Throws a `WheelError` for a file that cannot be opened or a range that it does not hold. */
-  constructor({ file, offset = 0, size, blockSize }: FileRange) {
+  /**
+   * Throws a `WheelError` for a file that cannot be opened or a range that it does not hold.
+   *
+   * @param isChecked The caller has just seen a regular file that holds the range. If it has changed
+   * since, the transfer fails.
+   */
+  constructor({ file, offset = 0, size, blockSize }: FileRange, isChecked = false) {
     const isPath = typeof file === "string" || file instanceof URL;
-    const name = isPath ? JSON.stringify(String(file)) : "a file";
+    const name = () => isPath ? JSON.stringify(String(file)) : "a file";
     let total: number;
     try {
       // Without O_NONBLOCK, opening a FIFO would wait for a writer.
       this.#file = isPath ? openSync(file, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0)) : file;
-      const stat = typeof this.#file === "number" ? fstatSync(this.#file) : this.#file.statSync();
-      if (!(typeof stat.isFile === "function" ? stat.isFile() : stat.isFile)) {
-        throw coded("EINVAL", "it is not a regular file");
-      }
-      total = stat.size;
+      total = isChecked && size !== undefined ? offset + size : sizeOf(this.#file);
     } catch (error) {
       this.close();
-      throw wheelError("open", error, 0, `open ${name}`);
+      throw wheelError("open", error, 0, `open ${name()}`);
     }
     this.offset = offset;
     this.size = size ?? total - offset;
@@ -62,7 +63,7 @@ export class Source {
     const cause = Object.assign(new RangeError(`${range} do not fit its ${total} bytes`), {
       code: "EINVAL",
     });
-    throw wheelError("sendfile", cause, 0, `send ${name}`);
+    throw wheelError("sendfile", cause, 0, `send ${name()}`);
   }
 
   get fd(): number | undefined {
@@ -86,4 +87,10 @@ export class Source {
     if (typeof this.#file === "number") closeSync(this.#file);
     this.#file = undefined;
   }
+}
+
+function sizeOf(file: number | Deno.FsFile): number {
+  const stat = typeof file === "number" ? fstatSync(file) : file.statSync();
+  if (typeof stat.isFile === "function" ? stat.isFile() : stat.isFile) return stat.size;
+  throw coded("EINVAL", "it is not a regular file");
 }
