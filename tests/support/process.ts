@@ -76,7 +76,10 @@ export function start(words, options = {}) {
       assert.fail(`${words[0]} never listened: ${(await lines.read()).value} ${await err}`);
     },
     async [Symbol.asyncDispose]() {
+      // `deno serve --parallel` can miss a SIGTERM that comes while its workers start.
+      const timer = setTimeout(() => kill("SIGKILL"), 3000);
       await kill("SIGTERM");
+      clearTimeout(timer);
       await Promise.all([lines.cancel(), err]);
     },
   };
