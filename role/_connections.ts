@@ -84,7 +84,7 @@ export class Connections {
     guarded(() => call.call(role, error.operation, error.code, error.message, id, error));
   }
 
-  /** Resolves when all have closed. `exceptCaller` leaves out the wheel whose handler may await this. */
+  /** Resolves when all have closed, or all but the wheel whose handler may be awaiting this. */
   async closed(exceptCaller = false): Promise<void> {
     const except = exceptCaller ? handling.getStore() : undefined;
     await Promise.all([...this.all].map((wheel) => wheel.id === except ? undefined : wheel.closed));

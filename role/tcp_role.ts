@@ -65,7 +65,8 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
   abstract shutdown(): Promise<void>;
 
   /**
-   * Hears of a new connection, whose wheel is made already. If it returns a promise, input waits for it.
+   * Hears of a new connection, whose wheel is made already. If it returns a promise, input waits
+   * for it.
    */
   handleOnConnect(
     _socket: Deno.Conn,

@@ -158,7 +158,7 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
     ) as never;
   }
 
-  /** Makes a client with some options changed, such as `signal`. Headers are merged, and cookies shared. */
+  /** Makes a client with some options changed. Headers are merged, and cookies are shared. */
   withOptions(options: XmlRpcClientOptions): XmlRpcClient<Methods> {
     const headers = new Headers(this.#options.headers);
     for (const [name, value] of new Headers(options.headers)) headers.set(name, value);

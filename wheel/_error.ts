@@ -22,7 +22,7 @@ export type WheelOperation =
  *
  * const wheel = new ReadWriteWheel({ handle: { write: () => Promise.reject(new Error("full")) } });
  * wheel.put("hello");
- * await wheel.flush().catch((error: WheelError) => console.log(error.operation, error.unsent)); // write 7
+ * await wheel.flush().catch((error: WheelError) => console.log(error.unsent)); // 7
  * ```
  */
 export class WheelError extends Error {

@@ -5,7 +5,8 @@
  * import { ReadWriteWheel } from "@wheelhouse/poe/wheel/read-write";
  *
  * using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
- * await using client = new ReadWriteWheel({ handle: await Deno.connect({ port: listener.addr.port }) });
+ * const handle = await Deno.connect({ port: listener.addr.port });
+ * await using client = new ReadWriteWheel({ handle });
  * new ReadWriteWheel({ handle: await listener.accept(), onInput: (line, wheel) => wheel.send(line) });
  *
  * client.put("ping");

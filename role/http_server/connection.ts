@@ -257,8 +257,8 @@ export class Connection {
     sharesBuffers.delete(core.driver);
     wheel.resumeInput();
     this.#upgrade = Promise.try(() => {
-      const session = onUpgrade(wheel);
-      return isThenable(session) ? session.then(() => core.close(true)) : undefined;
+      const work = onUpgrade(wheel);
+      return isThenable(work) ? work.then(() => core.close(true)) : undefined;
     }).catch((error) => {
       // The wheel has reported its own errors already.
       if (!(error instanceof WheelError && core.reporter.hasReported(error))) {

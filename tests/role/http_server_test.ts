@@ -319,7 +319,7 @@ leakTest("shutdown closes idle connections, and answers requests that have begun
   assert.deepEqual(site.errors, []);
 });
 
-leakTest("an upgraded connection closes when its session settles", async () => {
+leakTest("an upgraded connection closes when the promise of onUpgrade settles", async () => {
   await using site = await serve(() =>
     new HttpUpgradeResponse({ onUpgrade: (wheel) => wheel.send(utf8("bye")) })
   );

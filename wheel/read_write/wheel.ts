@@ -18,7 +18,8 @@ const RESOLVED = Promise.resolve();
  * ```ts
  * import { ReadWriteWheel } from "@wheelhouse/poe";
  *
- * await using wheel = new ReadWriteWheel({ inputHandle: await Deno.open("LICENSE"), outputHandle: Deno.stdout });
+ * const inputHandle = await Deno.open("LICENSE");
+ * await using wheel = new ReadWriteWheel({ inputHandle, outputHandle: Deno.stdout });
  * for await (const line of wheel) {
  *   if (line.includes("MIT")) await wheel.send(line.toUpperCase());
  * }
