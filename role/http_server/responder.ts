@@ -10,7 +10,7 @@ import type { SendfileWheel } from "../../wheel/sendfile.ts";
 import { Source } from "../../wheel/sendfile/source.ts";
 import { sendSource } from "../../wheel/sendfile/transfer.ts";
 import type { Inbound } from "./request_filter.ts";
-import { HttpFileResponse, HttpUpgradeResponse, refreshers } from "./responses.ts";
+import { HttpFileResponse, HttpUpgradeResponse } from "./responses.ts";
 import { dateLine, isOld } from "./rules.ts";
 
 export type HttpWheel = SendfileWheel<Inbound, Uint8Array[]>;
@@ -137,7 +137,7 @@ export class Responder {
     const { status, reason, headers } = response;
     const head = new HttpResponse({ status, reason, headers });
     head.headers.delete("transfer-encoding");
-    const source = new Source(response, refreshers.has(response));
+    const source = new Source(response);
     let plan: Plan;
     try {
       head.headers.set("Content-Length", source.size);

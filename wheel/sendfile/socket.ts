@@ -33,7 +33,7 @@ export function duplicate(libc: Libc, conn: Deno.TcpConn): number | undefined {
     else {
       gap = 0;
       if (!isSame(conn.localAddr) || !isConnectedTo(libc, fd, conn)) continue;
-      if (option(libc, fd, SO_TYPE) !== SOCK_STREAM) continue;
+
       lastFound.set(conn, fd);
       return checkedCopy(libc, conn, fd);
     }
@@ -57,7 +57,8 @@ function checkedCopy(libc: Libc, conn: Deno.TcpConn, fd: number): number | undef
 
 function isConnectedTo(libc: Libc, fd: number, conn: Deno.TcpConn): boolean {
   size[0] = address.length;
-  return libc.getpeername.call(fd, address, size) === 0 && isSame(conn.remoteAddr);
+  return libc.getpeername.call(fd, address, size) === 0 && isSame(conn.remoteAddr) &&
+    option(libc, fd, SO_TYPE) === SOCK_STREAM;
 }
 
 function option(libc: Libc, fd: number, name: number): number | undefined {

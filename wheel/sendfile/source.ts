@@ -32,20 +32,15 @@ export class Source {
   /** A descriptor that this owns, or the caller's open file. */
   #file: number | Deno.FsFile | undefined;
 
-  /**
-   * Throws a `WheelError` for a file that cannot be opened or a range that it does not hold.
-   *
-   * @param isChecked The caller has just seen a regular file that holds the range. If it has changed
-   * since, the transfer fails.
-   */
-  constructor({ file, offset = 0, size, blockSize }: FileRange, isChecked = false) {
+  /** Throws a `WheelError` for a file that cannot be opened or a range that it does not hold. */
+  constructor({ file, offset = 0, size, blockSize }: FileRange) {
     const isPath = typeof file === "string" || file instanceof URL;
     const name = () => isPath ? JSON.stringify(String(file)) : "a file";
     let total: number;
     try {
       // Without O_NONBLOCK, opening a FIFO would wait for a writer.
       this.#file = isPath ? openSync(file, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0)) : file;
-      total = isChecked && size !== undefined ? offset + size : sizeOf(this.#file);
+      total = sizeOf(this.#file);
     } catch (error) {
       this.close();
       throw wheelError("open", error, 0, `open ${name()}`);
