@@ -17,8 +17,8 @@ export class Queue<T> {
 
   shift(): T | undefined {
     if (this.length === 0) return undefined;
-    const item = this.#items[this.#first];
     if (this.#first === 0 && this.#items.length === 1) return this.#items.pop();
+    const item = this.#items[this.#first];
     this.#items[this.#first++] = undefined;
     if (this.#first >= 64 && this.#first * 2 >= this.#items.length) {
       this.#items = this.#items.slice(this.#first);

@@ -20,6 +20,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { coded, type WheelError, wheelError } from "../wheel/_error.ts";
 import { ignorable, isAwaited } from "../wheel/_promises.ts";
+import { eitherSignal } from "../wheel/_signals.ts";
 import { coreOf } from "../wheel/read_write/wheel.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import { type ConnectOptions, SocketFactory } from "../wheel/socket_factory.ts";
@@ -80,9 +81,7 @@ export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends Tc
     const first = Promise.withResolvers<Wheel>();
     const result = ignorable(first.promise as Promise<SendfileWheel<In, Out>>, () => {});
     const stopper = new AbortController();
-    const signal = options.signal
-      ? AbortSignal.any([options.signal, stopper.signal])
-      : stopper.signal;
+    const signal = eitherSignal(options.signal, stopper.signal);
     let hasConnected = false;
     const onWheel = (wheel: Wheel) => {
       hasConnected = true;

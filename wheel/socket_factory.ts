@@ -17,6 +17,7 @@ import { closeHandle } from "./_conn.ts";
 import { type WheelError, wheelError } from "./_error.ts";
 import { nextId } from "./_ids.ts";
 import { guarded } from "./_promises.ts";
+import { eitherSignal } from "./_signals.ts";
 import { Acceptor, type ListenOptions } from "./socket_factory/acceptor.ts";
 import { checkConnectOptions, type ConnectOptions, dial } from "./socket_factory/dial.ts";
 
@@ -53,7 +54,7 @@ export class SocketFactory implements Disposable {
     const closed = (factory.#attempt = new AbortController()).signal;
     dial({
       ...options,
-      signal: options.signal ? AbortSignal.any([options.signal, closed]) : closed,
+      signal: eitherSignal(options.signal, closed),
     }).then(
       (socket) => factory.#succeed(socket),
       (error) => (options.onFailure || !closed.aborted) && factory.#fail(error),

@@ -5,7 +5,7 @@ import type { HttpRequest } from "./message.ts";
  * The requests in one direction that still await an answer. Plain ones are only counted, so a
  * filter that sees one side of a conversation does not grow.
  */
-export class Exchanges {
+class Exchanges {
   /** An answer has handed the connection to another protocol. */
   hasSwitched = false;
   #asked = 0;

@@ -60,9 +60,11 @@ export function uncompress(input: Uint8Array, limit: number): Uint8Array | undef
     }
     if (code < CLEAR) output[size++] = code;
     // Byte by byte, since the newest entry ends with its own first byte.
-    else {for (let from = starts[code], end = size + length; size < end;) {
+    else {
+      for (let from = starts[code], end = size + length; size < end;) {
         output[size++] = output[from++];
-      }}
+      }
+    }
     if (free >= 1 << width && width < maxWidth) {
       bit = groupsStart = nextGroup(bit, groupsStart, width++);
     }

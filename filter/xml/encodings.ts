@@ -47,7 +47,7 @@ const ALIASES: Readonly<Record<string, string>> = {
   "macroman": "macintosh",
 };
 
-export function encodingOf(label: string): string {
+function encodingOf(label: string): string {
   const name = label.toLowerCase();
   if (name === "utf-8") return name;
   let encoding: string;

@@ -4,12 +4,14 @@ import { type Element, walk } from "./element.ts";
 /** Sets an own property, even one named `__proto__`. */
 export function setOwn(object: Record<string, unknown>, key: string, value: unknown): void {
   if (key !== "__proto__") object[key] = value;
-  else {Object.defineProperty(object, key, {
+  else {
+    Object.defineProperty(object, key, {
       value,
       enumerable: true,
       writable: true,
       configurable: true,
-    });}
+    });
+  }
 }
 
 interface Frame {
@@ -79,9 +81,11 @@ function build<T>(name: string, value: unknown, make: Make<T>, above: Set<unknow
     if (key[0] === "@") setOwn(attributes, key.slice(1), textOf(member, key));
     else if (key === "#text") children.push(textOf(member, key));
     else if (key[0] === "#" || key[0] === "~") continue;
-    else {for (const item of Array.isArray(member) ? member : [member]) {
+    else {
+      for (const item of Array.isArray(member) ? member : [member]) {
         children.push(build(key, item, make, above));
-      }}
+      }
+    }
   }
   above.delete(value);
   return make(name, attributes, children);

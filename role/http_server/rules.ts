@@ -1,5 +1,6 @@
 /** What RFC 9110 and RFC 9112 ask of a server, beyond framing. */
 import { quote } from "../../filter/_bytes.ts";
+import { isBeforeChunking } from "../../filter/http/framing.ts";
 import { listHas } from "../../filter/http/grammar.ts";
 import { HttpRequest, type HttpResponse } from "../../filter/simple_http.ts";
 import { plainResponse } from "../_plain_response.ts";
@@ -35,7 +36,7 @@ export function objectionTo(head: HttpRequest | HttpResponse): HttpResponse | un
 }
 
 export function isOld({ version }: HttpRequest): boolean {
-  return version === "1.0" || version === "0.9";
+  return isBeforeChunking(version);
 }
 
 export function expectsContinue(request: HttpRequest): boolean {

@@ -8,6 +8,7 @@ import { HttpError, type HttpResponse } from "../../filter/simple_http.ts";
 import { decodeResponse, XmlRpcError, XmlRpcFault } from "../../filter/xml_rpc.ts";
 import { checkOptions } from "../../filter/xml_rpc/codec.ts";
 import { codeOf } from "../../wheel/_error.ts";
+import { eitherSignal } from "../../wheel/_signals.ts";
 import { timeoutOf, Watchdog } from "../../wheel/_watchdog.ts";
 import type { Cookies } from "./cookies.ts";
 import { type Endpoint, endpointOf } from "./endpoint.ts";
@@ -99,7 +100,7 @@ export class Channel {
       const message = `Cannot call ${this.#name}: it took over ${this.#timeout} ms ("timeout")`;
       watchdog = new Watchdog(() => timer.abort(new DOMException(message, "TimeoutError")));
       watchdog.start(this.#timeout);
-      signal = signal ? AbortSignal.any([signal, timer.signal]) : timer.signal;
+      signal = eitherSignal(signal, timer.signal);
     }
     const headers = new Headers(this.#headers);
     const cookies = [headers.get("cookie"), this.#cookies?.header].filter(Boolean);

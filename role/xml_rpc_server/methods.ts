@@ -9,7 +9,7 @@ export const PARSE_ERROR = -32700;
 export const BAD_ENCODING = -32701;
 export const BAD_CHARACTER = -32702;
 export const INVALID_REQUEST = -32600;
-export const METHOD_NOT_FOUND = -32601;
+const METHOD_NOT_FOUND = -32601;
 export const INVALID_PARAMS = -32602;
 export const INTERNAL_ERROR = -32603;
 

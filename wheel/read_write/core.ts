@@ -260,10 +260,6 @@ export class Core implements InputHost, OutputHost {
     if (consumer || operation === "handler") this.close(true);
   }
 
-  onOutputFault(operation: WheelOperation, cause: unknown): void {
-    this.fail(operation, cause);
-  }
-
   #call(callback: ((wheel: unknown) => unknown) | undefined): void {
     if (callback) {
       guarded(() => callback(this.#wheel), (error) => this.onInputFault("handler", error));

@@ -20,7 +20,7 @@ export interface OutputHost {
   onMark(isHigh: boolean): void;
   /** The queue is empty. `hasWritten` is false if it held only jobs that send nothing. */
   onFlushed(hasWritten: boolean): void;
-  onOutputFault(operation: WheelOperation, cause: unknown): void;
+  fail(operation: WheelOperation, cause: unknown): void;
 }
 
 const FILES_AT_HIGH_MARK = 16;
@@ -226,7 +226,7 @@ export class Output {
     try {
       await job.run(this);
     } catch (error) {
-      return this.host.onOutputFault(job.operation, error);
+      return this.host.fail(job.operation, error);
     }
     if (this.isStopped) return;
     this.#isInJob = false;
@@ -259,5 +259,5 @@ export class Output {
     this.#step();
   };
 
-  readonly #onWriteError = (error: unknown): void => this.host.onOutputFault("write", error);
+  readonly #onWriteError = (error: unknown): void => this.host.fail("write", error);
 }

@@ -1,5 +1,6 @@
 import { closeHandle, dialedNames } from "../_conn.ts";
 import { coded, wheelError } from "../_error.ts";
+import { eitherSignal } from "../_signals.ts";
 import { timeoutOf, Watchdog } from "../_watchdog.ts";
 
 /** Where and how to connect. Give `remotePort` for TCP, or `path` for a Unix socket. */
@@ -41,7 +42,7 @@ export async function dial(options: ConnectOptions): Promise<Deno.Conn> {
   const { remoteAddress = options.hostname ?? "127.0.0.1", remotePort = options.port } = options;
   const { path, tls, timeout } = options;
   const timer = new AbortController();
-  const signal = options.signal ? AbortSignal.any([options.signal, timer.signal]) : timer.signal;
+  const signal = eitherSignal(options.signal, timer.signal);
   const watchdog = new Watchdog(() =>
     timer.abort(coded("ETIMEDOUT", `it took over ${timeout} ms ("timeout")`))
   );
