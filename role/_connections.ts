@@ -2,7 +2,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { Filter } from "../filter/filter.ts";
 import type { WheelError } from "../wheel/_error.ts";
-import { guarded, isThenable } from "../wheel/_promises.ts";
+import { guarded, isThenable } from "../driver/_promises.ts";
 import type { WheelLimits } from "../wheel/read_write/options.ts";
 import { coreOf } from "../wheel/read_write/wheel.ts";
 import { SendfileWheel } from "../wheel/sendfile.ts";

@@ -15,7 +15,7 @@
 import { extname, join, sep } from "node:path";
 import { lookup } from "npm:mrmime@^2.0.1";
 import { type HttpRequest, HttpResponse } from "../filter/simple_http.ts";
-import { codeOf } from "../wheel/_error.ts";
+import { codeOf } from "../driver/_codes.ts";
 import { plainResponse } from "./_plain_response.ts";
 import { failedCondition, rangeOf } from "./file_server/conditions.ts";
 import { HttpFileResponse, refreshers } from "./http_server/responses.ts";

@@ -18,9 +18,10 @@
  * @module
  */
 import { setTimeout as sleep } from "node:timers/promises";
-import { coded, type WheelError, wheelError } from "../wheel/_error.ts";
-import { ignorable, isAwaited } from "../wheel/_promises.ts";
-import { eitherSignal } from "../wheel/_signals.ts";
+import { coded } from "../driver/_codes.ts";
+import { type WheelError, wheelError } from "../wheel/_error.ts";
+import { ignorable, isAwaited } from "../driver/_promises.ts";
+import { eitherSignal } from "../driver/_signals.ts";
 import { coreOf } from "../wheel/read_write/wheel.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import { type ConnectOptions, SocketFactory } from "../wheel/socket_factory.ts";

@@ -18,9 +18,10 @@
  */
 import { limitOf } from "../filter/_limits.ts";
 import { closeHandle } from "../wheel/_conn.ts";
-import { coded, wheelError } from "../wheel/_error.ts";
-import { guarded } from "../wheel/_promises.ts";
-import { timeoutOf, Watchdog } from "../wheel/_watchdog.ts";
+import { coded } from "../driver/_codes.ts";
+import { wheelError } from "../wheel/_error.ts";
+import { guarded } from "../driver/_promises.ts";
+import { timeoutOf, Watchdog } from "../driver/_watchdog.ts";
 import { coreOf } from "../wheel/read_write/wheel.ts";
 import { type ListenOptions, SocketFactory } from "../wheel/socket_factory.ts";
 import { connectionsOf, type Wheel } from "./_connections.ts";

@@ -27,7 +27,7 @@ import {
 } from "../filter/xml_rpc.ts";
 import { checkOptions, DECLARATION } from "../filter/xml_rpc/codec.ts";
 import { Encoder } from "../filter/xml_rpc/encoder.ts";
-import { guarded, isThenable } from "../wheel/_promises.ts";
+import { guarded, isThenable } from "../driver/_promises.ts";
 import { plainResponse } from "./_plain_response.ts";
 import { readUpTo } from "./_read_body.ts";
 import {

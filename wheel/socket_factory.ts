@@ -16,8 +16,8 @@
 import { closeHandle } from "./_conn.ts";
 import { type WheelError, wheelError } from "./_error.ts";
 import { nextId } from "./_ids.ts";
-import { guarded } from "./_promises.ts";
-import { eitherSignal } from "./_signals.ts";
+import { guarded } from "../driver/_promises.ts";
+import { eitherSignal } from "../driver/_signals.ts";
 import { Acceptor, type ListenOptions } from "./socket_factory/acceptor.ts";
 import { checkConnectOptions, type ConnectOptions, dial } from "./socket_factory/dial.ts";
 

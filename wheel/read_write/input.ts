@@ -3,7 +3,7 @@ import type { Driver, Handle } from "../../driver/driver.ts";
 import { Queue } from "../../filter/_queue.ts";
 import type { Filter } from "../../filter/filter.ts";
 import type { WheelError } from "../_error.ts";
-import { isThenable } from "../_promises.ts";
+import { isThenable } from "../../driver/_promises.ts";
 import type { Output } from "./output.ts";
 
 export interface InputHost {

@@ -1,4 +1,4 @@
-import { Watchdog } from "../_watchdog.ts";
+import { Watchdog } from "../../driver/_watchdog.ts";
 import type { Input } from "./input.ts";
 import type { WheelLimits } from "./options.ts";
 

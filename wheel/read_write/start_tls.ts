@@ -1,5 +1,5 @@
 import { closeHandle, dialedNames } from "../_conn.ts";
-import { coded } from "../_error.ts";
+import { coded } from "../../driver/_codes.ts";
 import type { Core } from "./core.ts";
 
 /** Any failure closes the wheel, since what is queued next was not meant to go in the clear. */

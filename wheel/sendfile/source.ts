@@ -1,6 +1,7 @@
 /** The part of a file that is to be sent. */
 import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
-import { coded, wheelError } from "../_error.ts";
+import { coded } from "../../driver/_codes.ts";
+import { wheelError } from "../_error.ts";
 
 /** A file, or a part of one. */
 export interface FileRange {

@@ -2,7 +2,8 @@
 import { setImmediate } from "node:timers/promises";
 import { SysRW } from "../../driver/sys_rw.ts";
 import { isNative } from "../_conn.ts";
-import { coded, type WheelError } from "../_error.ts";
+import { coded } from "../../driver/_codes.ts";
+import type { WheelError } from "../_error.ts";
 import type { Core } from "../read_write/core.ts";
 import type { Job, Output } from "../read_write/output.ts";
 import { type Libc, loadLibc } from "./libc.ts";

@@ -1,5 +1,6 @@
 import { closeHandle } from "../_conn.ts";
-import { codeOf, type WheelError, wheelError } from "../_error.ts";
+import { codeOf } from "../../driver/_codes.ts";
+import { type WheelError, wheelError } from "../_error.ts";
 
 /** Where and how to listen. Give `path` for a Unix socket. */
 export interface ListenOptions {

@@ -1,7 +1,8 @@
 import { closeHandle, dialedNames } from "../_conn.ts";
-import { coded, wheelError } from "../_error.ts";
-import { eitherSignal } from "../_signals.ts";
-import { timeoutOf, Watchdog } from "../_watchdog.ts";
+import { coded } from "../../driver/_codes.ts";
+import { wheelError } from "../_error.ts";
+import { eitherSignal } from "../../driver/_signals.ts";
+import { timeoutOf, Watchdog } from "../../driver/_watchdog.ts";
 
 /** Where and how to connect. Give `remotePort` for TCP, or `path` for a Unix socket. */
 export interface ConnectOptions {

@@ -47,3 +47,24 @@ export function guarded(
     onError(error);
   }
 }
+
+export interface Deferred<T> {
+  readonly promise: Promise<T>;
+  resolve(value: T | PromiseLike<T>): void;
+  reject(reason: unknown): void;
+}
+
+/** `Promise.withResolvers`, which Node 20 lacks. */
+export function deferred<T = void>(): Deferred<T> {
+  let resolve!: Deferred<T>["resolve"], reject!: Deferred<T>["reject"];
+  const promise = new Promise<T>((onValue, onError) => {
+    resolve = onValue;
+    reject = onError;
+  });
+  return { promise, resolve, reject };
+}
+
+/** `Promise.try`, which Node 20 lacks. */
+export function attempt<T>(call: () => T | PromiseLike<T>): Promise<T> {
+  return new Promise((resolve) => resolve(call()));
+}
