@@ -20,6 +20,7 @@
  * @module
  */
 export * from "./driver/driver.ts";
+export * from "./driver/handle_pair.ts";
 export * from "./driver/sys_rw.ts";
 export * from "./filter/block.ts";
 export * from "./filter/byte_filter.ts";

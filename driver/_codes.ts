@@ -27,6 +27,13 @@ export function codeOf(cause: unknown): string {
   return typeof code === "string" ? code : CODES.get(name ?? "") ?? "UNKNOWN";
 }
 
+/** The words of whatever was thrown. */
+export function messageOf(cause: unknown): string {
+  if (cause instanceof Error) return cause.message;
+  if (globalThis.Deno) return Deno.inspect(cause);
+  return typeof cause === "object" ? Object.prototype.toString.call(cause) : String(cause);
+}
+
 /** An error with a system code, to be the cause of a `WheelError`. */
 export function coded(code: string, message: string): Error {
   return Object.assign(new Error(message), { code });

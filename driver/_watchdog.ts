@@ -19,7 +19,8 @@ export class Watchdog {
   #remaining = 0;
   #isRunning = false;
 
-  constructor(readonly onExpire: () => void) {}
+  /** `onTick` may look for signs of life, and start it again. */
+  constructor(readonly onExpire: () => void, readonly onTick?: () => void) {}
 
   start(timeout: number): void {
     this.#isRunning = true;
@@ -46,6 +47,7 @@ export class Watchdog {
   }
 
   #tick(): void {
+    if (this.#isRunning) this.onTick?.();
     if (this.#isRunning && (this.#remaining -= periodOf(this.#timeout)) > 0) return;
     this.stop();
     if (this.#isRunning) this.onExpire();
@@ -54,4 +56,17 @@ export class Watchdog {
 
 function periodOf(timeout: number): number {
   return Math.min(Math.ceil(timeout / TICKS), LONGEST_DELAY);
+}
+
+/** Resolves after `delay`, or as soon as `signal` aborts. */
+export function sleep(delay: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const wake = () => {
+      clearTimeout(timer);
+      signal.removeEventListener("abort", wake);
+      resolve();
+    };
+    const timer = setTimeout(wake, signal.aborted ? 0 : delay);
+    signal.addEventListener("abort", wake);
+  });
 }

@@ -24,6 +24,30 @@ export interface Handle {
   close?(): void;
 }
 
+/** The two Web Streams of one connection, such as a `TransformStream` or a WebTransport stream. */
+export interface StreamPair {
+  /** The bytes that come in. */
+  readonly readable: ReadableStream<Uint8Array>;
+  /** The bytes that go out. */
+  readonly writable: WritableStream<Uint8Array<ArrayBuffer>>;
+}
+
+/** A Node `Readable`, `Writable` or `Duplex` of bytes, such as a `net.Socket`. */
+export interface NodeStream {
+  /** Adds a listener. */
+  on(event: "error", listener: (error: Error) => void): unknown;
+  /** Releases the stream. */
+  destroy(): unknown;
+}
+
+/** Anything that a wheel can read or write. */
+export type HandleLike =
+  | Handle
+  | ReadableStream<Uint8Array>
+  | WritableStream<Uint8Array<ArrayBuffer>>
+  | StreamPair
+  | NodeStream;
+
 /** What a wheel needs of a driver. One driver serves one connection. */
 export interface Driver {
   /** Reads once. Resolves to chunks that now belong to the caller, or to `null` at end of file. */

@@ -11,7 +11,6 @@
  *
  * @module
  */
-import { sharesBuffers } from "./_sharing.ts";
 import type { Driver, Handle } from "./driver.ts";
 
 /** Options of {@linkcode SysRW}. */
@@ -22,6 +21,13 @@ export interface SysRWOptions {
    * @default {65536}
    */
   blockSize?: number;
+  /**
+   * Let small chunks be views of one `ArrayBuffer`, which saves a copy for each read. Leave it off
+   * if the chunks reach code that might transfer their buffer.
+   *
+   * @default {false}
+   */
+  shareBuffers?: boolean;
 }
 
 /** The buffer that a connection holds while it waits for its peer. */
@@ -34,6 +40,8 @@ const NO_ROOM = new Uint8Array(0);
 
 /** Reads in blocks that follow the flow of input, and joins small chunks into one write. */
 export class SysRW implements Driver {
+  /** Whether small chunks may be views of one `ArrayBuffer`. */
+  shareBuffers: boolean;
   readonly #blockSize: number;
   #room: Uint8Array = NO_ROOM;
   /** The size to read with while input keeps coming. */
@@ -46,11 +54,12 @@ export class SysRW implements Driver {
   #writing = false;
 
   /** Makes a driver for one connection. */
-  constructor({ blockSize = 65536 }: SysRWOptions = {}) {
+  constructor({ blockSize = 65536, shareBuffers = false }: SysRWOptions = {}) {
     if (!Number.isSafeInteger(blockSize) || blockSize < 1) {
       throw new RangeError(`Cannot use ${blockSize} as "blockSize": it must be a positive integer`);
     }
     this.#blockSize = blockSize;
+    this.shareBuffers = shareBuffers;
   }
 
   /** Reads once. Resolves to chunks that are never overwritten, or to `null` at end of file. */
@@ -63,6 +72,9 @@ export class SysRW implements Driver {
     }
     const count = await handle.read(room);
     if (count === null) return null;
+    if (typeof count !== "number") {
+      throw new TypeError("Cannot read from a handle whose read gives neither a count nor null");
+    }
     this.#flowing = count === room.length;
     if (this.#flowing) {
       this.#burst = Math.min(Math.max(this.#burst, count * 4), this.#blockSize);
@@ -70,9 +82,8 @@ export class SysRW implements Driver {
     }
     // A short read has drained the handle, so the next one waits and must hold little.
     if (room.length <= IDLE_BYTES) {
-      const isShared = sharesBuffers.has(this);
-      this.#room = isShared ? room.subarray(count) : room;
-      if (!isShared) return [room.slice(0, count)];
+      this.#room = this.shareBuffers ? room.subarray(count) : room;
+      if (!this.shareBuffers) return [room.slice(0, count)];
     } else if (count < room.length / 4) {
       this.#burst = Math.max(IDLE_BYTES, this.#burst >> 1);
       return [room.slice(0, count)];

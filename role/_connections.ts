@@ -1,10 +1,11 @@
 /** The connections of one role: it makes their wheels and routes their events to its handlers. */
-import { AsyncLocalStorage } from "node:async_hooks";
-import type { Filter } from "../filter/filter.ts";
-import type { WheelError } from "../wheel/_error.ts";
+import type { AsyncLocalStorage } from "node:async_hooks";
+import { codeOf, messageOf } from "../driver/_codes.ts";
 import { guarded, isThenable } from "../driver/_promises.ts";
-import type { WheelLimits } from "../wheel/read_write/options.ts";
-import { coreOf } from "../wheel/read_write/wheel.ts";
+import { nodeModule } from "../driver/_runtime.ts";
+import type { HandleLike } from "../driver/driver.ts";
+import type { Filter } from "../filter/filter.ts";
+import { WheelError, type WheelLimits, type WheelOptions } from "../wheel/read_write.ts";
 import { SendfileWheel } from "../wheel/sendfile.ts";
 
 export type Wheel = SendfileWheel<unknown, unknown>;
@@ -25,49 +26,69 @@ interface Role extends Record<ErrorHandler, (...details: never[]) => unknown> {
   handleDisconnect(wheelId: number): unknown;
 }
 
-export const connectionsOf: WeakMap<object, Connections> = new WeakMap();
+/** The key under which a client or a server finds the connections of the role that it extends. */
+export const CONNECTIONS: unique symbol = Symbol("connections");
 
-/** The id of the wheel whose handler is running, across its awaits too. */
-const handling = new AsyncLocalStorage<number>();
+/** The factory id of a connection that no factory made. */
+export const NO_FACTORY = 0;
+
+/**
+ * The wheel whose handler is running, across its awaits too. A wheel keeps the async context that
+ * it was made in, so this is entered once for a connection and not for each record.
+ */
+let handling: AsyncLocalStorage<{ wheel?: Wheel }> | undefined;
 
 export class Connections {
   /** Every wheel that is not closed yet, those that are closing too. */
   readonly all = new Set<Wheel>();
-
-  /** Whether input waits while a connection's own output is at the high mark. */
-  waitsForPeer = false;
+  /** What each wheel is made with. */
+  readonly options: WheelOptions<unknown, unknown, Wheel>;
+  makeFilter!: () => Filter<unknown, unknown>;
   onOpened: ((wheel: Wheel, factoryId: number) => void) | undefined;
   onClosed: ((wheel: Wheel) => void) | undefined;
   readonly #role: Role;
-  readonly #makeFilter: () => Filter<unknown, unknown>;
-  readonly #limits: WheelLimits;
 
-  constructor(role: Role, makeFilter: () => Filter<unknown, unknown>, limits: WheelLimits) {
+  constructor(role: Role, options: WheelLimits) {
     this.#role = role;
-    this.#makeFilter = makeFilter;
-    this.#limits = limits;
+    const { highMark, lowMark, idleTimeout, writeTimeout } = options;
+    const { closeTimeout, lingerTimeout, handshakeTimeout } = options;
+    const limits = {
+      highMark,
+      lowMark,
+      idleTimeout,
+      writeTimeout,
+      closeTimeout,
+      lingerTimeout,
+      handshakeTimeout,
+    };
+    this.options = {
+      ...limits,
+      handle: undefined,
+      filter: undefined,
+      pauseAtHighMark: false,
+      onInput: (record, wheel) => role.handleInboundData(record, wheel.id),
+      async onEnd(wheel) {
+        await role.handleEndOfInput(wheel.id);
+        wheel.closeWhenFlushed();
+      },
+      onError: (error, wheel) => this.reportOf(wheel, error),
+      onClosing: (wheel) => role.wheels.delete(wheel.id),
+    };
+    // A wheel checks its limits. A bad one fails here, and not on each connection.
+    new SendfileWheel({ ...limits, handle: { write: () => Promise.resolve(0) } }).destroy();
   }
 
-  /** Makes the wheel of a new socket. */
-  add(socket: Deno.Conn, address: string, port: number, factoryId: number): Wheel {
-    const role = this.#role;
-    const wheel: Wheel = new SendfileWheel({
-      ...this.#limits,
-      handle: socket,
-      filter: this.#makeFilter(),
-      onInput: this.#onInput,
-      onEnd: this.#onEnd,
-      onError: this.#onError,
+  /** Makes the wheel of a new connection. */
+  add(handle: HandleLike, factoryId: number): Wheel {
+    handling ??= new (nodeModule<typeof import("node:async_hooks")>("node:async_hooks")
+      .AsyncLocalStorage)();
+    const context: { wheel?: Wheel } = {};
+    return handling.run(context, () => {
+      const filter = this.makeFilter();
+      const wheel = context.wheel = new SendfileWheel({ ...this.options, handle, filter });
+      this.#open(wheel, factoryId);
+      return wheel;
     });
-    const core = coreOf(wheel);
-    core.onStateChange = () => this.#onStateChange(wheel);
-    this.all.add(wheel);
-    role.wheels.set(role.lastWheel = wheel.id, wheel);
-    this.onOpened?.(wheel, factoryId);
-    core.input.waitFor(() =>
-      handling.run(wheel.id, () => role.handleOnConnect(socket, address, port, factoryId, wheel.id))
-    );
-    return wheel;
   }
 
   /** Calls an error handler. If the role has none of its own, and nobody else heard, it logs. */
@@ -81,47 +102,57 @@ export class Connections {
         error.operation === "handler" ? error.cause : error.message,
       );
     }
-    guarded(() => call.call(role, error.operation, error.code, error.message, id, error));
+    this.#notify(() => call.call(role, error.operation, error.code, error.message, id, error));
+  }
+
+  reportOf(wheel: Wheel, error: WheelError): void {
+    const [address, port] = peerOf(wheel);
+    const peer = `, wheel ${wheel.id}${port ? ` with ${address}:${port}` : ""}`;
+    this.report("handleSocketError", error, wheel.id, false, peer);
   }
 
   /** Resolves when all have closed, or all but the wheel whose handler may be awaiting this. */
   async closed(exceptCaller = false): Promise<void> {
-    const except = exceptCaller ? handling.getStore() : undefined;
-    await Promise.all([...this.all].map((wheel) => wheel.id === except ? undefined : wheel.closed));
+    const caller = exceptCaller ? handling?.getStore()?.wheel : undefined;
+    await Promise.all([...this.all].map((wheel) => wheel === caller ? undefined : wheel.closed));
   }
 
-  readonly #handle = (record: unknown, wheelId: number): unknown =>
-    this.#role.handleInboundData(record, wheelId);
+  #open(wheel: Wheel, factoryId: number): void {
+    const role = this.#role;
+    this.all.add(wheel);
+    role.wheels.set(role.lastWheel = wheel.id, wheel);
+    wheel.closed.then(() => {
+      this.all.delete(wheel);
+      this.#notify(() => role.handleDisconnect(wheel.id));
+      this.onClosed?.(wheel);
+    });
+    this.onOpened?.(wheel, factoryId);
+    const [address, port] = peerOf(wheel);
+    try {
+      const socket = wheel.handle as Deno.Conn;
+      const greeting = role.handleOnConnect(socket, address, port, factoryId, wheel.id);
+      if (isThenable(greeting)) wheel.holdInput(greeting);
+    } catch (error) {
+      wheel.holdInput(Promise.reject(error));
+    }
+  }
 
-  readonly #onInput = (record: unknown, wheel: Wheel): unknown => {
-    const result = handling.run(wheel.id, this.#handle, record, wheel.id);
-    if (!this.waitsForPeer) return result;
-    return isThenable(result) ? result.then(() => whenLow(wheel)) : whenLow(wheel);
-  };
-
-  readonly #onEnd = async (wheel: Wheel): Promise<void> => {
-    await handling.run(wheel.id, () => this.#role.handleEndOfInput(wheel.id));
-    coreOf(wheel).close(true);
-  };
-
-  readonly #onError = (error: WheelError, wheel: Wheel): void => {
-    const { hostname, port } = (wheel.handle as Deno.Conn<Deno.NetAddr>).remoteAddr;
-    const peer = `, wheel ${wheel.id}${hostname ? ` with ${hostname}:${port}` : ""}`;
-    this.report("handleSocketError", error, wheel.id, false, peer);
-  };
-
-  #onStateChange(wheel: Wheel): void {
-    this.#role.wheels.delete(wheel.id);
-    if (!coreOf(wheel).isFinished) return;
-    this.all.delete(wheel);
-    guarded(() => this.#role.handleDisconnect(wheel.id));
-    this.onClosed?.(wheel);
+  /** Calls a handler that no wheel waits for, and that may therefore wait for any wheel. */
+  #notify(call: () => unknown): void {
+    if (handling) handling.run({}, guarded, call);
+    else guarded(call);
   }
 }
 
-function whenLow(wheel: Wheel): Promise<void> | undefined {
-  const { output } = coreOf(wheel);
-  return output.isHigh && !output.isStopped ? output.whenLow() : undefined;
+/** The error for users' code that failed where no wheel was calling it. */
+export function handlerError(cause: unknown): WheelError {
+  const message = `A handler failed: ${messageOf(cause)}`;
+  return new WheelError("handler", codeOf(cause), message, { cause });
+}
+
+function peerOf({ handle }: Wheel): [address: string, port: number] {
+  const peer = (handle as { remoteAddr?: Partial<Deno.NetAddr> & { path?: string } }).remoteAddr;
+  return [peer?.hostname ?? peer?.path ?? "", peer?.port ?? 0];
 }
 
 /** Whether a method stands at more than one place along the chain of prototypes. */

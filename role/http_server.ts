@@ -16,7 +16,7 @@
 import { limitOf } from "../filter/_limits.ts";
 import { checkedLimits } from "../filter/http/parser.ts";
 import type { HttpLimits, HttpRequest } from "../filter/simple_http.ts";
-import { WheelError } from "../wheel/_error.ts";
+import { WheelError } from "../wheel/read_write.ts";
 import { guarded } from "../driver/_promises.ts";
 import { timeoutOf } from "../driver/_watchdog.ts";
 import type { ListenOptions } from "../wheel/socket_factory.ts";
@@ -158,6 +158,7 @@ class HttpOverTcp extends TcpServer<Inbound, Uint8Array[]> {
   }
 
   override handleSocketError(...details: unknown[]): void {
+    this.#connections.get(details[3] as number)?.reported.add(details.at(-1));
     this.#settings.onError(details.at(-1));
   }
 

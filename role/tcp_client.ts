@@ -17,16 +17,14 @@
  *
  * @module
  */
-import { setTimeout as sleep } from "node:timers/promises";
-import { coded } from "../driver/_codes.ts";
-import { type WheelError, wheelError } from "../wheel/_error.ts";
-import { ignorable, isAwaited } from "../driver/_promises.ts";
+import { coded, codeOf, messageOf } from "../driver/_codes.ts";
+import { deferred, ignorable, isAwaited } from "../driver/_promises.ts";
 import { eitherSignal } from "../driver/_signals.ts";
-import { coreOf } from "../wheel/read_write/wheel.ts";
+import { sleep, timeoutOf, Watchdog } from "../driver/_watchdog.ts";
+import { WheelError } from "../wheel/read_write.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import { type ConnectOptions, SocketFactory } from "../wheel/socket_factory.ts";
-import { checkConnectOptions } from "../wheel/socket_factory/dial.ts";
-import { connectionsOf, type Wheel } from "./_connections.ts";
+import { CONNECTIONS, type Connections, type Wheel } from "./_connections.ts";
 import { Backoff, type ReconnectOptions } from "./tcp_client/backoff.ts";
 import { TcpRole, type TcpRoleArguments, type TcpRoleOptions } from "./tcp_role.ts";
 
@@ -43,13 +41,20 @@ export interface TcpConnectOptions<Tag = unknown> extends ConnectOptions {
   reconnect?: boolean | ReconnectOptions;
 }
 
+interface Outcome {
+  /** That of the factory. */
+  id: number;
+  wheel?: Wheel;
+  error?: WheelError;
+}
+
 const SHUT_DOWN = coded("ECANCELED", "the client was shut down");
 
 /** Connects out. See `TcpRole` for the handlers. */
 export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends TcpRole<In, Out> {
   /** The tags of attempts and connections, by the id of their factory. */
   readonly connectionTags: Map<number, Tag> = new Map();
-  readonly #connections = connectionsOf.get(this)!;
+  readonly #connections = this[CONNECTIONS] as Connections;
   readonly #factoryIds = new Map<number, number>();
   /** One for each `connect` that may yet make a connection. */
   readonly #stoppers = new Set<AbortController>();
@@ -72,14 +77,13 @@ export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends Tc
    * promise, which is safe to leave unawaited.
    */
   connect(options: TcpConnectOptions<Tag>): Promise<SendfileWheel<In, Out>> {
-    checkConnectOptions(options);
     // No handler hears of this, since one that connects again whenever it is called would never stop.
     if (this.#shutdowns > 0) {
-      return ignorable(Promise.reject(wheelError("connect", SHUT_DOWN)), () => {});
+      return ignorable(Promise.reject(gaveUp(SHUT_DOWN)), () => {});
     }
     const { reconnect } = options;
     const backoff = reconnect ? new Backoff(reconnect === true ? {} : reconnect) : undefined;
-    const first = Promise.withResolvers<Wheel>();
+    const first = deferred<Wheel>();
     const result = ignorable(first.promise as Promise<SendfileWheel<In, Out>>, () => {});
     const stopper = new AbortController();
     const signal = eitherSignal(options.signal, stopper.signal);
@@ -92,8 +96,11 @@ export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends Tc
       const wasHeard = stopper.signal.aborted || (isLast && !hasConnected && isAwaited(result));
       this.#connections.report("handleConnectError", error, id, wasHeard);
     };
+    const settings = { ...options, signal };
+    // Bad options throw from here.
+    const attempt = this.#attempt(settings);
     this.#stoppers.add(stopper);
-    this.#keepConnected({ ...options, signal }, backoff, onWheel, onFailure)
+    this.#keepConnected(attempt, settings, backoff, onWheel, onFailure)
       .catch(first.reject)
       .finally(() => this.#stoppers.delete(stopper));
     return result;
@@ -108,20 +115,28 @@ export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends Tc
   async shutdown(): Promise<void> {
     this.#shutdowns++;
     for (const stopper of this.#stoppers) stopper.abort(SHUT_DOWN);
-    for (const wheel of this.#connections.all) coreOf(wheel).close(false);
+    const { all, options } = this.#connections;
+    const timeout = timeoutOf("closeTimeout", options.closeTimeout, 30_000);
+    const deadline = new Watchdog(() => {
+      const cause = coded("ETIMEDOUT", `the peer took over ${timeout} ms ("closeTimeout")`);
+      for (const wheel of all) wheel.abort(cause);
+    });
+    deadline.start(timeout);
+    for (const wheel of all) wheel.closeWhenFlushed();
     await Promise.all([this.#connections.closed(), ...this.#attempts]);
+    deadline.stop();
     this.#shutdowns--;
   }
 
   async #keepConnected(
+    attempt: Promise<Outcome>,
     options: TcpConnectOptions<Tag> & { signal: AbortSignal },
     backoff: Backoff | undefined,
     onWheel: (wheel: Wheel) => void,
     onFailure: (error: WheelError, id: number, isLast: boolean) => void,
   ): Promise<void> {
     const { signal } = options;
-    for (;;) {
-      const attempt = this.#attempt(options);
+    for (;; attempt = this.#attempt(options)) {
       this.#attempts.add(attempt);
       const { id, wheel, error } = await attempt;
       this.#attempts.delete(attempt);
@@ -131,7 +146,7 @@ export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends Tc
         if (!backoff) return;
         backoff.connected();
         await wheel.closed;
-        if (coreOf(wheel).isClosedByOwner) return;
+        if (wheel.isClosedByOwner) return;
         delay = backoff.afterLoss();
       } else {
         delay = signal.aborted || error!.code === "ENOTCAPABLE"
@@ -141,30 +156,31 @@ export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends Tc
         this.connectionTags.delete(id);
         if (delay === undefined) throw error;
       }
-      await sleep(delay, undefined, { signal }).catch(() => {
-        throw wheelError("connect", signal.reason);
-      });
+      await sleep(delay, signal);
+      if (signal.aborted) throw gaveUp(signal.reason);
     }
   }
 
-  #attempt(
-    options: TcpConnectOptions<Tag> & { signal: AbortSignal },
-  ): Promise<{ id: number; wheel?: Wheel; error?: WheelError }> {
-    return new Promise((resolve) => {
-      const factory = SocketFactory.connect({
-        ...options,
-        onSuccess: (socket, address, port, id) => {
-          this.socketFactories.delete(id);
-          options.signal.throwIfAborted();
-          resolve({ id, wheel: this.#connections.add(socket, address, port, id) });
-        },
-        onFailure: (error, id) => {
-          this.socketFactories.delete(id);
-          resolve({ id, error });
-        },
-      });
-      this.socketFactories.set(factory.id, factory);
-      if (options.tag !== undefined) this.connectionTags.set(factory.id, options.tag);
+  #attempt(options: TcpConnectOptions<Tag> & { signal: AbortSignal }): Promise<Outcome> {
+    const { promise, resolve } = deferred<Outcome>();
+    const factory = SocketFactory.connect({
+      ...options,
+      onSuccess: (socket, _address, _port, id) => {
+        this.socketFactories.delete(id);
+        options.signal.throwIfAborted();
+        resolve({ id, wheel: this.#connections.add(socket, id) });
+      },
+      onFailure: (error, id) => {
+        this.socketFactories.delete(id);
+        resolve({ id, error });
+      },
     });
+    this.socketFactories.set(factory.id, factory);
+    if (options.tag !== undefined) this.connectionTags.set(factory.id, options.tag);
+    return promise;
   }
+}
+
+function gaveUp(cause: unknown): WheelError {
+  return new WheelError("connect", codeOf(cause), `Cannot connect: ${messageOf(cause)}`, { cause });
 }

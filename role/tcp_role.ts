@@ -15,14 +15,13 @@
  *
  * @module
  */
+import type { HandleLike } from "../driver/driver.ts";
 import type { Filter } from "../filter/filter.ts";
 import { LineFilter } from "../filter/line.ts";
-import type { WheelError, WheelOperation } from "../wheel/_error.ts";
-import { checkedLimits } from "../wheel/read_write/core.ts";
-import type { WheelLimits } from "../wheel/read_write/options.ts";
+import type { WheelError, WheelLimits, WheelOperation } from "../wheel/read_write.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import type { SocketFactory } from "../wheel/socket_factory.ts";
-import { Connections, connectionsOf } from "./_connections.ts";
+import { CONNECTIONS, Connections, NO_FACTORY } from "./_connections.ts";
 
 /** Options of a role. The limits hold for each connection. */
 export interface TcpRoleOptions<In, Out> extends WheelLimits {
@@ -48,14 +47,37 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
   readonly wheels: Map<number, SendfileWheel<In, Out>> = new Map();
   /** The id of the newest wheel. */
   lastWheel: number | undefined;
+  readonly #connections: Connections;
+  #filter!: Filter<In, Out> | (() => Filter<In, Out>);
 
   /** Makes a role with no connections. */
   constructor(options: TcpRoleOptions<In, Out> = {}) {
-    const filter = options.filter ?? new LineFilter() as Filter<unknown, unknown>;
-    // A filter that cannot be cloned fails here, and not on each connection.
-    if (typeof filter !== "function") filter.clone();
-    const makeFilter = typeof filter === "function" ? filter : () => filter.clone();
-    connectionsOf.set(this, new Connections(this, makeFilter, checkedLimits(options)));
+    this.#connections = new Connections(this, options);
+    this.#setFilter(
+      options.filter ?? new LineFilter() as Filter<unknown, unknown> as Filter<In, Out>,
+    );
+  }
+
+  /** @ignore */
+  protected get [CONNECTIONS](): unknown {
+    return this.#connections;
+  }
+
+  /** The filter that each new connection gets a clone of, or the function that makes it. */
+  get filter(): Filter<In, Out> | (() => Filter<In, Out>) {
+    return this.#filter;
+  }
+
+  set filter(filter: Filter<In, Out> | (() => Filter<In, Out>)) {
+    this.#setFilter(filter);
+  }
+
+  /**
+   * Takes over a connection that is already open, such as one end of a `handlePair()`. It runs the
+   * usual handlers, with 0 as the factory's id, and returns the wheel.
+   */
+  adopt(handle: HandleLike): SendfileWheel<In, Out> {
+    return this.#connections.add(handle, NO_FACTORY) as SendfileWheel<In, Out>;
   }
 
   /** Takes each record. If it returns a promise, input on that connection waits for it. */
@@ -66,7 +88,7 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
 
   /**
    * Hears of a new connection, whose wheel is made already. If it returns a promise, input waits
-   * for it.
+   * for it. After `adopt`, the socket is the wheel's handle, and may have no addresses.
    */
   handleOnConnect(
     _socket: Deno.Conn,
@@ -119,5 +141,19 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
   /** Shuts down at the end of an `await using` block. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.shutdown();
+  }
+
+  #setFilter(filter: Filter<In, Out> | (() => Filter<In, Out>)): void {
+    if (typeof filter !== "function") {
+      if (typeof filter?.clone !== "function") {
+        throw new TypeError(
+          'Cannot use a "filter" that is no Filter, and no function that makes one',
+        );
+      }
+      // A filter that cannot be cloned fails here, and not on each connection.
+      filter.clone();
+    }
+    this.#filter = filter;
+    this.#connections.makeFilter = typeof filter === "function" ? filter : () => filter.clone();
   }
 }

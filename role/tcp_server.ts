@@ -16,15 +16,13 @@
  *
  * @module
  */
-import { limitOf } from "../filter/_limits.ts";
-import { closeHandle } from "../wheel/_conn.ts";
+import { closeHandle } from "../driver/_close.ts";
 import { coded } from "../driver/_codes.ts";
-import { wheelError } from "../wheel/_error.ts";
-import { guarded } from "../driver/_promises.ts";
+import { attempt, guarded } from "../driver/_promises.ts";
 import { timeoutOf, Watchdog } from "../driver/_watchdog.ts";
-import { coreOf } from "../wheel/read_write/wheel.ts";
+import { limitOf } from "../filter/_limits.ts";
 import { type ListenOptions, SocketFactory } from "../wheel/socket_factory.ts";
-import { connectionsOf, type Wheel } from "./_connections.ts";
+import { CONNECTIONS, type Connections, handlerError, type Wheel } from "./_connections.ts";
 import { TcpRole, type TcpRoleArguments, type TcpRoleOptions } from "./tcp_role.ts";
 
 /** Options of {@linkcode TcpServer}. */
@@ -52,18 +50,20 @@ export interface ShutdownOptions {
  * high mark, so a client that sends and never reads cannot fill memory.
  */
 export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> {
-  readonly #connections = connectionsOf.get(this)!;
+  readonly #connections = this[CONNECTIONS] as Connections;
   readonly #maxConnections: number;
   /** Sockets from accepts that were under way on other listeners when the last place went. */
-  readonly #waiting: [socket: Deno.Conn, address: string, port: number, id: number][] = [];
+  readonly #waiting: [socket: Deno.Conn, factoryId: number][] = [];
   readonly #draining = new WeakSet<Wheel>();
+  /** Resolves when the addresses that it has stopped listening on are free. */
+  #unbound: Promise<void> | undefined;
 
   /** Makes a server that does not listen yet. */
   constructor(...args: TcpRoleArguments<In, TcpServerOptions<In, Out>>);
   constructor(options: TcpServerOptions<In, Out> = {}) {
     super(options);
     this.#maxConnections = limitOf("maxConnections", options.maxConnections, Infinity);
-    this.#connections.waitsForPeer = true;
+    this.#connections.options.pauseAtHighMark = true;
     this.#connections.onClosed = () => this.#admit();
   }
 
@@ -72,14 +72,14 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
   /** Listens on TCP, and resolves to the address or rejects with a `WheelError`. */
   listen(options?: ListenOptions): Promise<Deno.NetAddr & { transport: "tcp" }>;
   listen(options: ListenOptions = {}): Promise<Deno.Addr> {
-    return Promise.try(() => {
+    return attempt(() => {
       if (typeof options !== "object") {
         throw new TypeError(`Cannot listen on ${options}: write { port: ${options} }`);
       }
       const factory = SocketFactory.listen({
         ...options,
-        onSuccess: (...accepted) => {
-          this.#waiting.push(accepted);
+        onSuccess: (socket, _address, _port, id) => {
+          this.#waiting.push([socket, id]);
           this.#admit();
         },
         onFailure: (error, id) => this.#connections.report("handleConnectError", error, id),
@@ -100,34 +100,37 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
   /**
    * Stops listening. Each connection handles the records that it has read, flushes and closes.
    * Calling it again with a shorter timeout hurries that along. A handler may await it, and then
-   * it does not wait for that handler's own connection.
+   * it does not wait for that handler's own connection. Once it resolves, the addresses are free.
    */
   shutdown({ timeout = 30_000 }: ShutdownOptions = {}): Promise<void> {
     timeoutOf("timeout", timeout);
-    for (const factory of this.socketFactories.values()) factory.close();
+    const factories = [...this.socketFactories.values()];
+    for (const factory of factories) factory.close();
+    this.#unbound = Promise.all([this.#unbound, ...factories.map((factory) => factory.closed)])
+      .then(() => {});
     this.socketFactories.clear();
     for (const [socket] of this.#waiting.splice(0)) closeHandle(socket);
     const connections = this.#connections;
     const wheels = [...connections.all];
     const deadline = new Watchdog(() => {
       const cause = coded("ETIMEDOUT", `shutting down took over ${timeout} ms ("timeout")`);
-      for (const wheel of wheels) coreOf(wheel).cutOff(cause);
+      for (const wheel of wheels) wheel.abort(cause);
     });
     deadline.start(Math.max(timeout, 1));
     connections.closed().then(() => deadline.stop());
-    const closed = connections.closed(true);
+    const closed = Promise.all([connections.closed(true), this.#unbound]);
     // The handler that called this may be about to queue its answer, so it returns first.
     queueMicrotask(() => wheels.forEach((wheel) => this.#drain(wheel)));
-    return closed;
+    return closed.then(() => {});
   }
 
   #admit(): void {
     const hasRoom = () => this.#connections.all.size < this.#maxConnections;
     while (this.#waiting.length > 0 && hasRoom()) {
-      const [socket, address, port, id] = this.#waiting.shift()!;
-      guarded(() => void this.#connections.add(socket, address, port, id), (cause) => {
+      const [socket, id] = this.#waiting.shift()!;
+      guarded(() => void this.#connections.add(socket, id), (cause) => {
         closeHandle(socket);
-        this.#connections.report("handleConnectError", wheelError("handler", cause), id);
+        this.#connections.report("handleConnectError", handlerError(cause), id);
       });
     }
     if (this.#maxConnections === Infinity) return;
@@ -138,16 +141,16 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
   }
 
   async #drain(wheel: Wheel): Promise<void> {
-    const core = coreOf(wheel);
-    if (core.state !== "open" || this.#draining.has(wheel)) return;
+    const isOpen = wheel.isWritable || this.wheels.has(wheel.id);
+    if (!isOpen || this.#draining.has(wheel)) return;
     this.#draining.add(wheel);
     try {
       await this.handleShutdown(wheel.id);
       // Nobody would notice the end of input on a wheel that was taken over and is not being read.
-      if (core.input.consumer || core.reporter.loops > 0) core.input.drain();
-      else core.close(true);
+      if (wheel.hasReader) return wheel.endInput();
     } catch (error) {
-      core.onInputFault("handler", error);
+      this.#connections.reportOf(wheel, handlerError(error));
     }
+    wheel.closeWhenFlushed();
   }
 }

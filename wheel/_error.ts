@@ -1,4 +1,4 @@
-import { codeOf } from "../driver/_codes.ts";
+import { codeOf, messageOf } from "../driver/_codes.ts";
 import { FilterError } from "../filter/filter.ts";
 
 /** What a wheel was doing when it failed. `"handler"` is code that its user supplied. */
@@ -65,7 +65,7 @@ export function wheelError(
   unsent = 0,
   action: string = operation === "tls" ? "start TLS" : operation,
 ): WheelError {
-  const reason = cause instanceof Error ? cause.message : Deno.inspect(cause);
+  const reason = messageOf(cause);
   const lead = operation === "filter"
     ? (cause instanceof FilterError ? "" : "Cannot read a record: ")
     : operation === "handler"

@@ -16,6 +16,7 @@
  *
  * @module
  */
+export type { TlsServerOptions } from "../driver/device/tls_session.ts";
 export { WheelError, type WheelOperation } from "./_error.ts";
 export type { WheelLimits, WheelOptions } from "./read_write/options.ts";
 export { ReadWriteWheel } from "./read_write/wheel.ts";

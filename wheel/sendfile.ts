@@ -13,9 +13,11 @@
  *
  * @module
  */
+import { attempt } from "../driver/_promises.ts";
 import type { Filter } from "../filter/filter.ts";
 import type { WheelOptions } from "./read_write/options.ts";
-import { coreOf, ReadWriteWheel } from "./read_write/wheel.ts";
+import type { Core } from "./read_write/core.ts";
+import { CORE, ReadWriteWheel } from "./read_write/wheel.ts";
 import { type FileRange, Source } from "./sendfile/source.ts";
 import { type SendfileResult, sendSource } from "./sendfile/transfer.ts";
 
@@ -35,10 +37,10 @@ export class SendfileWheel<In = string, Out = In> extends ReadWriteWheel<In, Out
    * Opens a file now, and sends it after what is queued. A missing file or a bad range rejects
    * with nothing sent, and the wheel goes on. A file that ends early fails the wheel.
    */
-  sendfile(file: string | URL | Deno.FsFile | FileRange): Promise<SendfileResult> {
-    const core = coreOf(this);
+  sendfile(file: FileRange["file"] | FileRange): Promise<SendfileResult> {
+    const core = this[CORE] as Core;
     const range = typeof file === "object" && "file" in file ? file : { file };
-    return core.reporter.offer(Promise.try(() => sendSource(core, new Source(range))));
+    return core.reporter.offer(attempt(() => sendSource(core, new Source(range))));
   }
 
   /** Changes both filters. The new one gets the bytes that the old one had not used. */

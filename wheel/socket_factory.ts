@@ -13,7 +13,7 @@
  *
  * @module
  */
-import { closeHandle } from "./_conn.ts";
+import { closeHandle } from "../driver/_close.ts";
 import { type WheelError, wheelError } from "./_error.ts";
 import { nextId } from "./_ids.ts";
 import { guarded } from "../driver/_promises.ts";
@@ -35,7 +35,7 @@ export interface SocketFactoryEvents {
 }
 
 /** One attempt to connect, or one listening socket. */
-export class SocketFactory implements Disposable {
+export class SocketFactory implements Disposable, AsyncDisposable {
   /** A number that no other factory, and no wheel, has. */
   readonly id: number = nextId();
   readonly #events: SocketFactoryEvents;
@@ -83,6 +83,11 @@ export class SocketFactory implements Disposable {
     return (this.address as Deno.NetAddr | undefined)?.port;
   }
 
+  /** Resolves, after `close`, when its address is free to be listened on again. */
+  get closed(): Promise<void> {
+    return this.#acceptor?.closed ?? Promise.resolve();
+  }
+
   /** Leaves new clients waiting in the backlog. An accept that is under way may bring one more. */
   pauseAccept(): void {
     this.#acceptor?.setPaused(true);
@@ -102,6 +107,12 @@ export class SocketFactory implements Disposable {
   /** Closes the factory at the end of a `using` block. */
   [Symbol.dispose](): void {
     this.close();
+  }
+
+  /** Closes the factory at the end of an `await using` block, and waits for `closed`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    this.close();
+    return this.closed;
   }
 
   #succeed(socket: Deno.Conn): void {

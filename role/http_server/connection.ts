@@ -1,14 +1,13 @@
 /** One client: its requests in, their answers out in the same order, and its deadlines. */
-import { sharesBuffers } from "../../driver/_sharing.ts";
+import type { SysRW } from "../../driver/sys_rw.ts";
 import { Queue } from "../../filter/_queue.ts";
 import { asksToSwitch } from "../../filter/http/framing.ts";
 import { faultyBodies } from "../../filter/http/message.ts";
 import { HttpError, HttpRequest, HttpResponse } from "../../filter/simple_http.ts";
 import { StreamFilter } from "../../filter/stream.ts";
-import { WheelError } from "../../wheel/_error.ts";
+import { WheelError } from "../../wheel/read_write.ts";
 import { guarded, isThenable } from "../../driver/_promises.ts";
 import { Watchdog } from "../../driver/_watchdog.ts";
-import { coreOf } from "../../wheel/read_write/wheel.ts";
 import { plainResponse } from "../_plain_response.ts";
 import type { Inbound, RequestFilter } from "./request_filter.ts";
 import { type Exchange, type HttpWheel, Responder } from "./responder.ts";
@@ -50,6 +49,8 @@ class Info implements HttpConnectionInfo {
 }
 
 export class Connection {
+  /** The errors of the wheel that the server has heard. */
+  readonly reported = new Set<unknown>();
   readonly #wheel: HttpWheel;
   readonly #filter: RequestFilter;
   readonly #settings: Settings;
@@ -78,7 +79,7 @@ export class Connection {
   constructor(wheel: HttpWheel, remoteAddr: Deno.Addr, settings: Settings) {
     this.#wheel = wheel;
     this.#settings = settings;
-    sharesBuffers.add(coreOf(wheel).driver);
+    (wheel.driver as SysRW).shareBuffers = true;
     this.#info = new Info(remoteAddr);
     this.#filter = wheel.inputFilter as RequestFilter;
     this.#responder = new Responder(
@@ -125,7 +126,7 @@ export class Connection {
   /** Resolves when every request that has come is answered. */
   whenAnswered(): Promise<void> | undefined {
     // A client that has left looks no different from one that has only half-closed.
-    if (coreOf(this.#wheel).input.isAtEof) this.#info.close();
+    if (this.#filter.hasEnded) this.#info.close();
     if (this.#upgrade || this.#exchanges.length === 0) return this.#upgrade;
     return (this.#whenQuiet ??= Promise.withResolvers()).promise.then(() => this.#upgrade);
   }
@@ -251,27 +252,26 @@ export class Connection {
   }
 
   #handOver({ request }: Exchange, { onUpgrade }: HttpUpgradeResponse): void {
-    const core = coreOf(this.#wheel);
     const wheel = this.#wheel.setFilter(new StreamFilter());
-    core.input.consumer = undefined;
-    sharesBuffers.delete(core.driver);
+    wheel.setInputHandler(undefined);
+    (wheel.driver as SysRW).shareBuffers = false;
     wheel.resumeInput();
     this.#upgrade = Promise.try(() => {
       const work = onUpgrade(wheel);
-      return isThenable(work) ? work.then(() => core.close(true)) : undefined;
+      return isThenable(work) ? work.then(() => wheel.closeWhenFlushed()) : undefined;
     }).catch((error) => {
       // The wheel has reported its own errors already.
-      if (!(error instanceof WheelError && core.reporter.hasReported(error))) {
+      if (!(this.reported.has(error))) {
         this.#settings.onError(error, request);
       }
-      core.close(true);
+      wheel.closeWhenFlushed();
     });
     this.#finish();
   }
 
   /** A wheel that has failed refuses output a little before it says that it has closed. */
   get #canWrite(): boolean {
-    return !this.#isOver && coreOf(this.#wheel).isWritable;
+    return !this.#isOver && this.#wheel.isWritable;
   }
 
   get #hasInput(): boolean {
@@ -304,11 +304,10 @@ export class Connection {
   }
 
   #onTimeout(): void {
-    const { output } = coreOf(this.#wheel);
-    if (this.#deadline === "idleTimeout" && !output.isIdle) {
+    if (this.#deadline === "idleTimeout" && this.#wheel.queuedMessages > 0) {
       // A client that is still reading its answer is not idle. `writeTimeout` watches over that.
       this.#deadline = undefined;
-      return void output.whenFlushed().then(() => this.#awaitClient(), () => {});
+      return void this.#wheel.flush().then(() => this.#awaitClient(), () => {});
     }
     if (!this.#hasInput) return this.#close();
     const option = this.#deadline!;
@@ -319,7 +318,7 @@ export class Connection {
 
   #close(): void {
     this.#finish();
-    coreOf(this.#wheel).close(true);
+    this.#wheel.closeWhenFlushed();
   }
 
   #finish(): void {

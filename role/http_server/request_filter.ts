@@ -8,6 +8,7 @@ export type Inbound = HttpRequest | HttpResponse | HttpError;
 /** Reads whole messages, and shows the server how far it has got. Output passes through it. */
 export class RequestFilter extends Filter<Inbound, Uint8Array[]> {
   reader: MessageReader;
+  hasEnded = false;
   /** Hears that the input holds no whole message. */
   onStarved: (() => void) | undefined;
 
@@ -27,7 +28,7 @@ export class RequestFilter extends Filter<Inbound, Uint8Array[]> {
   }
 
   put(records: Iterable<Uint8Array[]>): Uint8Array[] {
-    const [chunks] = records as Uint8Array[][];
+    const [chunks = []] = records as Uint8Array[][];
     return chunks;
   }
 
@@ -36,6 +37,7 @@ export class RequestFilter extends Filter<Inbound, Uint8Array[]> {
   }
 
   override end(): void {
+    this.hasEnded = true;
     this.reader.parser.end();
   }
 }

@@ -1,14 +1,14 @@
 /** Writes one response at a time to a connection, whatever kind it is. */
+import { closeSync, constants, fstatSync, openSync } from "node:fs";
+import { codeOf, messageOf } from "../../driver/_codes.ts";
+import { WheelError } from "../../wheel/read_write.ts";
 import type { Conversation } from "../../filter/http/exchanges.ts";
 import { asksToSwitch, switches } from "../../filter/http/framing.ts";
 import { listHas, listOf } from "../../filter/http/grammar.ts";
 import { hasTextBody, headOf } from "../../filter/http/message.ts";
 import { HttpWriter, type Plan } from "../../filter/http/writer.ts";
 import { type HttpRequest, HttpResponse } from "../../filter/simple_http.ts";
-import { coreOf } from "../../wheel/read_write/wheel.ts";
 import type { SendfileWheel } from "../../wheel/sendfile.ts";
-import { Source } from "../../wheel/sendfile/source.ts";
-import { sendSource } from "../../wheel/sendfile/transfer.ts";
 import type { Inbound } from "./request_filter.ts";
 import { HttpFileResponse, HttpUpgradeResponse } from "./responses.ts";
 import { dateLine, isOld } from "./rules.ts";
@@ -137,20 +137,20 @@ export class Responder {
     const { status, reason, headers } = response;
     const head = new HttpResponse({ status, reason, headers });
     head.headers.delete("transfer-encoding");
-    const source = new Source(response);
+    const source = openRange(response);
     let plan: Plan;
     try {
       head.headers.set("Content-Length", source.size);
       plan = this.#writeHead(exchange, head, source.size);
     } catch (error) {
-      source.close();
+      closeSync(source.file);
       throw error;
     }
     if (!plan.dropsBody) this.#writer.count(source.size);
     this.#writeEnd();
-    if (plan.dropsBody) return void source.close();
+    if (plan.dropsBody) return void closeSync(source.file);
     // The wheel reports a failed transfer, and closes.
-    return sendSource(coreOf(this.#wheel), source).then(() => {}, () => {});
+    return this.#wheel.sendfile(source).catch(() => {}).then(() => closeSync(source.file));
   }
 
   #writeStream(exchange: Exchange, response: Response): Promise<void> | undefined {
@@ -171,7 +171,6 @@ export class Responder {
   }
 
   async #pump(stream: ReadableStreamDefaultReader<Uint8Array>, plan: Plan): Promise<void> {
-    const core = coreOf(this.#wheel);
     this.#stream = stream;
     try {
       while (!plan.dropsBody) {
@@ -179,14 +178,14 @@ export class Responder {
           this.#stream = undefined;
           throw error;
         });
-        if (!core.isWritable) return;
+        if (!this.#wheel.isWritable) return;
         if (done) break;
         if (!(value instanceof Uint8Array)) {
           throw new TypeError("Cannot stream a chunk that is not a Uint8Array");
         }
         const out: Uint8Array[] = [];
         this.#writer.data(value, out);
-        if (this.#wheel.put(out)) await core.output.whenLow().catch(() => {});
+        if (this.#wheel.put(out)) await this.#wheel.send().catch(() => {});
       }
       this.#writeEnd();
     } finally {
@@ -208,4 +207,23 @@ function fitted(exchange: Exchange, response: HttpResponse): HttpResponse {
     copy.headers.append("Transfer-Encoding", "chunked");
   }
   return copy;
+}
+
+function openRange({ file: path, offset, size }: HttpFileResponse) {
+  let file: number | undefined;
+  try {
+    file = openSync(path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0));
+    const stat = fstatSync(file);
+    size ??= stat.size - offset;
+    const fits = [offset, size].every((count) => Number.isSafeInteger(count) && count >= 0);
+    if (stat.isFile() && fits && offset + size <= stat.size) return { file, offset, size };
+    throw Object.assign(new RangeError("it is no regular file that holds that range"), {
+      code: "EINVAL",
+    });
+  } catch (cause) {
+    if (file !== undefined) closeSync(file);
+    throw new WheelError("open", codeOf(cause), `Cannot open "${path}": ${messageOf(cause)}`, {
+      cause,
+    });
+  }
 }

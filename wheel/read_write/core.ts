@@ -1,130 +1,71 @@
-/** The life of a wheel: its deadlines, how it fails, and how it closes. */
-import type { Driver, Handle } from "../../driver/driver.ts";
-import { SysRW } from "../../driver/sys_rw.ts";
-import { limitOf } from "../../filter/_limits.ts";
-import type { Filter } from "../../filter/filter.ts";
-import { closeHandle, isSocket } from "../_conn.ts";
+/** What a wheel does at each event of its life (see life.ts): how it closes, fails and times out. */
 import { coded } from "../../driver/_codes.ts";
+import { type Deferred, deferred, guarded } from "../../driver/_promises.ts";
+import { Watchdog } from "../../driver/_watchdog.ts";
+import type { TlsOptions } from "../../driver/device/device.ts";
+import { openDevices } from "../../driver/device/open.ts";
+import type { Driver } from "../../driver/driver.ts";
+import { SysRW } from "../../driver/sys_rw.ts";
+import type { Filter } from "../../filter/filter.ts";
 import { countUnsent, type WheelError, wheelError, type WheelOperation } from "../_error.ts";
-import { guarded } from "../../driver/_promises.ts";
-import { timeoutOf, Watchdog } from "../../driver/_watchdog.ts";
-import { Input, type InputHost } from "./input.ts";
-import { linger } from "./linger.ts";
-import type { WheelLimits, WheelOptions } from "./options.ts";
+import { type Consumer, Input, type InputHost } from "./input.ts";
+import { Life } from "./life.ts";
+import { Linger } from "./linger.ts";
+import { checkedLimits, type WheelLimits, type WheelOptions } from "./options.ts";
 import { type Job, Output, type OutputHost } from "./output.ts";
 import { Reporter } from "./reporter.ts";
 
 export type CoreOptions = WheelOptions<unknown, unknown, unknown>;
 
-export function checkedLimits(options: WheelLimits): Required<WheelLimits> {
-  const highMark = limitOf("highMark", options.highMark, 256 * 1024);
-  const lowMark = limitOf("lowMark", options.lowMark, Math.floor(highMark / 2), 0);
-  if (lowMark > highMark) throw new RangeError('Cannot use a "lowMark" above the "highMark"');
-  return {
-    highMark,
-    lowMark,
-    idleTimeout: timeoutOf("idleTimeout", options.idleTimeout),
-    writeTimeout: timeoutOf("writeTimeout", options.writeTimeout),
-    closeTimeout: timeoutOf("closeTimeout", options.closeTimeout, 30_000),
-    lingerTimeout: timeoutOf("lingerTimeout", options.lingerTimeout, 250),
-  };
-}
-
-interface Fault {
-  readonly operation: WheelOperation;
-  readonly action?: string;
-  readonly cause: unknown;
-  /** The wheel's user brought it about. */
-  readonly isDeliberate: boolean;
-}
-
 const DESTROYED = coded("ECANCELED", "the wheel was destroyed");
 
 export class Core implements InputHost, OutputHost {
+  readonly wheel: unknown;
+  readonly life: Life;
   readonly driver: Driver;
   readonly input: Input;
   readonly output: Output;
   readonly reporter: Reporter;
-  state: "open" | "closing" | "closed" = "open";
-  /** It is closed, and has reported all there is to report. */
-  isFinished = false;
-  /** Output was ended by a call from the wheel's user, so that writing more is the user's mistake. */
-  isShutByOwner = false;
   isClosedByOwner = false;
   /** Why queued output, or the connection, was given up. */
   failure: WheelError | undefined;
-  /** The one error for all output that came after the peer had ended the wheel. */
+  /** The one error for all output that came after it was cut. */
   dropped: WheelError | undefined;
-  /** Lets a role follow `state`. */
-  onStateChange: (() => void) | undefined;
-  readonly #wheel: unknown;
   readonly #options: CoreOptions;
   readonly #limits: Required<WheelLimits>;
   readonly #idle: Watchdog | undefined;
-  readonly #stall: Watchdog | undefined;
+  #stall: Watchdog | undefined;
   #closing: Watchdog | undefined;
-  #isPatient = false;
-  #closed: PromiseWithResolvers<void> | undefined;
+  /** It is there from a call of `startTls` to the end of its handshake. */
+  #handshake: Watchdog | undefined;
+  #linger: Linger | undefined;
+  #closed: Deferred<void> | undefined;
   #outputEnd: Promise<void> | undefined;
-  #isOutputEnded = false;
+  #onAbort: (() => void) | undefined;
 
-  /** Undoes what would outlive the wheel: a listener on the signal, or a lingering close. */
-  #cleanups: (() => void)[] | undefined;
-
-  constructor(
-    wheel: unknown,
-    options: CoreOptions,
-    filter: Filter<unknown, never>,
-  ) {
-    const { handle, inputHandle = handle, outputHandle = handle, onInput, onError, signal } =
-      options;
-    if (!inputHandle?.read && !outputHandle?.write) {
-      throw new TypeError('Cannot make a wheel without a "handle" to read or write');
-    }
+  constructor(wheel: unknown, options: CoreOptions, filter: Filter<unknown, never>) {
+    const { onInput, onError, signal } = options;
     const limits = this.#limits = checkedLimits(options);
-    this.#wheel = wheel;
+    const [reader, writer] = openDevices(options);
+    this.wheel = wheel;
     this.#options = options;
+    this.life = new Life(reader !== undefined, writer !== undefined);
     this.driver = options.driver ?? new SysRW();
     this.reporter = new Reporter(onError && ((error) => onError(error, wheel)));
-    this.input = new Input(this, inputHandle?.read && inputHandle, filter);
-    this.output = new Output(
-      this,
-      outputHandle?.write && outputHandle,
-      limits.highMark,
-      limits.lowMark,
-    );
-    if (onInput && this.input.handle) {
-      this.input.consumer = (record) => onInput(record, wheel);
-    }
+    this.output = new Output(this, writer, limits.highMark, limits.lowMark);
+    this.input = new Input(this, reader, filter, options.pauseAtHighMark ?? false);
     if (limits.idleTimeout < Infinity) this.#idle = this.#watchdog("read", "idleTimeout");
-    if (limits.writeTimeout < Infinity) this.#stall = this.#watchdog("write", "writeTimeout");
     this.onRead();
     if (signal) {
-      const abort = () => this.destroy(signal.reason);
-      if (signal.aborted) queueMicrotask(abort);
-      signal.addEventListener("abort", abort);
-      this.#cleanups = [() => signal.removeEventListener("abort", abort)];
+      this.#onAbort = () => this.abort(signal.reason);
+      if (signal.aborted) queueMicrotask(this.#onAbort);
+      signal.addEventListener("abort", this.#onAbort);
     }
-    this.input.wake();
+    this.setConsumer(onInput);
   }
 
   get closed(): Promise<void> {
-    return this.isFinished ? Promise.resolve() : (this.#closed ??= Promise.withResolvers()).promise;
-  }
-
-  get isWritable(): boolean {
-    return this.state === "open" && !this.isShutByOwner && this.output.handle !== undefined;
-  }
-
-  /** The error for output that comes too late. */
-  refusal(unsent: number): WheelError {
-    const reason = this.output.handle
-      ? "the wheel is closed for output"
-      : "the wheel has no output handle";
-    const known = this.failure ?? this.dropped;
-    if (known) return known;
-    const error = wheelError("write", coded("EPIPE", reason), unsent);
-    return this.isShutByOwner || !this.output.handle ? error : this.dropped = error;
+    return this.life.wheel === "closed" ? Promise.resolve() : (this.#closed ??= deferred()).promise;
   }
 
   /** Resolves when the wheel has closed, or rejects with why. */
@@ -132,103 +73,124 @@ export class Core implements InputHost, OutputHost {
     return this.closed.then(() => this.failure && Promise.reject(this.failure));
   }
 
+  setConsumer(consumer: Consumer | undefined): void {
+    this.input.consumer = this.input.device && consumer;
+    this.input.wake();
+  }
+
+  /** The error for output that comes too late. */
+  refusal(unsent: number): WheelError {
+    const known = this.failure ?? this.dropped;
+    if (known) return known;
+    const reason = `the wheel ${
+      this.output.device ? "is closed for output" : "has no output handle"
+    }`;
+    const error = wheelError("write", coded("EPIPE", reason), unsent);
+    return this.life.output === "cut" ? this.dropped = error : error;
+  }
+
   /** A peer can close at any moment, so output that it cuts off is reported and never thrown. */
   dropLate(unsent: number): void {
     if (this.failure) return;
-    const error = this.refusal(unsent);
-    if (error !== this.dropped) throw error;
-    this.reporter.report(error);
+    if (this.life.output !== "cut") throw this.refusal(unsent);
+    this.reporter.report(this.refusal(unsent));
   }
 
-  /** Queues a job that has no bytes of its own, and resolves when it has run. */
-  queue(operation: WheelOperation, run: Job["run"]): Promise<void> {
-    return new Promise((resolve, reject) => {
-      this.output.enqueue({
-        operation,
-        remaining: 0,
-        run,
-        settle: (error) => error ? reject(error) : resolve(),
-      });
+  /** Any failure closes the wheel, since what is queued next was not meant to go in the clear. */
+  startTls(options: TlsOptions): Promise<void> {
+    const { input, output, life } = this;
+    const hasEnded = life.input === "draining";
+    life.move("startTls");
+    if (life.output !== "open") {
+      const error = this.refusal(0);
+      this.#stopInput(error);
+      this.finish();
+      return Promise.reject(error);
+    }
+    const deadline = this.#handshake ??= this.#watchdog("tls", "handshakeTimeout");
+    return this.#queue("tls", async () => {
+      // RFC 7457 §2.2: whoever slipped these bytes in would have them read as if they were encrypted.
+      if (input.hasPending) throw coded("EPROTO", "unread plaintext is buffered");
+      if (hasEnded || !input.device) throw coded("ECONNRESET", "input has ended");
+      if (input.source === "reading") {
+        throw coded("EBUSY", "a read is under way: call startTls from a handler or a loop body");
+      }
+      (this.#handshake = deadline).start(this.#limits.handshakeTimeout);
+      const secure = await output.device!.startTls(options, input.device);
+      if (life.isReleased) return secure.close();
+      input.device = output.device = secure;
+      await secure.handle.handshake();
+      deadline.stop();
+      this.#handshake = undefined;
+      life.move("handshakeDone");
+      input.wake();
     });
+  }
+
+  /** Delivers the whole records that have been read, then ends as if the peer had. */
+  endInput(): void {
+    const hasMoved = this.life.move("drainInput");
+    this.input.settle();
+    if (hasMoved && this.life.input === "ended") this.onInputEnd();
   }
 
   shutdownInput(): void {
-    this.input.stop();
-    if (this.#isOutputEnded || !this.output.handle) this.close(true);
+    this.#stopInput();
+    if (this.life.output === "ended") this.finish();
   }
 
   shutdownOutput(): Promise<void> {
+    const { input, life } = this;
     if (this.failure) return Promise.reject(this.failure);
-    if (!this.isWritable) return this.#outputEnd ?? this.closed;
-    this.isShutByOwner = true;
-    return this.#outputEnd = this.queue("close", async ({ handle }) => {
-      if (handle!.closeWrite) await handle!.closeWrite();
-      else if (handle !== this.input.handle) closeUnlessStandard(handle);
+    if (!life.move("endOutput")) return this.#outputEnd ?? this.closed;
+    return this.#outputEnd = this.#queue("close", async ({ device }) => {
+      await device!.endOutput(device === input.device);
+      life.move("outputDone");
     }).then(() => {
-      this.#isOutputEnded = true;
-      if (this.input.isStopped) this.close(true);
+      if (life.input === "ended" || !input.device) this.finish();
     });
   }
 
-  /** Flushes, then closes. A patient close gives the peer its full time again after each write. */
-  close(isPatient: boolean): void {
-    if (this.state === "closed" || (this.state === "closing" && (isPatient || !this.#isPatient))) {
-      return;
-    }
-    this.#isPatient = isPatient;
-    this.#closing ??= this.#watchdog("close", "closeTimeout");
-    if (!this.output.isIdle) this.#closing.start(this.#limits.closeTimeout);
-    if (this.state === "closing") return;
-    this.state = "closing";
-    const { input, output } = this;
-    const isHandshaking = input.isHeld;
-    input.stop();
-    this.onStateChange?.();
-    const socket = input.handle === output.handle && isSocket(input.handle);
-    // A peer that is blocked in writing would never get to read what is queued for it.
-    if (socket && !isHandshaking && !output.isIdle) input.discard(() => {});
-    output.whenFlushed().then(() => {
-      if (this.state === "closed") return;
-      // TLS has a last message of its own to send, even to a peer that has finished.
-      const isDone = input.isAtEof && !("handshake" in input.handle!);
-      if (!socket || !output.hasWritten || isDone) return this.#release();
-      for (const watchdog of [this.#idle, this.#closing]) watchdog?.stop();
-      (this.#cleanups ??= []).push(
-        linger(input, this.#limits, () => this.#release()),
-      );
-    }, () => {/* The failure has closed the wheel, and has been reported. */});
+  /** Flushes and closes. The peer has the whole of `closeTimeout` again after each write. */
+  finish(): void {
+    if (this.life.move("finish")) this.#beginClosing();
+  }
+
+  /** Flushes within `closeTimeout`, and closes. */
+  close(): void {
+    const wasOpen = this.life.wheel === "open";
+    if (!this.life.move("close")) return;
+    this.isClosedByOwner ||= wasOpen;
+    if (wasOpen) this.#beginClosing();
+    else this.#closing?.start(this.#limits.closeTimeout);
   }
 
   /** Closes at once. It is a failure if output is lost, or if there is a `reason`. */
-  destroy(reason?: unknown): void {
-    if (this.state === "closed") return;
+  abort(reason: unknown = DESTROYED): void {
+    if (this.life.isReleased) return;
     this.isClosedByOwner = true;
-    this.#release({
-      operation: "close",
-      action: "go on",
-      cause: reason ?? DESTROYED,
-      isDeliberate: true,
-    });
-  }
-
-  /** Ends a close that has had its time. One that only lingers has lost nothing. */
-  cutOff(cause: unknown): void {
-    if (this.state === "closing" && this.output.isIdle) this.#release();
-    else this.fail("close", cause);
+    // What was only being gathered would have left by now.
+    if (reason === DESTROYED && !this.output.hasJobs) this.output.start();
+    const error = wheelError("close", reason, 0, "go on");
+    const isHarmless = this.#linger && !this.#linger.wouldLoseOutput;
+    this.#release("release", isHarmless ? undefined : error);
   }
 
   fail(operation: WheelOperation, cause: unknown): void {
-    this.#release({ operation, cause, isDeliberate: false });
+    if (!this.life.isReleased) this.#release("fail", wheelError(operation, cause));
   }
 
   onRead(): void {
-    if (this.state === "open") this.#idle?.start(this.#limits.idleTimeout);
+    if (this.life.wheel === "open") this.#idle?.start(this.#limits.idleTimeout);
   }
 
   onWrite(): void {
-    this.#idle?.start(this.#limits.idleTimeout);
-    this.#stall?.start(this.#limits.writeTimeout);
-    if (this.#isPatient) this.#closing!.start(this.#limits.closeTimeout);
+    const { idleTimeout, writeTimeout, closeTimeout } = this.#limits;
+    this.#idle?.start(idleTimeout);
+    if (writeTimeout < Infinity) {
+      (this.#stall ??= this.#watchdog("write", "writeTimeout")).start(writeTimeout);
+    }
+    if (this.life.wheel === "finishing") this.#closing?.start(closeTimeout);
   }
 
   onMark(isHigh: boolean): void {
@@ -238,75 +200,132 @@ export class Core implements InputHost, OutputHost {
   onFlushed(hasWritten: boolean): void {
     this.#stall?.pause();
     if (hasWritten) this.#call(this.#options.onFlushed);
+    if (this.life.wheel !== "open" && this.output.isIdle) this.#afterFlush();
   }
 
   onInputEnd(): void {
     const { onEnd } = this.#options;
     this.#call(onEnd);
-    if (this.#isOutputEnded || !this.output.handle || (this.input.consumer && !onEnd)) {
-      this.close(true);
-    }
+    if (this.life.output === "ended" || (this.input.consumer && !onEnd)) this.finish();
   }
 
   onInputFault(operation: "read" | "filter" | "handler", cause: unknown): void {
-    if (operation === "read") return this.fail(operation, cause);
     // A handler that awaited this wheel and let its failure through has nothing new to say.
     const own = [this.failure, this.dropped].find((error) => error && error === cause);
     if (own) return this.reporter.reportThrown(own);
     // The connection is sound, so what is queued still goes out, and so can a last word.
     const error = wheelError(operation, cause);
     const { consumer } = this.input;
-    this.input.stop(error);
+    this.#stopInput(error);
     this.reporter.report(error);
-    if (consumer || operation === "handler") this.close(true);
+    if (consumer || operation !== "filter") this.finish();
+  }
+
+  #stopInput(fault?: WheelError): void {
+    this.life.move("stopInput");
+    this.input.settle(fault);
+  }
+
+  /** Queues a job that has no bytes of its own, and resolves when it has run. */
+  #queue(operation: WheelOperation, run: Job["run"]): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const settle = (error?: WheelError) => error ? reject(error) : resolve();
+      this.output.enqueue({ operation, remaining: 0, run, settle });
+    });
+  }
+
+  #beginClosing(): void {
+    const { input, output } = this;
+    input.settle();
+    this.#call(this.#options.onClosing);
+    if (this.life.isReleased) return;
+    if (output.isIdle) return void Promise.resolve().then(() => this.#afterFlush());
+    this.#startCloseDeadline();
+    // A peer that is blocked in writing would never get to read what is queued for it.
+    if (this.#hasPeer && !this.#handshake) input.discard(() => {});
+  }
+
+  #startCloseDeadline(): void {
+    this.#closing = this.#watchdog("close", "closeTimeout");
+    this.#closing.start(this.#limits.closeTimeout);
+  }
+
+  /** Whether input and output may be one conversation, and not two files. */
+  get #hasPeer(): boolean {
+    const closings = [this.input.device?.closing, this.output.device?.closing];
+    return closings.every((closing) => closing !== undefined && closing !== "at once");
+  }
+
+  async #afterFlush(): Promise<void> {
+    const { input, output, life } = this;
+    if (!life.move("flushed")) return;
+    this.#idle?.stop();
+    const { device } = output;
+    const ending = this.#outputEnd ? undefined : device?.finish(output.written > 0, input.isAtEof);
+    if (ending) {
+      if (!this.#closing) this.#startCloseDeadline();
+      if (this.#hasPeer) input.discard(() => {});
+      await ending.catch((error) => this.fail("close", error));
+    }
+    if (life.isReleased) return;
+    this.#closing?.stop();
+    const mustWait = this.#hasPeer && device!.closing === "after its peer" && output.written > 0;
+    if (!mustWait || input.isAtEof) return this.#release("release");
+    const linger = this.#linger = new Linger(input, output, this.#limits, () => {
+      if (!linger.wouldLoseOutput) return this.#release("release");
+      this.fail("close", this.#lateness("closeTimeout", ", and may not have read all output"));
+    });
+    input.discard(() => input.isAtEof ? this.#release("release") : linger.hearPeer());
+  }
+
+  /** Closes the devices, and reports `failure` once it is known how much was lost. */
+  #release(event: "release" | "fail", failure?: WheelError): void {
+    const { input, output, life, reporter } = this;
+    const wasOpen = life.wheel === "open";
+    if (!life.move(event)) return;
+    if (input.consumer) life.move("stopInput");
+    this.failure = failure;
+    for (const timer of [this.#idle, this.#stall, this.#closing, this.#handshake, this.#linger]) {
+      timer?.stop();
+    }
+    if (this.#onAbort) this.#options.signal!.removeEventListener("abort", this.#onAbort);
+    for (
+      const device of input.device === output.device
+        ? [input.device]
+        : [input.device, output.device]
+    ) {
+      guarded(() => device?.close(), (cause) => reporter.report(wheelError("close", cause)));
+    }
+    output.afterLastWrite(() => {
+      if (failure) countUnsent(failure, output.unsent);
+      const isLossless = failure?.unsent === 0 && !output.hasJobs && !this.#linger;
+      if (failure?.cause === DESTROYED && isLossless) this.failure = undefined;
+      life.move("settle");
+      output.settle(this.failure);
+      input.settle(this.failure);
+      if (this.failure) reporter.report(this.failure, event === "release");
+      if (wasOpen) this.#call(this.#options.onClosing);
+      this.#closed?.resolve();
+    });
   }
 
   #call(callback: ((wheel: unknown) => unknown) | undefined): void {
     if (callback) {
-      guarded(() => callback(this.#wheel), (error) => this.onInputFault("handler", error));
+      guarded(() => callback(this.wheel), (error) => this.onInputFault("handler", error));
     }
   }
 
   #watchdog(operation: WheelOperation, option: keyof WheelLimits): Watchdog {
-    return new Watchdog(() => {
-      const isAbsolute = option === "closeTimeout" && !this.#isPatient;
-      if (!isAbsolute && this.output.findProgress()) return;
-      const reason = `the peer took over ${this.#limits[option]} ms ("${option}")`;
-      this.fail(operation, coded("ETIMEDOUT", reason));
-    });
+    return new Watchdog(
+      () => this.fail(operation, this.#lateness(option)),
+      () => this.output.findProgress(),
+    );
   }
 
-  /** Closes the handles. `fault` is why, unless all is well. */
-  #release(fault?: Fault): void {
-    if (this.state === "closed") return;
-    const { input, output } = this;
-    this.state = "closed";
-    this.failure = fault && wheelError(fault.operation, fault.cause, 0, fault.action);
-    for (const watchdog of [this.#idle, this.#stall, this.#closing]) watchdog?.stop();
-    for (const cleanup of this.#cleanups ?? []) cleanup();
-    input.halt(fault?.isDeliberate ?? true);
-    for (const handle of new Set([input.handle, output.handle])) {
-      guarded(
-        () => closeUnlessStandard(handle),
-        (cause) => this.reporter.report(wheelError("close", cause)),
-      );
-    }
-    output.halt(() => {
-      if (this.failure) countUnsent(this.failure, output.unsent);
-      if (fault?.cause === DESTROYED && !this.failure!.unsent && !output.hasJobs) {
-        this.failure = undefined;
-        this.isShutByOwner = true;
-      }
-      output.settle(this.failure);
-      input.stop(this.failure);
-      if (this.failure) this.reporter.report(this.failure, fault!.isDeliberate);
-      this.isFinished = true;
-      this.onStateChange?.();
-      this.#closed?.resolve();
-    });
+  #lateness(option: keyof WheelLimits, effect = ""): Error {
+    return coded(
+      "ETIMEDOUT",
+      `the peer took over ${this.#limits[option]} ms ("${option}")${effect}`,
+    );
   }
-}
-
-function closeUnlessStandard(handle: Handle | undefined): void {
-  if (handle !== Deno.stdout && handle !== Deno.stderr) closeHandle(handle);
 }

@@ -1,53 +1,79 @@
-/** The reading half of a wheel. It reads only while a consumer waits for a record. */
-import type { Driver, Handle } from "../../driver/driver.ts";
+/**
+ * The reading half of a wheel. Records go to a consumer, or to those who pull, and it reads only
+ * while one of them is waiting for a record that the filter does not have.
+ */
+import { coded } from "../../driver/_codes.ts";
+import { type Deferred, deferred, isThenable } from "../../driver/_promises.ts";
+import { nextTurn } from "../../driver/_runtime.ts";
+import type { Device } from "../../driver/device/device.ts";
+import type { Driver } from "../../driver/driver.ts";
 import { Queue } from "../../filter/_queue.ts";
 import type { Filter } from "../../filter/filter.ts";
+import { StreamFilter } from "../../filter/stream.ts";
 import type { WheelError } from "../_error.ts";
-import { isThenable } from "../../driver/_promises.ts";
+import type { Life } from "./life.ts";
 import type { Output } from "./output.ts";
 
 export interface InputHost {
+  readonly wheel: unknown;
+  readonly life: Life;
   readonly driver: Driver;
   readonly output: Output;
   onRead(): void;
   /** Every record has been consumed, and no more will come. */
   onInputEnd(): void;
+  /** Input cannot go on, but output can. */
   onInputFault(operation: "read" | "filter" | "handler", cause: unknown): void;
+  fail(operation: "read", cause: unknown): void;
 }
 
-type Pull = PromiseWithResolvers<IteratorResult<unknown, undefined>>;
+export type Consumer = (record: unknown, wheel: unknown) => unknown;
+type Next = IteratorResult<unknown, undefined>;
+
 const DONE = { done: true, value: undefined } as const;
+/** A device that is always ready would else keep the deadlines of a close from ever firing. */
+const DISCARDS_IN_A_TURN = 64;
 
 export class Input {
   /** Takes each record. Without it, records go to those who `pull`. */
-  consumer: ((record: unknown) => unknown) | undefined;
+  consumer: Consumer | undefined;
+  /** The switch of `pauseInput`. */
   isPaused = false;
-  /** TLS is being started, so the handle must be left alone. */
-  isHeld = false;
-  isReading = false;
-  isAtEof = false;
-  /** Nothing more is delivered. */
-  isStopped = false;
-  /** Hears each read whose bytes are thrown away, while the wheel closes. */
-  #onDiscard: (() => void) | undefined;
-  #isDraining = false;
-  #isHalted = false;
-  #isClosed = false;
-  #isBusy = false;
-  #isWakeQueued = false;
-  #pulls: Queue<Pull> | undefined;
+  /** Where the device stands. It is `cut` once it has ended with no proof that it was complete. */
+  source: "idle" | "reading" | "exhausted" | "cut" = "idle";
+  /** What records wait for: a handler that is running, and each promise given to `hold`. */
+  #holds = 0;
+  #pulls: Queue<Deferred<Next>> | undefined;
   /** What a pull gets once the records that are already buffered have gone. */
   #fault: WheelError | undefined;
   #retired: WeakSet<object> | undefined;
+  #ring: (() => void) | undefined;
+  #onDiscard: (() => void) | undefined;
+  #discards = 0;
 
   constructor(
     readonly host: InputHost,
-    public handle: Handle | undefined,
+    public device: Device | undefined,
     public filter: Filter<unknown, never>,
-  ) {}
+    readonly pausesAtHighMark: boolean,
+  ) {
+    this.#setAlarm();
+  }
 
-  pull(): Promise<IteratorResult<unknown, undefined>> {
-    const pull: Pull = Promise.withResolvers();
+  get isAtEof(): boolean {
+    return this.source === "exhausted" || this.source === "cut";
+  }
+
+  /** Returns the next record for a loop, with no promise if it is at hand. */
+  pull(): Next | Promise<Next> {
+    if (!this.#pulls?.length && this.#isFree && this.#isFlowing) {
+      const record = this.#next();
+      if (record !== undefined) {
+        this.host.output.gather(true);
+        return { done: false, value: record };
+      }
+    }
+    const pull = deferred<Next>();
     (this.#pulls ??= new Queue()).push(pull);
     this.#pump();
     return pull.promise;
@@ -55,18 +81,14 @@ export class Input {
 
   /** Looks for records again, soon but not inside the call that made it worthwhile. */
   wake(): void {
-    if (this.#isWakeQueued || this.#isBusy || !this.#isWanted) return;
-    this.#isWakeQueued = true;
-    queueMicrotask(() => {
-      this.#isWakeQueued = false;
-      this.#pump();
-    });
+    if (this.#ring === undefined || this.#holds > 0 || !this.#isWanted) return;
+    this.#ring();
+    this.#ring = undefined;
   }
 
-  /** Calls a handler before the first record, which waits for it. */
-  waitFor(handler: () => unknown): void {
-    this.#isBusy = true;
-    this.#carryOnAfter(Promise.try(handler));
+  /** Holds records back until `work` has settled. If it rejects, a handler has failed. */
+  hold(work: PromiseLike<unknown>): void {
+    this.#holdUntil(work, () => this.wake());
   }
 
   setFilter(filter: Filter<unknown, never>): void {
@@ -75,102 +97,140 @@ export class Input {
     if (this.#retired?.delete(filter)) filter.reset();
     (this.#retired ??= new WeakSet()).add(this.filter);
     filter.getOneStart(this.filter.getPending());
-    if (this.isAtEof) filter.end();
+    if (this.source === "exhausted") filter.end();
     this.filter = filter;
     this.wake();
   }
 
-  /** Delivers the whole records that have been read, then ends as if the peer had. */
-  drain(): void {
-    this.#isDraining = true;
-    this.isPaused = false;
-    this.wake();
-  }
-
-  /** The handle is closed. Until `stop` says why, nothing is read or delivered. */
-  halt(dropsRecords: boolean): void {
-    this.#isClosed = this.#isHalted = true;
-    this.isStopped ||= dropsRecords;
-  }
-
-  /** Stops reading. With a fault, pulls get the records that were read and then that fault. */
-  stop(fault?: WheelError): void {
+  /** Follows a move of the wheel's life. Pulls get `fault` after any records that are still due. */
+  settle(fault?: WheelError): void {
     this.#fault ??= fault;
-    this.#isHalted = false;
-    this.#isDraining = true;
-    this.isPaused = this.isHeld = false;
-    if (this.consumer || !fault || fault.operation === "filter") this.isStopped = true;
-    if (!this.consumer) this.#pump();
+    this.isPaused = false;
+    if (this.host.life.input !== "ended") this.wake();
+    else if (this.host.life.wheel !== "halting") this.#endPulls();
   }
 
-  /** Reads on to the end of file, and throws the bytes away. */
+  /** Reads on to the end of file, and throws the bytes away. `onDiscard` hears of each read. */
   discard(onDiscard: () => void): void {
     this.#onDiscard = onDiscard;
-    if (!this.isReading && !this.isAtEof) this.#read();
+    if (this.source === "idle") this.#read();
   }
 
   get #isWanted(): boolean {
-    if (this.#isHalted) return false;
-    return this.consumer ? !this.isStopped : this.#pulls !== undefined && this.#pulls.length > 0;
+    return this.consumer ? this.host.life.input !== "ended" : Boolean(this.#pulls?.length);
   }
 
-  #pump(): void {
-    if (this.#isBusy) return;
-    const { output } = this.host;
-    this.#isBusy = true;
-    // The replies to all the records of one read leave in one write.
-    output.cork();
-    let waiting: PromiseLike<unknown> | undefined;
-    while (!waiting && this.#isWanted && (this.isStopped || !(this.isPaused || this.isHeld))) {
-      const record = this.isStopped ? undefined : this.#next();
-      if (record !== undefined) waiting = this.#deliver(record);
-      else if (this.isStopped) this.#settlePulls();
-      else if (this.isAtEof || this.#isDraining || !this.handle) {
-        this.isStopped = true;
-        if (!this.#fault) this.host.onInputEnd();
-      } else {
-        if (!this.isReading) this.#read();
-        break;
-      }
-    }
-    this.#isBusy = waiting !== undefined;
-    output.uncork();
-    if (waiting) this.#carryOnAfter(waiting);
+  get #isFree(): boolean {
+    return this.#holds === 0 && !this.isPaused;
   }
 
-  #carryOnAfter(handled: PromiseLike<unknown>): void {
-    handled.then(() => this.#carryOn(), (error) => {
-      this.host.onInputFault("handler", error);
-      this.#carryOn();
+  get #isFlowing(): boolean {
+    const { life } = this.host;
+    return life.input === "open" || (life.input === "draining" && life.wheel !== "halting");
+  }
+
+  /**
+   * A wake can come from any code, such as another connection's handler. The reaction to it is set
+   * beforehand, so that a consumer always runs in the async context in which the wheel was made.
+   */
+  #setAlarm(): void {
+    new Promise<void>((ring) => this.#ring = ring).then(() => {
+      this.#setAlarm();
+      this.#pump();
     });
   }
 
-  #carryOn(): void {
-    this.#isBusy = false;
-    this.#pump();
+  #pump(): void {
+    const { life, output } = this.host;
+    while (this.#isFlowing && this.#isFree && this.#isWanted) {
+      const record = this.#next();
+      if (record !== undefined) this.#deliver(record);
+      else if (life.input === "draining") this.#end();
+      else if (life.input === "open") {
+        output.flushSoon();
+        if (this.source === "idle") this.#read();
+        return;
+      }
+    }
+    if (life.input === "ended" && life.wheel !== "halting") this.#endPulls();
   }
 
   #next(): unknown {
     try {
       return this.filter.getOne();
     } catch (error) {
-      this.host.onInputFault("filter", error);
-      this.isStopped = true;
-      return undefined;
+      return void this.host.onInputFault("filter", error);
     }
   }
 
-  #deliver(record: unknown): PromiseLike<unknown> | undefined {
-    if (!this.consumer) return void this.#pulls!.shift()!.resolve({ done: false, value: record });
+  #deliver(record: unknown): void {
+    const { consumer, host } = this;
+    host.output.gather(consumer === undefined);
+    if (!consumer) return this.#pulls!.shift()!.resolve({ done: false, value: record });
+    this.#holds++;
     try {
-      const result = this.consumer(record);
-      return isThenable(result) ? Promise.resolve(result) : undefined;
+      const result = consumer(record, host.wheel);
+      if (isThenable(result)) {
+        host.output.gather(true);
+        this.#holdUntil(result, this.#afterHandler);
+      } else this.#holdAtHighMark();
     } catch (error) {
-      return void this.host.onInputFault("handler", error);
+      host.onInputFault("handler", error);
+    }
+    this.#holds--;
+  }
+
+  readonly #afterHandler = (): void => {
+    this.#holdAtHighMark();
+    this.#pump();
+  };
+
+  #holdAtHighMark(): void {
+    const { output } = this.host;
+    if (!this.pausesAtHighMark || !output.isHigh || output.isStopped || !this.consumer) return;
+    // A failure has closed the wheel, and has been reported.
+    this.#holdUntil(output.whenLow().catch(() => {}), () => this.#pump());
+  }
+
+  #holdUntil(work: PromiseLike<unknown>, carryOn: () => void): void {
+    this.#holds++;
+    const release = () => {
+      this.#holds--;
+      carryOn();
+    };
+    Promise.resolve(work).then(release, (error) => {
+      this.host.onInputFault("handler", error);
+      release();
+    });
+  }
+
+  /** The last whole record is out. */
+  #end(): void {
+    if (!this.#fault && this.source === "cut" && this.#runsToTheEnd()) {
+      const reason = "the peer ended TLS with no close_notify, so the last record may be cut short";
+      return this.host.onInputFault("read", coded("ECONNRESET", reason));
+    }
+    this.host.life.move("stopInput");
+    if (!this.#fault) this.host.onInputEnd();
+  }
+
+  /** RFC 8446 §6.1: anybody on the path can end TCP, so that end cannot be what ends a record. */
+  #runsToTheEnd(): boolean {
+    if (this.hasPending || this.filter instanceof StreamFilter) return true;
+    try {
+      this.filter.end();
+      return this.filter.getOne() !== undefined;
+    } catch {
+      return true;
     }
   }
 
-  #settlePulls(): void {
+  /** Whether the filter holds bytes that are in no record yet. */
+  get hasPending(): boolean {
+    return this.filter.getPending().some((chunk) => chunk.length > 0);
+  }
+
+  #endPulls(): void {
     for (let pull; (pull = this.#pulls?.shift());) {
       if (this.#fault) pull.reject(this.#fault);
       else pull.resolve(DONE);
@@ -178,37 +238,48 @@ export class Input {
   }
 
   #read(): void {
-    this.isReading = true;
+    this.source = "reading";
     try {
-      this.host.driver.get(this.handle!).then(this.#onChunks, this.#onReadError);
+      this.host.driver.get(this.device!.handle).then(this.#onChunks, this.#onReadError);
     } catch (error) {
       queueMicrotask(() => this.#onReadError(error));
     }
   }
 
   readonly #onChunks = (chunks: Uint8Array[] | null): void => {
-    this.isReading = false;
-    this.isAtEof = chunks === null;
-    if (this.#isClosed) return;
-    if (this.#onDiscard) {
-      if (chunks) this.#read();
-      return this.#onDiscard();
-    }
-    this.host.onRead();
+    const { host } = this;
+    this.source = chunks ? "idle" : "exhausted";
+    if (host.life.isReleased) return;
+    if (this.#onDiscard) return void this.#keepDiscarding();
+    host.onRead();
     try {
       if (chunks) this.filter.getOneStart(chunks);
       else this.filter.end();
     } catch (error) {
-      this.host.onInputFault("filter", error);
+      host.onInputFault("filter", error);
     }
+    if (!chunks) this.#drain();
     this.#pump();
   };
 
   readonly #onReadError = (error: unknown): void => {
-    this.isReading = false;
-    this.isAtEof = true;
+    this.source = "cut";
+    if (this.host.life.isReleased) return;
     // While the wheel closes, only a failure to write loses anything.
-    if (this.#onDiscard) this.#onDiscard();
-    else this.host.onInputFault("read", error);
+    if (this.#onDiscard) return this.#onDiscard();
+    if (!this.device!.isCutShort(error)) return this.host.fail("read", error);
+    this.#drain();
+    this.#pump();
   };
+
+  /** An end of file under a `startTls` is left for the handshake to meet. */
+  #drain(): void {
+    if (this.host.life.input === "open") this.host.life.move("drainInput");
+  }
+
+  async #keepDiscarding(): Promise<void> {
+    this.#onDiscard!();
+    if (++this.#discards % DISCARDS_IN_A_TURN === 0) await nextTurn();
+    if (this.source === "idle" && !this.host.life.isReleased) this.#read();
+  }
 }

@@ -1,26 +1,81 @@
+/**
+ * The last step of a close. A write only hands bytes to the kernel. If the peer sends anything to a
+ * socket that is closed, the kernel answers with a reset and drops what it still held (RFC 9112
+ * §9.6). So a wheel that has flushed ends its output, and reads until the peer closes too.
+ *
+ * A peer may never close, so there are two limits, both longer while output may still be held:
+ *
+ * |                 | The peer is silent for | In all                |
+ * | --------------- | ---------------------- | --------------------- |
+ * | Nothing is held | `lingerTimeout`        | 20 × `lingerTimeout`  |
+ * | Output is held  | 20 × `lingerTimeout`   | `closeTimeout`        |
+ *
+ * The kernel goes on sending to a silent peer after the close. A peer that is still talking would
+ * lose the rest, so giving up on that one is an error.
+ */
 import { Watchdog } from "../../driver/_watchdog.ts";
 import type { Input } from "./input.ts";
 import type { WheelLimits } from "./options.ts";
+import type { Output } from "./output.ts";
 
-/** A peer that keeps sending is waited for this many times as long as a silent one. */
 const PATIENCE = 20;
+/** What a peer's kernel takes at once, whether or not its program reads. */
+const FIRST_WINDOW = 65536;
 
-/**
- * Closing a socket that has unread input resets it, and the reset destroys output that the peer
- * has not read yet (RFC 9112 §9.6). So this half-closes, and reads until the peer closes too or
- * falls quiet. Returns a function that calls it off.
- */
-export function linger(input: Input, limits: Required<WheelLimits>, done: () => void): () => void {
-  const { lingerTimeout, closeTimeout } = limits;
-  const [quiet, last] = [new Watchdog(done), new Watchdog(done)];
-  quiet.start(lingerTimeout);
-  last.start(Math.min(lingerTimeout * PATIENCE, closeTimeout));
-  // It fails only if the peer is gone or output has been shut already, and neither loses anything.
-  const shut = input.handle!.closeWrite!().catch(() => {});
-  if (input.isAtEof) shut.then(done);
-  else input.discard(() => input.isAtEof ? shut.then(done) : quiet.start(lingerTimeout));
-  return () => {
-    quiet.stop();
-    last.stop();
-  };
+export class Linger {
+  readonly #input: Input;
+  readonly #output: Output;
+  readonly #limits: Required<WheelLimits>;
+  readonly #done: () => void;
+  /** Ticks once for each `lingerTimeout`. */
+  readonly #clock = new Watchdog(() => this.#tick());
+  #ticks = 0;
+  #quietTicks = 0;
+  #isPeerTalking = false;
+  #lastHeld = 0;
+
+  constructor(input: Input, output: Output, limits: Required<WheelLimits>, done: () => void) {
+    this.#input = input;
+    this.#output = output;
+    this.#limits = limits;
+    this.#done = done;
+    this.#clock.start(Math.min(limits.lingerTimeout, limits.closeTimeout));
+  }
+
+  /** Bytes have come. Those that come at once may have been sent long ago. */
+  hearPeer(): void {
+    this.#isPeerTalking ||= this.#ticks > 0;
+    this.#quietTicks = -1;
+  }
+
+  /** Whether to close now would probably destroy output. */
+  get wouldLoseOutput(): boolean {
+    return this.#isPeerTalking && !this.#input.isAtEof && this.#held > 0;
+  }
+
+  stop(): void {
+    this.#clock.stop();
+  }
+
+  /** Where the kernel cannot be asked, all that was written past one window may be held. */
+  get #held(): number {
+    const { device, written } = this.#output;
+    return device!.heldOctets() ?? Math.max(0, written - FIRST_WINDOW);
+  }
+
+  #tick(): void {
+    const { lingerTimeout, closeTimeout } = this.#limits;
+    // Two separate streams cannot reset each other, and need not even lead to one peer.
+    if (this.#input.device !== this.#output.device) return this.#done();
+    const held = this.#held;
+    if (held > 0 && held !== this.#lastHeld) this.#quietTicks = 0;
+    else this.#quietTicks++;
+    this.#lastHeld = held;
+    const left = closeTimeout - ++this.#ticks * lingerTimeout;
+    const isOver = held > 0
+      ? this.#quietTicks >= PATIENCE && !this.#isPeerTalking
+      : this.#quietTicks >= 1 || this.#ticks >= PATIENCE;
+    if (isOver || !(left > 0)) this.#done();
+    else this.#clock.start(Math.min(lingerTimeout, left));
+  }
 }

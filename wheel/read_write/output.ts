@@ -1,9 +1,12 @@
 /** The writing half of a wheel: chunks and jobs, in the order given. */
-import type { Driver, Handle } from "../../driver/driver.ts";
+import { type Deferred, deferred } from "../../driver/_promises.ts";
+import type { Device } from "../../driver/device/device.ts";
+import type { Driver } from "../../driver/driver.ts";
 import { Queue } from "../../filter/_queue.ts";
 import type { WheelError, WheelOperation } from "../_error.ts";
+import type { Life } from "./life.ts";
 
-/** Work that needs the handle to itself: sending a file, starting TLS, ending output. */
+/** Work that needs the device to itself: sending a file, starting TLS, ending output. */
 export interface Job {
   readonly operation: WheelOperation;
   /** The octets that it has yet to write or to give to the driver. */
@@ -14,8 +17,9 @@ export interface Job {
 }
 
 export interface OutputHost {
+  readonly life: Life;
   readonly driver: Driver;
-  /** Output has started, or some of it has been written. */
+  /** Output has started, or has moved. */
   onWrite(): void;
   onMark(isHigh: boolean): void;
   /** The queue is empty. `hasWritten` is false if it held only jobs that send nothing. */
@@ -28,11 +32,14 @@ const RESOLVED = Promise.resolve();
 const NO_CHUNKS: Uint8Array[] = [];
 /** How long to wait for a write on a handle that does not cancel it when it is closed. */
 const LAST_WRITE_MS = 100;
+/** The turns of the microtask queue that a loop body or an async handler takes if it does no I/O. */
+const TURNS_OF_AN_AWAIT = 5;
 
 export class Output {
   isHigh = false;
-  isStopped = false;
-  hasWritten = false;
+  /** The octets that the device has taken in all. */
+  written = 0;
+  #activity: "resting" | "writing" | "in a job" = "resting";
   #inDriver = 0;
   /** The first job that is not done, and all that was queued behind it. */
   #later: Queue<Uint8Array | Job> | undefined;
@@ -40,28 +47,34 @@ export class Output {
   #files = 0;
   /** The driver's flush that is under way. */
   #flush: Promise<number> | undefined;
-  #isInJob = false;
-  #isRunning = false;
-  #isCorked = false;
-  #hasData = false;
-  #whenLow: PromiseWithResolvers<void> | undefined;
-  #whenFlushed: PromiseWithResolvers<void> | undefined;
+  /** The turns of the microtask queue for which more replies are awaited before a write starts. */
+  #turnsToGather = 0;
+  #writtenAtRest = 0;
+  #heldAtLastLook: number | undefined;
+  #whenLow: Deferred<void> | undefined;
+  #whenFlushed: Deferred<void> | undefined;
 
   constructor(
     readonly host: OutputHost,
-    public handle: Handle | undefined,
+    public device: Device | undefined,
     readonly highMark: number,
     readonly lowMark: number,
   ) {}
 
+  get isStopped(): boolean {
+    return this.host.life.isReleased;
+  }
+
   /** The octets of records that wait in memory. */
   get octets(): number {
-    return this.isStopped ? 0 : this.#laterOctets + (this.#isInJob ? 0 : this.#inDriver);
+    if (this.isStopped) return 0;
+    return this.#laterOctets + (this.#activity === "in a job" ? 0 : this.#inDriver);
   }
 
   get messages(): number {
-    const inDriver = this.#isInJob ? 0 : this.host.driver.getOutMessagesBuffered();
-    return this.isStopped ? 0 : inDriver + (this.#later?.length ?? 0);
+    if (this.isStopped) return 0;
+    const inDriver = this.#activity === "in a job" ? 0 : this.host.driver.getOutMessagesBuffered();
+    return inDriver + (this.#later?.length ?? 0);
   }
 
   get unsent(): number {
@@ -81,7 +94,6 @@ export class Output {
   }
 
   put(chunks: Uint8Array[]): void {
-    this.#hasData ||= chunks.length > 0;
     if (this.#later === undefined) this.#inDriver = this.host.driver.put(chunks);
     else {
       for (const chunk of chunks) {
@@ -89,74 +101,89 @@ export class Output {
         this.#laterOctets += chunk.length;
       }
     }
-    this.#checkHigh();
-    this.#start();
+    this.#onQueued();
   }
 
   enqueue(job: Job): void {
     (this.#later ??= new Queue()).push(job);
-    if (job.operation === "sendfile") {
-      this.#hasData = true;
-      this.#files++;
-      this.#checkHigh();
-    }
-    this.#start();
-  }
-
-  cork(): void {
-    this.#isCorked = true;
+    if (job.operation === "sendfile") this.#files++;
+    this.#onQueued();
   }
 
   /**
-   * Starts writing after the microtasks that are queued now. Under load those parse the input of
+   * A record is being handed out, so the replies to it and to those behind it are gathered for one
+   * write. That starts when input runs dry, or when the taker has not come back for another record.
+   *
+   * Even then it waits for the microtasks that are queued. Under load those parse the input of
    * other connections, and all the parsing then all the writing is faster than taking turns.
    */
-  uncork(): void {
-    this.#isCorked = false;
-    if (!this.#isRunning && !this.isIdle) RESOLVED.then(this.#startLater);
+  gather(isTakerAsync: boolean): void {
+    if (this.#turnsToGather === 0) RESOLVED.then(this.#countTurn);
+    this.#turnsToGather = isTakerAsync ? TURNS_OF_AN_AWAIT : 1;
+  }
+
+  /** Input has run dry. */
+  flushSoon(): void {
+    if (this.#turnsToGather > 1) this.#turnsToGather = 1;
+  }
+
+  /** Starts to write what is queued, unless it is writing already. */
+  start(): void {
+    if (this.#activity !== "resting" || this.isIdle || this.isStopped) return;
+    this.host.onWrite();
+    this.#step();
   }
 
   whenLow(): Promise<void> {
-    return (this.#whenLow ??= Promise.withResolvers()).promise;
+    return (this.#whenLow ??= deferred()).promise;
   }
 
   whenFlushed(): Promise<void> {
-    return this.isIdle
-      ? Promise.resolve()
-      : (this.#whenFlushed ??= Promise.withResolvers()).promise;
+    return this.isIdle ? RESOLVED : (this.#whenFlushed ??= deferred()).promise;
   }
 
-  /** Notices what a driver that gives no word of its progress has written, and says if it has. */
-  findProgress(): boolean {
+  /**
+   * Looks for progress that nobody has announced: that of a driver which gives no word, and that of
+   * a peer which reads too slowly for the kernel to have asked for more.
+   */
+  findProgress(): void {
+    if (this.#activity === "resting") return;
     const left = this.host.driver.put(NO_CHUNKS);
-    if (left >= this.#inDriver) return false;
-    this.#onProgress(left);
-    return true;
+    if (left < this.#inDriver) return this.#onProgress(left);
+    const [before, held] = [this.#heldAtLastLook, this.device!.heldOctets()];
+    this.#heldAtLastLook = held;
+    if (before !== undefined && held !== before) this.host.onWrite();
   }
 
   /** Writes for the running job, ahead of what is queued behind it. */
   async write(bytes: Uint8Array): Promise<void> {
     this.#inDriver = this.host.driver.put([bytes]);
     while (this.#inDriver > 0 && !this.isStopped) {
-      await (this.#flush = this.host.driver.flush(this.handle!, this.#onProgress));
+      await (this.#flush = this.host.driver.flush(this.device!.handle, this.#onProgress));
       this.#flush = undefined;
       this.#onProgress(this.host.driver.put(NO_CHUNKS));
     }
   }
 
+  /** Notes octets that have left, by the driver or past it. */
+  count(octets: number): void {
+    this.written += octets;
+    this.#heldAtLastLook = undefined;
+    this.host.onWrite();
+  }
+
   /**
-   * Starts no more writes, and calls back when `unsent` is final. The write in flight may have
-   * succeeded already, or be about to fail because its handle was closed.
+   * Calls back when `unsent` is final. The write in flight may have succeeded already, or be about
+   * to fail because its handle was closed.
    */
-  halt(onHalted: () => void): void {
-    this.isStopped = true;
-    if (!this.#flush) return onHalted();
-    const halted = Promise.withResolvers<unknown>();
-    const timer = setTimeout(halted.resolve, LAST_WRITE_MS);
-    this.#flush.then(halted.resolve, halted.resolve);
-    halted.promise.then(() => {
+  afterLastWrite(call: () => void): void {
+    if (!this.#flush) return call();
+    const { promise, resolve } = deferred<unknown>();
+    const timer = setTimeout(resolve, LAST_WRITE_MS);
+    this.#flush.then(resolve, resolve);
+    promise.then(() => {
       clearTimeout(timer);
-      onHalted();
+      call();
     });
   }
 
@@ -179,10 +206,11 @@ export class Output {
       : this.octets + this.highMark * (this.#files / FILES_AT_HIGH_MARK);
   }
 
-  #checkHigh(): void {
+  #onQueued(): void {
     if (!this.isHigh && this.#load >= this.highMark && this.highMark < Infinity) {
       this.host.onMark(this.isHigh = true);
     }
+    if (this.#turnsToGather === 0) this.start();
   }
 
   #checkLow(): void {
@@ -192,46 +220,44 @@ export class Output {
     this.host.onMark(this.isHigh = false);
   }
 
-  #start(): void {
-    if (this.#isRunning || this.#isCorked || this.isStopped || this.isIdle) return;
-    this.#isRunning = this.hasWritten = true;
-    this.host.onWrite();
-    this.#step();
-  }
-
   // Callbacks and not an async loop: this runs for every reply, and each promise shows in a profile.
   #step(): void {
     if (this.isStopped) return;
     if (this.#inDriver > 0) {
+      this.#activity = "writing";
       try {
-        this.#flush = this.host.driver.flush(this.handle!, this.#onProgress);
+        this.#flush = this.host.driver.flush(this.device!.handle, this.#onProgress);
         this.#flush.then(this.#onFlush, this.#onWriteError);
       } catch (error) {
         this.#onWriteError(error);
       }
     } else if (this.#later) this.#runJob(this.#later);
     else {
-      this.#isRunning = false;
+      const hasWritten = this.written > this.#writtenAtRest;
+      this.#writtenAtRest = this.written;
+      this.#activity = "resting";
       this.#whenFlushed?.resolve();
       this.#whenFlushed = undefined;
-      const hadData = this.#hasData;
-      this.#hasData = false;
-      this.host.onFlushed(hadData);
+      this.host.onFlushed(hasWritten);
     }
   }
 
   async #runJob(later: Queue<Uint8Array | Job>): Promise<void> {
     const job = later.peek() as Job;
-    this.#isInJob = true;
+    this.#activity = "in a job";
     try {
       await job.run(this);
     } catch (error) {
       return this.host.fail(job.operation, error);
     }
     if (this.isStopped) return;
-    this.#isInJob = false;
+    this.#activity = "writing";
     later.shift();
-    if (job.operation === "sendfile") this.#files--;
+    if (job.operation === "sendfile") {
+      this.#files--;
+      // A file that was empty has been sent as well.
+      this.#writtenAtRest = -1;
+    }
     job.settle();
     const chunks: Uint8Array[] = [];
     while (later.peek() instanceof Uint8Array) chunks.push(later.shift() as Uint8Array);
@@ -242,14 +268,18 @@ export class Output {
     this.#step();
   }
 
-  readonly #startLater = (): void => this.#start();
+  readonly #countTurn = (): void => {
+    if (--this.#turnsToGather > 0) RESOLVED.then(this.#countTurn);
+    else this.start();
+  };
 
   readonly #onProgress = (octetsLeft: number): void => {
     // Throwing ends the driver's flush, which would else go on writing to a handle that allows it.
     if (this.isStopped && octetsLeft > 0) throw new Error("the wheel is closed");
-    if (this.isStopped) return;
+    if (this.isStopped || octetsLeft === this.#inDriver) return;
+    const octets = this.#inDriver - octetsLeft;
     this.#inDriver = octetsLeft;
-    this.host.onWrite();
+    this.count(octets);
     this.#checkLow();
   };
 

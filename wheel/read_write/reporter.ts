@@ -20,15 +20,11 @@ export class Reporter {
 
   /** `isDeliberate`: the user brought it about, so the console need not hear of it. */
   report(error: WheelError, isDeliberate = false): void {
-    if (this.hasReported(error)) return;
+    if (this.#reported?.has(error)) return;
     (this.#reported ??= new WeakSet()).add(error);
     if (this.onError) guarded(() => this.onError!(error));
     else if (isDeliberate) this.hear(error);
     else this.#logIfUnheard(error);
-  }
-
-  hasReported(error: WheelError): boolean {
-    return this.#reported?.has(error) ?? false;
   }
 
   /** For an error that was heard, but by a handler that only threw it on. */

@@ -1,13 +1,14 @@
-import type { Handle } from "../../driver/driver.ts";
+import type { TlsServerOptions } from "../../driver/device/tls_session.ts";
+import type { Driver, Handle } from "../../driver/driver.ts";
 import type { Filter } from "../../filter/filter.ts";
 import { LineFilter } from "../../filter/line.ts";
 import { nextId } from "../_ids.ts";
+import type { Consumer } from "./input.ts";
 import { Core, type CoreOptions } from "./core.ts";
 import type { WheelOptions } from "./options.ts";
-import { startTls } from "./start_tls.ts";
 
-/** The inside of a wheel, for the other wheels and the roles. */
-export let coreOf: <In, Out>(wheel: ReadWriteWheel<In, Out>) => Core;
+/** The key under which `SendfileWheel` finds the inside of the wheel that it extends. */
+export const CORE: unique symbol = Symbol("core");
 
 const RESOLVED = Promise.resolve();
 
@@ -36,10 +37,6 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   #readable: ReadableStream<In> | undefined;
   #writable: WritableStream<Out> | undefined;
 
-  static {
-    coreOf = (wheel) => wheel.#core;
-  }
-
   /** Makes a wheel. With `onInput`, it starts to read once the current code has run. */
   constructor(options: WheelOptions<In, Out, ReadWriteWheel<In, Out>>) {
     const filter = options.filter ?? new LineFilter() as Filter<unknown, unknown>;
@@ -51,9 +48,34 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
     );
   }
 
-  /** The handle that it writes to, or else reads from. `startTls` changes it. */
+  /** @ignore */
+  protected get [CORE](): unknown {
+    return this.#core;
+  }
+
+  /** The handle that it writes to, or else reads from. A stream is behind an adapter. */
   get handle(): Handle {
-    return this.#core.output.handle ?? this.#core.input.handle!;
+    return (this.#core.output.device ?? this.#core.input.device!).handle;
+  }
+
+  /** The driver. */
+  get driver(): Driver {
+    return this.#core.driver;
+  }
+
+  /** Whether `put` would queue its records. */
+  get isWritable(): boolean {
+    return this.#core.life.output === "open";
+  }
+
+  /** Whether `close`, `destroy`, `abort` or its signal ended it, and not its peer or a fault. */
+  get isClosedByOwner(): boolean {
+    return this.#core.isClosedByOwner;
+  }
+
+  /** Whether it has an `onInput`, or a loop is running over it. */
+  get hasReader(): boolean {
+    return this.#core.input.consumer !== undefined || this.#core.reporter.loops > 0;
   }
 
   /** The filter that reads. */
@@ -112,7 +134,7 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   put(...records: Out[]): boolean {
     const core = this.#core;
     const chunks = this.#outputFilter.put(records);
-    if (!core.isWritable) {
+    if (core.life.output !== "open") {
       core.dropLate(sizeOf(chunks));
       return true;
     }
@@ -126,7 +148,7 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   send(...records: Out[]): Promise<void> {
     const core = this.#core;
     try {
-      if (!core.isWritable) {
+      if (core.life.output !== "open") {
         return core.reporter.offer(
           Promise.reject(core.refusal(sizeOf(this.#outputFilter.put(records)))),
         );
@@ -143,7 +165,7 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
     const core = this.#core;
     if (core.dropped) return core.reporter.offer(Promise.reject(core.dropped));
     return core.reporter.offer(
-      core.state === "closed" ? core.whenClosed() : core.output.whenFlushed(),
+      core.life.isReleased ? core.whenClosed() : core.output.whenFlushed(),
     );
   }
 
@@ -158,6 +180,19 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
     if (!input.isPaused) return;
     input.isPaused = false;
     input.wake();
+  }
+
+  /**
+   * Holds back records, and stops reading, until `work` has settled, whatever `resumeInput` says.
+   * If it rejects, that is reported as a failure of a handler, and the wheel closes.
+   */
+  holdInput(work: PromiseLike<unknown>): void {
+    this.#core.input.hold(work);
+  }
+
+  /** Replaces `onInput`. With `undefined`, the wheel can be iterated instead. */
+  setInputHandler(onInput: ((record: In, wheel: this) => unknown) | undefined): void {
+    this.#core.setConsumer(onInput as Consumer | undefined);
   }
 
   /** Changes both filters. The new one gets the bytes that the old one had not used. */
@@ -179,12 +214,19 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   }
 
   /**
-   * Upgrades a client's TCP connection to TLS, after what is queued. Call it from a handler or a
-   * loop body, where no read is under way. It fails, and closes the wheel, if unread plaintext is
-   * buffered or the handshake fails.
+   * Takes up TLS, after what is queued: as the server if given `cert` and `key`, else as the client.
+   * From this call on, no plaintext becomes a record, and what you `put` is encrypted.
+   *
+   * Call it from a handler or a loop body, where no read is under way. It fails, and closes the
+   * wheel, if unread plaintext is buffered or the handshake fails or takes over `handshakeTimeout`.
    */
-  startTls(options: Deno.StartTlsOptions = {}): Promise<void> {
-    return this.#core.reporter.offer(startTls(this.#core, options));
+  startTls(options: Deno.StartTlsOptions | TlsServerOptions = {}): Promise<void> {
+    return this.#core.reporter.offer(this.#core.startTls(options));
+  }
+
+  /** Stops reading, delivers the whole records that it has read, and ends as if the peer had. */
+  endInput(): void {
+    this.#core.endInput();
   }
 
   /** Stops reading for good, and ends any loop over the wheel. */
@@ -201,15 +243,27 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   close(): Promise<void> {
     const core = this.#core;
     core.reporter.logHeld();
-    if (core.state === "closed") return core.closed;
-    if (core.state === "open") core.isShutByOwner = core.isClosedByOwner = true;
-    core.close(false);
+    if (core.life.isReleased) return core.closed;
+    core.close();
     return core.reporter.offer(core.whenClosed());
+  }
+
+  /**
+   * Closes as a wheel does when its peer has ended: it waits for as long as the peer keeps reading,
+   * and a later `put` is reported and does not throw. For code that shares the wheel with others.
+   */
+  closeWhenFlushed(): void {
+    this.#core.finish();
   }
 
   /** Closes at once. Output that this loses is reported to `onError`. */
   destroy(): void {
-    this.#core.destroy();
+    this.#core.abort();
+  }
+
+  /** Closes at once, and fails with `reason` as the cause, as an aborted `signal` does. */
+  abort(reason: unknown): void {
+    this.#core.abort(reason);
   }
 
   /** Yields records until the peer ends or the wheel closes. Leaving the loop does not close it. */
@@ -231,7 +285,11 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
     };
     reporter.loops++;
     return {
-      next: () => input.pull().then(onRecord, onError),
+      next() {
+        const next = input.pull();
+        if (next instanceof Promise) return next.then(onRecord, onError);
+        return Promise.resolve(next as IteratorYieldResult<In>);
+      },
       return: () => Promise.resolve(leave()),
     };
   }

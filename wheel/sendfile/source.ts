@@ -1,12 +1,15 @@
 /** The part of a file that is to be sent. */
-import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
 import { coded } from "../../driver/_codes.ts";
+import { needDeno, nodeModule } from "../../driver/_runtime.ts";
 import { wheelError } from "../_error.ts";
 
 /** A file, or a part of one. */
 export interface FileRange {
-  /** The file. One that is handed over open stays open, and keeps its position. */
-  file: string | URL | Deno.FsFile;
+  /**
+   * A path, a descriptor from `node:fs`, or a `Deno.FsFile`, which can only be copied. One that is
+   * handed over open keeps its position, and is yours to close once it has been sent.
+   */
+  file: string | URL | number | Deno.FsFile;
   /**
    * The first byte to send.
    *
@@ -22,6 +25,9 @@ export interface FileRange {
   blockSize?: number;
 }
 
+let loaded: typeof import("node:fs") | undefined;
+const fs = () => loaded ??= nodeModule<typeof import("node:fs")>("node:fs");
+
 /**
  * Opening and reading are synchronous, as sendfile(2) is: from the page cache that costs less than
  * a trip to another thread.
@@ -30,17 +36,21 @@ export class Source {
   readonly offset: number;
   readonly size: number;
   readonly blockSize: number | undefined;
-  /** A descriptor that this owns, or the caller's open file. */
+  readonly #isOwned: boolean;
   #file: number | Deno.FsFile | undefined;
 
   /** Throws a `WheelError` for a file that cannot be opened or a range that it does not hold. */
   constructor({ file, offset = 0, size, blockSize }: FileRange) {
-    const isPath = typeof file === "string" || file instanceof URL;
+    const isPath = this.#isOwned = typeof file === "string" || file instanceof URL;
     const name = () => isPath ? JSON.stringify(String(file)) : "a file";
     let total: number;
     try {
+      needDeno("send files");
+      const { constants, openSync } = fs();
       // Without O_NONBLOCK, opening a FIFO would wait for a writer.
-      this.#file = isPath ? openSync(file, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0)) : file;
+      this.#file = isPath
+        ? openSync(file as string | URL, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0))
+        : file as number | Deno.FsFile;
       total = sizeOf(this.#file);
     } catch (error) {
       this.close();
@@ -69,7 +79,7 @@ export class Source {
   /** Returns the count of bytes read, which is 0 at the end of the file. */
   read(buffer: Uint8Array, position: number): number {
     const file = this.#file!;
-    if (typeof file === "number") return readSync(file, buffer, 0, buffer.length, position);
+    if (typeof file === "number") return fs().readSync(file, buffer, 0, buffer.length, position);
     const previous = file.seekSync(0, Deno.SeekMode.Current);
     file.seekSync(position, Deno.SeekMode.Start);
     try {
@@ -80,13 +90,13 @@ export class Source {
   }
 
   close(): void {
-    if (typeof this.#file === "number") closeSync(this.#file);
+    if (this.#isOwned && typeof this.#file === "number") fs().closeSync(this.#file);
     this.#file = undefined;
   }
 }
 
 function sizeOf(file: number | Deno.FsFile): number {
-  const stat = typeof file === "number" ? fstatSync(file) : file.statSync();
+  const stat = typeof file === "number" ? fs().fstatSync(file) : file.statSync();
   if (typeof stat.isFile === "function" ? stat.isFile() : stat.isFile) return stat.size;
   throw coded("EINVAL", "it is not a regular file");
 }

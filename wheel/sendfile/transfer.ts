@@ -1,13 +1,12 @@
 /** Sends one file, by sendfile(2) where it can and by copying where it cannot. */
-import { setImmediate } from "node:timers/promises";
-import { SysRW } from "../../driver/sys_rw.ts";
-import { isNative } from "../_conn.ts";
 import { coded } from "../../driver/_codes.ts";
+import { deferred } from "../../driver/_promises.ts";
+import { nextTurn } from "../../driver/_runtime.ts";
+import type { KernelSocket } from "../../driver/device/kernel_socket.ts";
+import { SysRW } from "../../driver/sys_rw.ts";
 import type { WheelError } from "../_error.ts";
 import type { Core } from "../read_write/core.ts";
 import type { Job, Output } from "../read_write/output.ts";
-import { type Libc, loadLibc } from "./libc.ts";
-import { duplicate, sendBufferSize } from "./socket.ts";
 import type { Source } from "./source.ts";
 
 /** How a file was sent. */
@@ -35,11 +34,10 @@ const MOST_SPARE_BUFFERS = 16;
 
 /** A fresh buffer for each file cost a sixth of the time of copying 1 MiB files. */
 const spareBuffers = new Map<number, Uint8Array[]>([[WAIT_BYTES, []], [COPY_BYTES, []]]);
-const offset = new BigInt64Array(1);
 
 /** Queues an open source on a wheel, and closes it when it is done. */
 export function sendSource(core: Core, source: Source): Promise<SendfileResult> {
-  if (!core.isWritable) {
+  if (core.life.output !== "open") {
     source.close();
     return Promise.reject(core.refusal(source.size));
   }
@@ -50,11 +48,10 @@ export function sendSource(core: Core, source: Source): Promise<SendfileResult> 
 
 class Transfer implements Job {
   readonly operation = "sendfile";
-  readonly result = Promise.withResolvers<SendfileResult>();
+  readonly result = deferred<SendfileResult>();
   remaining: number;
   readonly #source: Source;
   #reason: string | undefined;
-  #closeSocket: (() => void) | undefined;
   #turn = 0;
 
   constructor(source: Source) {
@@ -62,19 +59,24 @@ class Transfer implements Job {
     this.remaining = source.size;
   }
 
-  // `settle` closes both descriptors, and may run during any await. So each loop looks at
-  // `isStopped` before it touches one again: the number may belong to someone else by then.
+  // `settle` closes the file, and may run during any await. So each loop looks at
+  // `isStopped` before it touches the descriptor again: the number may belong to someone else by then.
   async run(output: Output): Promise<void> {
-    const isDirect = isNative(output.handle!) && output.host.driver.constructor === SysRW;
-    this.#reason = await this.#sendfile(output, isDirect);
+    const isPlainDriver = output.host.driver.constructor === SysRW;
+    const isDirect = isPlainDriver && output.device!.copiesWrites;
+    const socket = output.device!.kernelSocket();
+    if (typeof socket === "string") this.#reason = socket;
+    else if (!isPlainDriver) this.#reason = "the wheel's driver is not a SysRW";
+    else if (this.#source.fd === undefined) {
+      this.#reason = "a Deno.FsFile has no descriptor: pass its path";
+    } else this.#reason = await this.#sendfile(output, socket);
     while (this.remaining > 0 && !output.isStopped) {
       const size = await this.#copy(output, this.#source.blockSize ?? COPY_BYTES, isDirect);
-      if (this.#isTurnOver(size)) await setImmediate();
+      if (this.#isTurnOver(size)) await nextTurn();
     }
   }
 
   settle(error?: WheelError): void {
-    this.#closeSocket?.();
     this.#source.close();
     const { size: bytes } = this.#source;
     if (error) this.result.reject(error);
@@ -87,40 +89,24 @@ class Transfer implements Job {
   }
 
   /** Sends it all, or returns why the rest must be copied. */
-  #sendfile(output: Output, isDirect: boolean): Promise<string | undefined> | string {
-    const conn = output.handle as Deno.TcpConn;
-    if ("handshake" in conn) return "the connection uses TLS";
-    const libc = loadLibc();
-    if (typeof libc === "string") return libc;
-    if (!isDirect || conn.localAddr.transport !== "tcp") {
-      return "the wheel is not a SysRW on a plain TCP connection";
-    }
-    if (this.#source.fd === undefined) return "a Deno.FsFile has no descriptor: pass its path";
-    const socket = duplicate(libc, conn);
-    if (socket === undefined) return "the socket's descriptor cannot be had";
-    this.#closeSocket = () => libc.close.call(socket);
-    return this.#pump(output, libc, socket);
-  }
-
-  async #pump(output: Output, libc: Libc, socket: number): Promise<string | undefined> {
+  async #sendfile(output: Output, socket: KernelSocket): Promise<string | undefined> {
     const { fd, blockSize } = this.#source;
-    const block = Math.min(blockSize ?? sendBufferSize(libc, socket) ?? DEFAULT_BLOCK, TURN_BYTES);
+    const block = Math.min(blockSize ?? socket.sendBufferSize() ?? DEFAULT_BLOCK, TURN_BYTES);
     while (this.remaining > 0 && !output.isStopped) {
       const size = Math.min(block, this.remaining);
-      offset[0] = BigInt(this.#position);
-      const sent = libc.sendfile.call(socket, fd!, offset, BigInt(size));
-      const errno = sent < 0 ? libc.errno() : 0;
+      const sent = socket.sendfile(fd!, this.#position, size);
+      const errno = -sent;
       if (sent === 0) throw this.#endsEarly();
       if (errno === EPIPE) throw coded("EPIPE", "Broken pipe");
       if (errno === ECONNRESET) throw coded("ECONNRESET", "Connection reset by peer");
       if (UNSUPPORTED.has(errno)) return `sendfile(2) failed with ${UNSUPPORTED.get(errno)}`;
       if (sent > 0) {
         this.remaining -= sent;
-        output.host.onWrite();
+        output.count(sent);
       }
       // The socket is full. After an error other than EAGAIN, this meets it again, with its name.
       if (sent < size) await this.#copy(output, Math.min(block, WAIT_BYTES), true);
-      if (this.remaining > 0 && this.#isTurnOver(sent)) await setImmediate();
+      if (this.remaining > 0 && this.#isTurnOver(sent)) await nextTurn();
     }
     return undefined;
   }

@@ -1,4 +1,13 @@
-import { closeHandle } from "../_conn.ts";
+import { closeHandle } from "../../driver/_close.ts";
+import { deferred, guarded } from "../../driver/_promises.ts";
+import { needDeno } from "../../driver/_runtime.ts";
+import { TlsHandle } from "../../driver/device/tls_handle.ts";
+import {
+  canWrapInTls,
+  serverSessions,
+  type SessionStarter,
+  type TlsServerOptions,
+} from "../../driver/device/tls_session.ts";
 import { codeOf } from "../../driver/_codes.ts";
 import { type WheelError, wheelError } from "../_error.ts";
 
@@ -19,7 +28,7 @@ export interface ListenOptions {
   /** The path of a Unix socket. */
   path?: string;
   /** Speak TLS, with this certificate chain and key in PEM. */
-  tls?: { cert: string; key: string; alpnProtocols?: string[] };
+  tls?: TlsServerOptions;
   /** Let several processes share the port, on Linux. Deno asks for `--unstable-net`. */
   reusePort?: boolean;
 }
@@ -32,6 +41,10 @@ const BACKLOG = 4096;
 /** A listening socket and its accept loop. */
 export class Acceptor {
   readonly #listener: Deno.Listener;
+  readonly #startTls: SessionStarter | undefined;
+  /** What tells our socket file from one that another listener has put in its place. */
+  readonly #socketFile: string | undefined;
+  readonly #closed = deferred();
   #isPaused = false;
   #isClosed = false;
   #isLooping = false;
@@ -47,8 +60,13 @@ export class Acceptor {
     if (path !== undefined && tls) throw new TypeError("Cannot use TLS on a Unix socket");
     const tcp = { hostname, port, reusePort, tcpBacklog: BACKLOG };
     try {
-      if (path !== undefined) this.#listener = Deno.listen({ transport: "unix", path });
-      else this.#listener = tls ? Deno.listenTls({ ...tcp, ...tls }) : Deno.listen(tcp);
+      needDeno("listen");
+      if (tls && canWrapInTls()) this.#startTls = serverSessions(tls);
+      if (path !== undefined) {
+        this.#listener = Deno.listen({ transport: "unix", path });
+        this.#socketFile = identityOf(path);
+      } else if (tls && !this.#startTls) this.#listener = Deno.listenTls({ ...tcp, ...tls });
+      else this.#listener = Deno.listen(tcp);
     } catch (error) {
       throw wheelError("listen", error, 0, `listen on ${path ?? `${hostname}:${port}`}`);
     }
@@ -59,25 +77,42 @@ export class Acceptor {
     return this.#listener.addr;
   }
 
+  get closed(): Promise<void> {
+    return this.#closed.promise;
+  }
+
   setPaused(isPaused: boolean): void {
     this.#isPaused = isPaused;
     this.#loop();
   }
 
   close(): void {
+    if (this.#isClosed) return;
     this.#isClosed = true;
     clearTimeout(this.#retry);
     closeHandle(this.#listener);
+    // Deno keeps the address until the pending accept has settled.
+    if (!this.#isLooping) this.#freeAddress();
+  }
+
+  #freeAddress(): void {
+    const { path } = this.address as Deno.UnixAddr;
+    // Deno 2.5 leaves the file of a Unix socket behind.
+    if (this.#socketFile && this.#socketFile === identityOf(path)) {
+      guarded(() => Deno.removeSync(path), (error) => this.onError(wheelError("close", error)));
+    }
+    this.#closed.resolve();
   }
 
   async #loop(): Promise<void> {
-    if (this.#isLooping || this.#retry !== undefined) return;
+    if (this.#isLooping || this.#isClosed || this.#retry !== undefined) return;
     this.#isLooping = true;
     while (!this.#isPaused && !this.#isClosed && this.#retry === undefined) {
       let conn: Deno.Conn | undefined;
       try {
         conn = await this.#listener.accept();
         (conn as Partial<Deno.TcpConn>).setNoDelay?.(true);
+        if (this.#startTls) conn = new TlsHandle(conn, this.#startTls) as unknown as Deno.TlsConn;
       } catch (error) {
         closeHandle(conn);
         this.#onAcceptError(error);
@@ -88,6 +123,7 @@ export class Acceptor {
       else this.onSocket(conn);
     }
     this.#isLooping = false;
+    if (this.#isClosed) this.#freeAddress();
   }
 
   #onAcceptError(error: unknown): void {
@@ -102,5 +138,15 @@ export class Acceptor {
       this.#loop();
     }, this.#retryMs);
     if (isFirst) this.onError(wheelError("accept", error));
+  }
+}
+
+function identityOf(path: string): string | undefined {
+  try {
+    const { ino, mtime } = Deno.lstatSync(path);
+    return `${ino} ${mtime?.getTime()}`;
+  } catch {
+    // It is gone, or is an abstract socket, which has no file.
+    return undefined;
   }
 }

@@ -1,4 +1,6 @@
-import { closeHandle, dialedNames } from "../_conn.ts";
+import { closeHandle } from "../../driver/_close.ts";
+import { needDeno } from "../../driver/_runtime.ts";
+import { dialedNames } from "../../driver/device/device.ts";
 import { coded } from "../../driver/_codes.ts";
 import { wheelError } from "../_error.ts";
 import { eitherSignal } from "../../driver/_signals.ts";
@@ -52,6 +54,7 @@ export async function dial(options: ConnectOptions): Promise<Deno.Conn> {
   const interrupt = () => closeHandle(conn);
   signal.addEventListener("abort", interrupt);
   try {
+    needDeno("connect");
     signal.throwIfAborted();
     if (path !== undefined) conn = await Deno.connect({ transport: "unix", path });
     else {

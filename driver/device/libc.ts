@@ -1,9 +1,8 @@
-/** The few calls of Linux's C library that sendfile needs. */
+/** The few calls of Linux's C library that Deno has no counterpart of. */
 
 const CALLS = {
   sendfile: { parameters: ["i32", "i32", "buffer", "u64"], result: "i32" },
-  fcntl: { parameters: ["i32", "i32", "i32"], result: "i32" },
-  close: { parameters: ["i32"], result: "i32" },
+  ioctl: { parameters: ["i32", "u32", "buffer"], result: "i32" },
   getsockname: { parameters: ["i32", "buffer", "buffer"], result: "i32" },
   getpeername: { parameters: ["i32", "buffer", "buffer"], result: "i32" },
   getsockopt: { parameters: ["i32", "i32", "i32", "buffer", "buffer"], result: "i32" },
@@ -19,7 +18,7 @@ let loaded: Libc | string | undefined;
 
 /** Returns the library, or why it cannot be had. It never prompts for permission. */
 export function loadLibc(): Libc | string {
-  if (Deno.build.os !== "linux") return "sendfile(2) is used only on Linux";
+  if (globalThis.Deno?.build.os !== "linux") return "sendfile(2) is used only by Deno on Linux";
   const status = Deno.permissions.querySync?.({ name: "ffi" });
   if (status?.state !== "granted" || status.partial) return "FFI permission is not granted";
   return loaded ??= open();

@@ -1,0 +1,23 @@
+/** What the runtime can do. Nothing here is looked up until it is needed. */
+import { coded } from "./_codes.ts";
+
+/** Throws unless this is Deno. `action` reads like "listen". */
+export function needDeno(action: string): void {
+  if (globalThis.Deno) return;
+  const advice = "open a socket or stream yourself, and pass it as a handle";
+  throw coded("ENOTSUP", `only Deno can ${action}: elsewhere, ${advice}`);
+}
+
+/** A `node:` module. Unlike an import, it leaves nothing for a browser's bundler to resolve. */
+export function nodeModule<Module>(name: `node:${string}`): Module {
+  const { process } = globalThis as { process?: { getBuiltinModule?(name: string): unknown } };
+  const module = process?.getBuiltinModule?.(name);
+  if (module) return module as Module;
+  throw coded("ENOTSUP", `this runtime has no ${name}`);
+}
+
+/** Resolves once the event loop has had a turn. */
+export function nextTurn(): Promise<void> {
+  const { setImmediate = setTimeout } = globalThis as { setImmediate?(call: () => void): unknown };
+  return new Promise((resolve) => setImmediate(() => resolve()));
+}

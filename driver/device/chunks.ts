@@ -1,0 +1,50 @@
+/** Chunks that a device has produced, waiting to be copied into a reader's buffer. */
+import { deferred } from "../_promises.ts";
+
+/** A stream takes a whole chunk or none, so smaller writes are what shows its progress. */
+export const MOST_STREAM_WRITE = 65536;
+
+export class Chunks {
+  size = 0;
+  readonly #chunks: Uint8Array[] = [];
+
+  push(chunk: unknown): void {
+    if (!(chunk instanceof Uint8Array)) {
+      throw new TypeError(`the stream gave a chunk of type ${typeof chunk}, not a Uint8Array`);
+    }
+    if (chunk.length > 0) this.#chunks.push(chunk);
+    this.size += chunk.length;
+  }
+
+  /** Moves as much as fits, and returns the count. */
+  moveTo(buffer: Uint8Array): number {
+    const chunks = this.#chunks;
+    let count = 0, used = 0;
+    for (; used < chunks.length && count + chunks[used].length <= buffer.length; used++) {
+      buffer.set(chunks[used], count);
+      count += chunks[used].length;
+    }
+    chunks.splice(0, used);
+    if (chunks.length > 0) {
+      buffer.set(chunks[0].subarray(0, buffer.length - count), count);
+      chunks[0] = chunks[0].subarray(buffer.length - count);
+      count = buffer.length;
+    }
+    this.size -= count;
+    return count;
+  }
+}
+
+/** Lets calls sleep until something about a device has changed, and then look again. */
+export class Change {
+  #next: ReturnType<typeof deferred<void>> | undefined;
+
+  wait(): Promise<void> {
+    return (this.#next ??= deferred()).promise;
+  }
+
+  readonly notify = (): void => {
+    this.#next?.resolve();
+    this.#next = undefined;
+  };
+}

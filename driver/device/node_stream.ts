@@ -1,0 +1,61 @@
+/** A Node stream as a handle. It has only the methods that its stream can serve. */
+import type { Duplex } from "node:stream";
+import { coded } from "../_codes.ts";
+import type { Handle } from "../driver.ts";
+import { Change, Chunks, MOST_STREAM_WRITE } from "./chunks.ts";
+
+export function nodeStreamHandle(stream: Duplex, reads: boolean, writes: boolean): Handle {
+  const { process } = globalThis as { process?: { stdout: unknown; stderr: unknown } };
+  const staysOpen = "fd" in stream && (stream === process?.stdout || stream === process?.stderr);
+  const unread = new Chunks();
+  const change = new Change();
+  let failure: unknown;
+  const fault = () => failure ?? stream.errored ?? coded("ECONNRESET", "the stream was destroyed");
+  stream.on("error", (error) => failure ??= error);
+  for (const event of ["error", "close", "end"]) stream.on(event, change.notify);
+  // Else the peer's end of file would end our output too.
+  stream.allowHalfOpen = true;
+
+  /** Node never calls back a write that was under way when its stream was destroyed. */
+  async function finished(start: (done: (error?: Error | null) => void) => void): Promise<void> {
+    let outcome: Error | null | undefined;
+    start((error = null) => {
+      outcome = error;
+      change.notify();
+    });
+    while (outcome === undefined && !stream.destroyed) await change.wait();
+    if (outcome !== null) throw failure ?? outcome ?? fault();
+  }
+
+  async function read(buffer: Uint8Array): Promise<number | null> {
+    while (unread.size === 0) {
+      const chunk = stream.read();
+      if (chunk !== null) unread.push(chunk);
+      else if (stream.readableEnded) return null;
+      else if (stream.destroyed) throw fault();
+      else await change.wait();
+    }
+    return unread.moveTo(buffer);
+  }
+
+  async function write(bytes: Uint8Array): Promise<number> {
+    const piece = bytes.subarray(0, MOST_STREAM_WRITE);
+    await finished((done) => stream.write(piece, done));
+    return piece.length;
+  }
+
+  if (reads) stream.on("readable", change.notify);
+  return {
+    read: reads ? read : undefined,
+    write: writes ? write : undefined,
+    async closeWrite() {
+      if (writes && !staysOpen && !stream.writableFinished) {
+        await finished((done) => stream.end(done));
+      }
+    },
+    close() {
+      if (!staysOpen) stream.destroy();
+      change.notify();
+    },
+  };
+}

@@ -1,0 +1,80 @@
+/** Tells what kind of device each of a wheel's handles is. */
+import type { Duplex } from "node:stream";
+import type { Handle, HandleLike, StreamPair } from "../driver.ts";
+import { Device, SocketDevice, TlsDevice } from "./device.ts";
+import { MemoryHandle } from "./memory.ts";
+import { nodeStreamHandle } from "./node_stream.ts";
+import { TlsHandle } from "./tls_handle.ts";
+import { webStreamHandle } from "./web_stream.ts";
+
+export interface Handles {
+  handle?: HandleLike;
+  inputHandle?: HandleLike;
+  outputHandle?: HandleLike;
+}
+
+/** Returns the device to read and the one to write, which may be the same. It throws for no handle. */
+export function openDevices(
+  { handle, inputHandle, outputHandle }: Handles,
+): [input: Device | undefined, output: Device | undefined] {
+  if (handle != null && !canRead(handle) && !canWrite(handle)) throw refusal("handle", handle);
+  if (inputHandle != null && !canRead(inputHandle)) throw refusal("inputHandle", inputHandle);
+  if (outputHandle != null && !canWrite(outputHandle)) throw refusal("outputHandle", outputHandle);
+  const input = inputHandle === undefined && canRead(handle) ? handle : inputHandle;
+  const output = outputHandle === undefined && canWrite(handle) ? handle : outputHandle;
+  if (!input && !output) {
+    throw new TypeError('Cannot make a wheel without a "handle" to read or write');
+  }
+  if (input === output) {
+    const device = deviceOf(input!, true, true);
+    return [device, device];
+  }
+  return [
+    input ? deviceOf(input, true, false) : undefined,
+    output ? deviceOf(output, false, true) : undefined,
+  ];
+}
+
+function deviceOf(given: HandleLike, reads: boolean, writes: boolean): Device {
+  if (has(given, "pipe") && has(given, "on")) {
+    return new Device(nodeStreamHandle(given as Duplex, reads, writes), "after its peer");
+  }
+  if (!has(given, "read") && !has(given, "write")) {
+    const { readable = given, writable = given } = given as Partial<StreamPair>;
+    const handle = webStreamHandle(
+      reads ? readable as StreamPair["readable"] : undefined,
+      writes ? writable as StreamPair["writable"] : undefined,
+    );
+    return new Device(handle, "after its peer");
+  }
+  if (given instanceof TlsHandle) return new TlsDevice(given, deviceOf(given.carrier, true, true));
+  if ("remoteAddr" in given && "closeWrite" in given) {
+    return "handshake" in given
+      ? new TlsDevice(given as Deno.TlsConn)
+      : new SocketDevice(given as Deno.Conn);
+  }
+  return new Device(given as Handle, given instanceof MemoryHandle ? "after its end" : "at once");
+}
+
+function has(value: unknown, method: string): boolean {
+  return typeof (value as Record<string, unknown> | undefined)?.[method] === "function";
+}
+
+function canRead(value: unknown): boolean {
+  return has(value, "read") || has(value, "getReader") ||
+    (!has(value, "write") && has((value as StreamPair | undefined)?.readable, "getReader"));
+}
+
+function canWrite(value: unknown): boolean {
+  return has(value, "write") || has(value, "getWriter") ||
+    (!has(value, "read") && has((value as StreamPair | undefined)?.writable, "getWriter"));
+}
+
+function refusal(option: keyof Handles, value: unknown): TypeError {
+  const kind = typeof value === "object" ? value!.constructor?.name ?? "object" : typeof value;
+  const verb = { handle: "read or written", inputHandle: "read", outputHandle: "written" }[option];
+  const advice = has(value, "then")
+    ? "await it first"
+    : `give a Deno connection or file, a Web Stream or a Node stream that can be ${verb}`;
+  return new TypeError(`Cannot use a value of type ${kind} as "${option}": ${advice}`);
+}
