@@ -1,29 +1,52 @@
 /** Conversions between bytes and text, shaped by what each costs on Deno. */
-import { Buffer } from "node:buffer";
+import { builtin } from "./_builtin.ts";
+import type { Bytes } from "./filter.ts";
 
-export const EMPTY: Uint8Array = new Uint8Array(0);
+export const EMPTY: Bytes = new Uint8Array(0);
 
 const encoder = new TextEncoder();
+
+// Text is made from code units in JavaScript, or by `Buffer`, which is up to fifty times as fast on
+// long text. Loading `Buffer` takes Deno 30 ms, so it waits until a program has shown the need.
 type Slice = (this: Uint8Array, start: number, end: number) => string;
-const { latin1Slice, ucs2Slice } = Buffer.prototype as unknown as Record<string, Slice>;
+type Slices = { latin1Slice?: Slice; ucs2Slice?: Slice };
+let slices: Slices = {};
+let unitsBeforeLoading = 65536;
 
-/** One character a byte. `TextDecoder` cannot do this: its "latin1" is Windows-1252. */
-export function latin1(bytes: Uint8Array, start = 0, end: number = bytes.length): string {
-  return latin1Slice.call(bytes, start, end);
-}
-
+const SHORT_UNITS = 32;
+const ARGUMENTS_AT_ONCE = 4096;
 const argumentLists: number[][] = Array.from(
-  { length: 33 },
+  { length: SHORT_UNITS + 1 },
   (_, size) => Array.from({ length: size }, () => 0),
 );
 
-/** The first `count` code units as a string. `bytes` views the same memory as `units`. */
-export function utf16(units: Uint16Array, bytes: Uint8Array, count: number): string {
-  if (count >= argumentLists.length) return ucs2Slice.call(bytes, 0, count * 2);
-  // A short string is made sooner without leaving JavaScript.
+/** A short string is made sooner without leaving JavaScript. */
+function shortText(units: Uint16Array, count: number): string {
   const codes = argumentLists[count];
   for (let index = 0; index < count; index++) codes[index] = units[index];
   return String.fromCharCode.apply(null, codes);
+}
+
+function portableText(units: Uint8Array | Uint16Array): string {
+  if (unitsBeforeLoading > 0 && (unitsBeforeLoading -= units.length) <= 0) {
+    slices = builtin<{ Buffer: { prototype: Slices } }>("node:buffer")?.Buffer.prototype ?? {};
+  }
+  let text = "";
+  for (let at = 0; at < units.length; at += ARGUMENTS_AT_ONCE) {
+    text += Reflect.apply(String.fromCharCode, null, units.subarray(at, at + ARGUMENTS_AT_ONCE));
+  }
+  return text;
+}
+
+/** One character a byte. `TextDecoder` cannot do this: its "latin1" is Windows-1252. */
+export function latin1(bytes: Uint8Array, start = 0, end: number = bytes.length): string {
+  return slices.latin1Slice?.call(bytes, start, end) ?? portableText(bytes.subarray(start, end));
+}
+
+/** The first `count` code units as a string. `bytes` views the same memory as `units`. */
+export function utf16(units: Uint16Array, bytes: Uint8Array, count: number): string {
+  if (count <= SHORT_UNITS) return shortText(units, count);
+  return slices.ucs2Slice?.call(bytes, 0, count * 2) ?? portableText(units.subarray(0, count));
 }
 
 // A new ArrayBuffer costs about a microsecond and a view a twentieth of that, so short output is
@@ -40,14 +63,14 @@ function reserve(size: number): void {
 }
 
 /** Zeroed bytes that may share their `ArrayBuffer` with other output. */
-export function allocate(size: number): Uint8Array {
+export function allocate(size: number): Bytes {
   if (size > POOLED_BYTES) return new Uint8Array(size);
   reserve(size);
   return slab.subarray(used, used += size);
 }
 
 /** UTF-8 that may share its `ArrayBuffer` with other output. */
-export function utf8(text: string): Uint8Array {
+export function utf8(text: string): Bytes {
   const length = text.length;
   if (length * 3 > POOLED_BYTES) return encoder.encode(text);
   reserve(length * 3);
@@ -63,7 +86,7 @@ export function utf8(text: string): Uint8Array {
 }
 
 /** One byte a character, then `tail`. It may share its `ArrayBuffer` with other output. */
-export function fromLatin1(text: string, tail: Uint8Array = EMPTY): Uint8Array {
+export function fromLatin1(text: string, tail: Uint8Array = EMPTY): Bytes {
   const bytes = allocate(text.length + tail.length);
   // ASCII is its own UTF-8, and the encoder copies a joined string sooner than a loop can walk it.
   const ascii = text.length > 32 ? encoder.encodeInto(text, bytes) : undefined;
@@ -75,7 +98,7 @@ export function fromLatin1(text: string, tail: Uint8Array = EMPTY): Uint8Array {
 }
 
 /** One chunk is returned as it is. A short result may share its `ArrayBuffer`. */
-export function concat(chunks: readonly Uint8Array[]): Uint8Array {
+export function concat(chunks: readonly Uint8Array[]): Bytes {
   if (chunks.length <= 1) return chunks[0] ?? EMPTY;
   let size = 0;
   for (const chunk of chunks) size += chunk.length;

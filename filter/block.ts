@@ -13,7 +13,7 @@
 import { allocate } from "./_bytes.ts";
 import { limitOf, MAX_MESSAGE_BYTES, overLimit } from "./_limits.ts";
 import { ByteFilter } from "./byte_filter.ts";
-import { FilterError } from "./filter.ts";
+import { type Bytes, FilterError } from "./filter.ts";
 import type { InputBuffer } from "./input_buffer.ts";
 
 /** Options of {@linkcode BlockFilter}. */
@@ -41,7 +41,7 @@ export interface BlockFilterOptions {
 }
 
 /** Reads and writes fixed-size or length-prefixed blocks. */
-export class BlockFilter extends ByteFilter<Uint8Array> {
+export class BlockFilter extends ByteFilter<Bytes> {
   readonly #blockSize: number;
   readonly #prefixBytes: number;
   readonly #littleEndian: boolean;
@@ -64,7 +64,7 @@ export class BlockFilter extends ByteFilter<Uint8Array> {
   }
 
   /** Removes one block from the input. */
-  protected decode(input: InputBuffer): Uint8Array | undefined {
+  protected decode(input: InputBuffer): Bytes | undefined {
     const width = this.#prefixBytes;
     if (input.length < width) return undefined;
     const bytes = input.peek();

@@ -22,7 +22,7 @@
  * @module
  */
 import { quote, snippetOf } from "./_bytes.ts";
-import { Filter, FilterError } from "./filter.ts";
+import { type Bytes, Filter, FilterError } from "./filter.ts";
 import { InputBuffer } from "./input_buffer.ts";
 
 /**
@@ -43,8 +43,8 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
   /** Returns the bytes of one record, in one chunk or several. */
   protected abstract encode(record: Out): Uint8Array | Uint8Array[];
 
-  /** Buffers input without parsing it. */
-  getOneStart(chunks: Iterable<Uint8Array>): void {
+  /** Buffers input without parsing it. The chunks are not copied: never write to one again. */
+  getOneStart(chunks: Iterable<Uint8Array> = []): void {
     for (const chunk of chunks) this.#input.push(chunk);
   }
 
@@ -74,7 +74,7 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
   }
 
   /** Turns records into bytes. */
-  put(records: Iterable<Out>): Uint8Array[] {
+  put(records: Iterable<Out>): Bytes[] {
     if (typeof records === "string") {
       throw new TypeError("Cannot take a string for a list of records: write put([text])");
     }
@@ -88,7 +88,7 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
   }
 
   /** Returns the bytes that are not yet in a record. */
-  getPending(): Uint8Array[] {
+  getPending(): Bytes[] {
     return this.#input.length === 0 ? [] : [this.#input.peek()];
   }
 

@@ -13,6 +13,13 @@
  * @module
  */
 
+/**
+ * A `Uint8Array`, as filters give it out. Its kind of buffer is left open, so that it passes to
+ * `Blob`, `crypto.subtle` and the like, and a plain `Uint8Array` can still stand in for it.
+ */
+// deno-lint-ignore no-explicit-any -- No other type argument is assignable both ways.
+export type Bytes = Uint8Array<any>;
+
 /** Input that a filter cannot read, or a record that it cannot write. */
 export class FilterError extends Error {
   /** The name of the class. */
@@ -44,7 +51,7 @@ export class FilterError extends Error {
  * @typeParam Out The records that it writes.
  * @typeParam Raw What it reads them from and writes them to.
  */
-export abstract class Filter<In, Out = In, Raw = Uint8Array> {
+export abstract class Filter<In, Out = In, Raw = Bytes> {
   readonly #options: unknown[];
   #deferred: { error: unknown } | undefined;
 
@@ -53,8 +60,11 @@ export abstract class Filter<In, Out = In, Raw = Uint8Array> {
     this.#options = options;
   }
 
-  /** Buffers input without parsing it. */
-  abstract getOneStart(chunks: Iterable<Raw>): void;
+  /**
+   * Buffers input without parsing it. The chunks are kept, not copied, and records may be views of
+   * them: never write to one again. To read into one buffer again and again, pass a `slice()`.
+   */
+  abstract getOneStart(chunks?: Iterable<Raw>): void;
 
   /** Parses one record and no further. Returns `undefined` when there is not enough input. */
   abstract getOne(): In | undefined;
@@ -65,7 +75,10 @@ export abstract class Filter<In, Out = In, Raw = Uint8Array> {
   /** Returns exactly the input that is not yet in a record, and keeps it. */
   abstract getPending(): Raw[];
 
-  /** Buffers input and returns every complete record. A fault after them is thrown next time. */
+  /**
+   * Buffers input and returns every complete record. A fault after them is thrown next time. The
+   * chunks are kept, not copied: never write to one again, or else pass a `slice()`.
+   */
   get(chunks: Iterable<Raw>): In[] {
     this.getOneStart(chunks);
     this.throwDeferred();

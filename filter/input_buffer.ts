@@ -13,6 +13,7 @@
  * @module
  */
 import { EMPTY } from "./_bytes.ts";
+import type { Bytes } from "./filter.ts";
 
 /**
  * Unread bytes, held in one piece. Pushing and searching take linear time in all, however small
@@ -59,7 +60,7 @@ export class InputBuffer {
   }
 
   /** Returns a view of all unread bytes, and leaves them unread. */
-  peek(): Uint8Array {
+  peek(): Bytes {
     const bytes = this.#bytes;
     return this.length === bytes.length ? bytes : bytes.subarray(this.#start, this.#end);
   }
@@ -89,7 +90,7 @@ export class InputBuffer {
   }
 
   /** Removes the next `count` bytes and returns a view of them. */
-  take(count: number): Uint8Array {
+  take(count: number): Bytes {
     const taken = this.#bytes.subarray(this.#start, this.#start + count);
     this.skip(count);
     return taken;

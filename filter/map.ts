@@ -15,7 +15,7 @@
  * @module
  */
 import { Queue } from "./_queue.ts";
-import { Filter } from "./filter.ts";
+import { type Bytes, Filter } from "./filter.ts";
 
 /** Options of {@linkcode MapFilter}. */
 export interface MapFilterOptions<In, Out, Raw> {
@@ -26,7 +26,7 @@ export interface MapFilterOptions<In, Out, Raw> {
 }
 
 /** Maps each item to one record. An item whose function throws is consumed, and the rest go on. */
-export class MapFilter<In, Out = In, Raw = Uint8Array> extends Filter<In, Out, Raw> {
+export class MapFilter<In, Out = In, Raw = Bytes> extends Filter<In, Out, Raw> {
   readonly #functions: MapFilterOptions<In, Out, Raw>;
   readonly #pending = new Queue<Raw>();
 
@@ -40,7 +40,7 @@ export class MapFilter<In, Out = In, Raw = Uint8Array> extends Filter<In, Out, R
   }
 
   /** Buffers items without mapping them. */
-  getOneStart(chunks: Iterable<Raw>): void {
+  getOneStart(chunks: Iterable<Raw> = []): void {
     for (const chunk of chunks) this.#pending.push(chunk);
   }
 

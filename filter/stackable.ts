@@ -11,7 +11,7 @@
  *
  * @module
  */
-import { Filter } from "./filter.ts";
+import { type Bytes, Filter } from "./filter.ts";
 
 /**
  * Two or three filters as one, listed from the wire inward. A stack can be a layer of another.
@@ -19,7 +19,7 @@ import { Filter } from "./filter.ts";
  * @typeParam Lower The records of the first layer.
  * @typeParam Middle The records of the second layer of three.
  */
-export class StackableFilter<In, Out = In, Raw = Uint8Array, Lower = unknown, Middle = unknown>
+export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle = unknown>
   extends Filter<In, Out, Raw> {
   readonly #layers: Filter<unknown, unknown, unknown>[];
   /** How many layers, from the wire inward, have been told that their input has ended. */
@@ -40,7 +40,7 @@ export class StackableFilter<In, Out = In, Raw = Uint8Array, Lower = unknown, Mi
   }
 
   /** Buffers input in the first layer. */
-  getOneStart(chunks: Iterable<Raw>): void {
+  getOneStart(chunks: Iterable<Raw> = []): void {
     this.#layers[0].getOneStart(chunks);
   }
 

@@ -9,10 +9,11 @@
  *
  * @module
  */
+import type { Bytes } from "./filter.ts";
 import { MapFilter } from "./map.ts";
 
 /** Passes chunks through as they come, but for empty ones. */
-export class StreamFilter extends MapFilter<Uint8Array> {
+export class StreamFilter extends MapFilter<Bytes> {
   /** Makes a stream filter. */
   constructor() {
     super({ get: (chunk) => checked(chunk).length > 0 ? chunk : undefined, put: checked });

@@ -9,7 +9,18 @@ import {
   MapFilter,
   StackableFilter,
 } from "../../mod.ts";
-import { eachByte, feed, latin1, readAll, textOf, utf8 } from "../support/bytes.ts";
+import * as conversions from "../../filter/_bytes.ts";
+import {
+  eachByte,
+  feed,
+  latin1,
+  latin1Of,
+  pattern,
+  readAll,
+  textOf,
+  utf8,
+} from "../support/bytes.ts";
+import { DENO, output } from "../support/process.ts";
 
 Deno.test("LineFilter reads LF and CRLF, keeps a lone CR, and gives the last line at the end", () => {
   const wire = utf8("a\nb\r\n\nc\rd\né");
@@ -133,4 +144,19 @@ Deno.test("two easy mistakes are errors: a decoder that removes nothing, and a s
   }
   assert.throws(() => new Stuck().get([Uint8Array.of(1)]), /removed no input/);
   assert.throws(() => new LineFilter().put("abc"), /put\(\[text\]\)/);
+});
+
+Deno.test("output passes to Web APIs with no cast, and filters of plain Uint8Array still check", () =>
+  output([DENO, "check", "--quiet", "tests/filter/typed_program.ts"]).then(() => {}));
+
+Deno.test("text is made from bytes the same before and after the fast path has loaded", () => {
+  const bytes = pattern(20000);
+  const units = new Uint16Array(bytes.buffer);
+  for (let round = 0; round < 8; round++) {
+    assert.equal(conversions.latin1(bytes, 3, 19000), latin1Of(bytes.subarray(3, 19000)));
+    assert.equal(
+      conversions.utf16(units, bytes, 9000),
+      String.fromCharCode(...units.slice(0, 9000)),
+    );
+  }
 });

@@ -1,0 +1,65 @@
+// A user's program that must pass `deno check` with no cast. It is checked, and never run.
+import {
+  BlockFilter,
+  ByteFilter,
+  encodeStream,
+  Filter,
+  type InputBuffer,
+  LineFilter,
+  MapFilter,
+  StackableFilter,
+  StreamFilter,
+} from "../../mod.ts";
+
+// Filters whose authors know only the plain `Uint8Array`.
+class Single extends ByteFilter<Uint8Array> {
+  protected decode(input: InputBuffer): Uint8Array {
+    return input.take(1);
+  }
+  protected encode(record: Uint8Array): Uint8Array {
+    return record;
+  }
+}
+class Framed extends LineFilter {
+  override put(lines: Iterable<string>): Uint8Array[] {
+    return super.put(lines);
+  }
+  override getOneStart(chunks: Iterable<Uint8Array>): void {
+    super.getOneStart(chunks);
+  }
+}
+class Bare extends Filter<string> {
+  getOneStart(_chunks: Iterable<Uint8Array>): void {}
+  getOne = (): string | undefined => undefined;
+  put = (_records: Iterable<string>): Uint8Array[] => [];
+  getPending = (): Uint8Array[] => [];
+}
+
+export async function program(plain: Uint8Array) {
+  const filters: Filter<string, string, Uint8Array>[] = [
+    new Framed(),
+    new Bare(),
+    new LineFilter(),
+  ];
+  const anyFilter: Filter<string> = filters[0];
+  const numbers = new MapFilter({
+    get: (line: string) => Number(line),
+    put: (n: number) => `${n}`,
+  });
+  const stack = new StackableFilter(new LineFilter(), numbers);
+  new StackableFilter(new Single(), new BlockFilter(), new Bare()).getOneStart();
+  new LineFilter().put(["a"]).push(plain);
+
+  new Blob(anyFilter.put(["a"]));
+  new Blob(stack.put([1]));
+  new Blob(new Single().put([plain]));
+  new Blob(new StreamFilter().put([plain]));
+  new Blob(new BlockFilter().get([plain]));
+  new Blob(new LineFilter().getPending());
+  await crypto.subtle.digest("SHA-256", new LineFilter().put(["a"])[0]);
+  encodeStream(new LineFilter()).readable.pipeThrough(new CompressionStream("gzip"));
+  encodeStream(stack).readable.pipeThrough(new CompressionStream("gzip"));
+
+  // @ts-expect-error Output is still bytes.
+  new LineFilter().put(["a"])[0].toUpperCase();
+}
