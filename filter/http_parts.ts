@@ -12,7 +12,7 @@
  *
  * @module
  */
-import { Filter } from "./filter.ts";
+import { type Bytes, Filter } from "./filter.ts";
 import type { HttpError } from "./http/error.ts";
 import { Conversation } from "./http/exchanges.ts";
 import { HttpEnd, HttpRequest, HttpResponse } from "./http/message.ts";
@@ -22,7 +22,7 @@ import { HttpWriter } from "./http/writer.ts";
 export { HttpEnd } from "./http/message.ts";
 
 /** A head (a message whose body is empty), a piece of its body, or its end. */
-export type HttpPart = HttpRequest | HttpResponse | Uint8Array | HttpEnd;
+export type HttpPart = HttpRequest | HttpResponse | Bytes | HttpEnd;
 
 /**
  * The parser of `SimpleHttpFilter` without the buffering. Data comes in the pieces that it arrived
@@ -42,8 +42,8 @@ export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
     this.#writer = new HttpWriter(this.#parser.conversation);
   }
 
-  /** Buffers input without parsing it. */
-  getOneStart(chunks: Iterable<Uint8Array>): void {
+  /** Buffers input without parsing it. The chunks are not copied: never write to one again. */
+  getOneStart(chunks: Iterable<Uint8Array> = []): void {
     for (const chunk of chunks) this.#parser.input.push(chunk);
   }
 
@@ -55,7 +55,7 @@ export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
   }
 
   /** Writes parts, and throws if they are out of order or do not match the Content-Length. */
-  put(parts: Iterable<HttpPart>): Uint8Array[] {
+  put(parts: Iterable<HttpPart>): Bytes[] {
     const writer = this.#writer;
     return writer.atomically((out) => {
       for (const part of parts) {
@@ -70,7 +70,7 @@ export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
   }
 
   /** Returns the bytes that are not yet in a part. */
-  getPending(): Uint8Array[] {
+  getPending(): Bytes[] {
     const { input } = this.#parser;
     return input.length === 0 ? [] : [input.peek()];
   }

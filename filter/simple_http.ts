@@ -13,7 +13,7 @@
  */
 import { concat, utf8 } from "./_bytes.ts";
 import { USER_AGENT } from "./_version.ts";
-import { Filter } from "./filter.ts";
+import { type Bytes, Filter } from "./filter.ts";
 import type { HttpError } from "./http/error.ts";
 import { Conversation } from "./http/exchanges.ts";
 import { HttpMessage, HttpRequest, HttpResponse } from "./http/message.ts";
@@ -130,8 +130,8 @@ export class SimpleHttpFilter extends Filter<
     }
   }
 
-  /** Buffers input without parsing it. */
-  getOneStart(chunks: Iterable<Uint8Array>): void {
+  /** Buffers input without parsing it. The chunks are not copied: never write to one again. */
+  getOneStart(chunks: Iterable<Uint8Array> = []): void {
     for (const chunk of chunks) this.#reader.parser.input.push(chunk);
   }
 
@@ -145,7 +145,7 @@ export class SimpleHttpFilter extends Filter<
    * Writes messages as they are, adding only missing framing. The answer to a HEAD that this filter
    * read goes without its body. Raw data in a row becomes the body of one message.
    */
-  put(records: Iterable<HttpRequest | HttpResponse | Uint8Array | string>): Uint8Array[] {
+  put(records: Iterable<HttpRequest | HttpResponse | Uint8Array | string>): Bytes[] {
     return this.#writer.atomically((out) => {
       const raw: (Uint8Array | string)[] = [];
       for (const record of records) {
@@ -193,7 +193,7 @@ export class SimpleHttpFilter extends Filter<
   }
 
   /** Returns the bytes that are not yet in a message. */
-  getPending(): Uint8Array[] {
+  getPending(): Bytes[] {
     return this.#reader.pending();
   }
 

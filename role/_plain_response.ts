@@ -1,5 +1,5 @@
+import { HttpResponse } from "../filter/http/message.ts";
 import { REASONS } from "../filter/http/reasons.ts";
-import { HttpResponse } from "../filter/simple_http.ts";
 
 /** A short answer in plain text. No browser may take it for a page, whatever `detail` quotes. */
 export function plainResponse(

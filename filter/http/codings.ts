@@ -1,6 +1,5 @@
 /** Compression, as a transfer coding or as a content coding. */
-import { kMaxLength } from "node:buffer";
-import zlib from "node:zlib";
+import { builtin } from "../_builtin.ts";
 import { concat, latin1 } from "../_bytes.ts";
 import { bodyTooLarge, HttpError, type HttpErrorCode } from "./error.ts";
 import { compress, uncompress } from "./lzw.ts";
@@ -8,78 +7,138 @@ import { compress, uncompress } from "./lzw.ts";
 /** Each layer may cost a whole body's worth of work, so their number is capped. */
 export const MOST_CODINGS = 5;
 
+/** A frame costs as much to set up as thousands of bytes cost to decode. */
+const MOST_ZSTD_FRAMES = 16384;
+/** This much of a body is tried, to see whether it is brotli. */
+const SAMPLE_BYTES = 256;
+
 interface Coding {
   readonly failure: HttpErrorCode;
   /** Returns `undefined` if the output would pass `limit`. */
   undo(input: Uint8Array, limit: number): Uint8Array | undefined;
   /** Present on those that are transfer codings too. */
   apply?(input: Uint8Array): Uint8Array;
+  /** Whether a coded body could start so. Present where that can be told. */
+  mayStart?(start: Uint8Array): boolean;
 }
 
-type ZlibCall = (input: Uint8Array, options: { maxOutputLength: number; info: true }) => unknown;
+type ZlibName = `${"gzip" | "gunzip" | "deflate" | "inflate" | "inflateRaw" | Decompress}Sync`;
+type Decompress = `${"brotli" | "zstd"}Decompress`;
+type ZlibCall = (input: Uint8Array, options: object) => {
+  buffer: Uint8Array;
+  engine: { bytesWritten: number };
+};
 
-/**
- * @param padded Deno's brotli and zstd return what they have when their input stops short. Given a
- * byte more, a whole stream leaves it unread and one that was cut does not.
- */
-function withZlib(
-  call: ZlibCall,
-  input: Uint8Array,
-  limit: number,
-  padded = false,
-): Uint8Array | undefined {
-  let result: { buffer: Uint8Array; engine: { bytesWritten: number } };
+/** The output of one call, and how much input it used. It is `undefined` past `limit`. */
+function zlib(name: ZlibName, input: Uint8Array, limit = Infinity, options?: object) {
+  const call = builtin<Partial<Record<ZlibName, ZlibCall>>>("node:zlib")?.[name];
+  if (call === undefined) throw lacking(name);
+  const { kMaxLength } = builtin<{ kMaxLength: number }>("node:buffer")!;
   try {
     const maxOutputLength = Math.min(limit + 1, kMaxLength);
-    result = call(padded ? concat([input, Uint8Array.of(0)]) : input, {
-      maxOutputLength,
-      info: true,
-    }) as typeof result;
+    const { buffer, engine } = call(input, { ...options, maxOutputLength, info: true });
+    if (buffer.length > limit) return undefined;
+    const output = new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.length);
+    return { output, used: engine.bytesWritten };
   } catch (error) {
-    if ((error as { code?: string }).code === "ERR_BUFFER_TOO_LARGE") return undefined;
-    throw error;
+    const { code } = error as { code?: string };
+    if (code === "ERR_BUFFER_TOO_LARGE") return undefined;
+    // Deno 2.5 has the function for zstd, and nothing behind it.
+    throw error instanceof TypeError && code === undefined ? lacking(name) : error;
   }
-  const { buffer, engine: { bytesWritten } } = result;
-  if (bytesWritten > input.length) throw new Error("unexpected end of file");
-  if (bytesWritten < input.length) {
-    const context = latin1(input, bytesWritten, Math.min(input.length, bytesWritten + 80));
-    throw new HttpError(
-      "TRAILING_DATA",
-      "Cannot read data after the end of a compressed body",
-      context,
-    );
-  }
-  return buffer.length > limit
-    ? undefined
-    : new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.length);
+}
+
+function lacking(name: ZlibName): HttpError {
+  const message = `Cannot use this compression: the runtime lacks ${name} of node:zlib`;
+  return new HttpError("UNKNOWN_CONTENT_ENCODING", message);
+}
+
+/**
+ * Deno's brotli and zstd return what they have when their input stops short. Given a byte more, a
+ * whole stream leaves it unread and one that was cut does not.
+ */
+function padded(input: Uint8Array): Uint8Array {
+  return concat([input, Uint8Array.of(0)]);
+}
+
+function checkAllUsed(input: Uint8Array, used: number): void {
+  if (used > input.length) throw new Error("unexpected end of file");
+  if (used === input.length) return;
+  const context = latin1(input, used, Math.min(input.length, used + 80));
+  const message = "Cannot read data after the end of a compressed body";
+  throw new HttpError("TRAILING_DATA", message, context);
+}
+
+function undo(name: ZlibName, input: Uint8Array, limit: number, given = input) {
+  const result = zlib(name, given, limit);
+  if (result) checkAllUsed(input, result.used);
+  return result?.output;
 }
 
 /** RFC 9110 §8.4.1.2: "deflate" means the zlib format, but some senders leave its wrapper off. */
 function inflate(input: Uint8Array, limit: number): Uint8Array | undefined {
   const isWrapped = (input[0] & 0x8f) === 8 && (input[0] << 8 | input[1]) % 31 === 0;
-  return withZlib(isWrapped ? zlib.inflateSync : zlib.inflateRawSync, input, limit);
+  return undo(isWrapped ? "inflateSync" : "inflateRawSync", input, limit);
+}
+
+/** RFC 8878 §3.1: a body is any number of frames, and most runtimes stop after one. */
+function unzstd(input: Uint8Array, limit: number): Uint8Array | undefined {
+  const given = padded(input);
+  const outputs: Uint8Array[] = [];
+  let used = 0;
+  do {
+    if (outputs.length === MOST_ZSTD_FRAMES) throw new Error(`over ${MOST_ZSTD_FRAMES} frames`);
+    const frame = zlib("zstdDecompressSync", given.subarray(used), limit);
+    if (frame === undefined) return undefined;
+    // The output is a view of a larger buffer, which many small frames must not each keep.
+    outputs.push(used === 0 ? frame.output : frame.output.slice());
+    limit -= frame.output.length;
+    used += frame.used;
+  } while (used < input.length && mayStartZstd(input.subarray(used)));
+  checkAllUsed(input, used);
+  return concat(outputs);
+}
+
+function agrees(start: Uint8Array, magic: number[]): boolean {
+  return magic.every((byte, at) => at >= start.length || start[at] === byte);
+}
+
+/** RFC 8878 §3.1.1 and §3.1.2: a frame of data, or one to skip. */
+function mayStartZstd(start: Uint8Array): boolean {
+  return agrees(start, [0x28, 0xb5, 0x2f, 0xfd]) ||
+    agrees(start, [0x50 | start[0] & 0x0f, 0x2a, 0x4d, 0x18]);
+}
+
+/** Brotli has no magic number, but a decoder soon stops in anything else. */
+function mayStartBrotli(start: Uint8Array): boolean {
+  const sample = start.subarray(0, SAMPLE_BYTES);
+  try {
+    const result = zlib("brotliDecompressSync", sample, 65536, { finishFlush: 1 });
+    return result === undefined || result.used === sample.length;
+  } catch (error) {
+    return error instanceof HttpError;
+  }
 }
 
 const CODINGS: ReadonlyMap<string, Coding> = new Map<string, Coding>([
   ["gzip", {
     failure: "GZIP_FAILED",
-    undo: (input, limit) => withZlib(zlib.gunzipSync, input, limit),
-    apply: (input) => zlib.gzipSync(input),
+    undo: (input, limit) => undo("gunzipSync", input, limit),
+    apply: (input) => zlib("gzipSync", input)!.output,
+    mayStart: (start) => agrees(start, [0x1f, 0x8b]),
   }],
   ["deflate", {
     failure: "DEFLATE_FAILED",
     undo: inflate,
-    apply: (input) => zlib.deflateSync(input),
+    apply: (input) => zlib("deflateSync", input)!.output,
   }],
   ["compress", { failure: "COMPRESS_FAILED", undo: uncompress, apply: compress }],
   ["br", {
     failure: "BROTLI_FAILED",
-    undo: (input, limit) => withZlib(zlib.brotliDecompressSync, input, limit, true),
+    undo: (input, limit) => undo("brotliDecompressSync", input, limit, padded(input)),
+    mayStart: mayStartBrotli,
   }],
-  ["zstd", {
-    failure: "ZSTD_FAILED",
-    undo: (input, limit) => withZlib(zlib.zstdDecompressSync, input, limit, true),
-  }],
+  ["zstd", { failure: "ZSTD_FAILED", undo: unzstd, mayStart: mayStartZstd }],
 ]);
 
 function codingOf(name: string): Coding | undefined {
@@ -88,6 +147,11 @@ function codingOf(name: string): Coding | undefined {
 
 export function isTransferCoding(name: string): boolean {
   return codingOf(name)?.apply !== undefined;
+}
+
+/** False if a body that starts so is surely not in the named coding. */
+export function mayBeCoded(start: Uint8Array, name: string): boolean {
+  return start.length === 0 || (codingOf(name)?.mayStart?.(start) ?? true);
 }
 
 /** Applies transfer codings, in the order listed. */

@@ -63,6 +63,23 @@ export class HttpError extends FilterError {
   }
 }
 
+/** A fault that a message's own method found. It tells a server when its client is to blame. */
+export class MessageFault extends HttpError {
+  // Private, so that logging the error does not print the message's headers.
+  readonly #subject: object;
+
+  constructor(subject: object, { code, message, context }: HttpError) {
+    // The message quotes the context already.
+    super(code, message);
+    Object.assign(this, { context });
+    this.#subject = subject;
+  }
+
+  get subject(): object {
+    return this.#subject;
+  }
+}
+
 export function bodyTooLarge(limit: number, action = "buffer an HTTP body"): HttpError {
   return new HttpError("BODY_TOO_LARGE", overLimit(action, limit, "maxBodyBytes"));
 }

@@ -1,10 +1,12 @@
 import { EMPTY, latin1, utf8 } from "../_bytes.ts";
 import { limitOf, MAX_MESSAGE_BYTES } from "../_limits.ts";
-import { undoContentCodings } from "./codings.ts";
-import { HttpError } from "./error.ts";
+import type { Bytes } from "../filter.ts";
+import { mayBeCoded, undoContentCodings } from "./codings.ts";
+import { HttpError, MessageFault } from "./error.ts";
 import { charsetOf, listOf } from "./grammar.ts";
-import { HttpHeaders, type HttpHeadersInit } from "./headers.ts";
+import { fieldsOf, HttpHeaders, type HttpHeadersInit } from "./headers.ts";
 import { REASONS } from "./reasons.ts";
+import { wasDecoded } from "./web.ts";
 
 /** What requests and responses are both made from. */
 export interface HttpMessageInit {
@@ -36,6 +38,12 @@ export interface HttpRequestInit extends HttpMessageInit {
    * @default {"/"}
    */
   uri?: string;
+  /**
+   * Whether it came over TLS.
+   *
+   * @default {"http"}
+   */
+  scheme?: "http" | "https";
 }
 
 /** What an {@linkcode HttpResponse} is made from. */
@@ -52,11 +60,10 @@ export interface HttpResponseInit extends HttpMessageInit {
 
 const TARGET_PARTS = /^(?:\w+:\/\/[^/?#]*)?([^?#]*)(\?[^#]*)?/;
 
-/** Whether the body is still the one that was given as a string. */
-export let hasTextBody: (message: HttpMessage) => boolean;
-
-/** The message whose body each error is about, so that a server knows when its client is at fault. */
-export const faultyBodies: WeakMap<object, HttpMessage> = new WeakMap();
+export const hasTextBody = (message: HttpMessage): boolean => message.hasTextBody;
+export const faultyBodies = {
+  get: (error: unknown): unknown => error instanceof MessageFault ? error.subject : null,
+};
 
 /** What requests and responses have in common. */
 export abstract class HttpMessage {
@@ -67,12 +74,8 @@ export abstract class HttpMessage {
   /** The fields after a chunked body. */
   trailers: HttpHeaders;
   /** The body, with transfer codings undone and any Content-Encoding still on it. */
-  body: Uint8Array<ArrayBuffer>;
+  body: Bytes;
   readonly #textBody: Uint8Array | undefined;
-
-  static {
-    hasTextBody = (message) => message.#textBody === message.body;
-  }
 
   /** Makes the common part of a message. */
   constructor(init: HttpMessageInit) {
@@ -85,21 +88,25 @@ export abstract class HttpMessage {
     this.version = version;
     this.headers = new HttpHeaders(headers);
     this.trailers = new HttpHeaders(trailers);
-    this.body = body as Uint8Array<ArrayBuffer>;
+    this.body = body;
+  }
+
+  /** Whether the body is still the one that was given as a string. */
+  get hasTextBody(): boolean {
+    return this.#textBody === this.body;
   }
 
   /** Returns the body with its Content-Encoding undone, or throws an {@linkcode HttpError}. */
-  decodedBody(options: { maxBodyBytes?: number } = {}): Uint8Array<ArrayBuffer> {
+  decodedBody(options: { maxBodyBytes?: number } = {}): Bytes {
     const limit = limitOf("maxBodyBytes", options.maxBodyBytes, MAX_MESSAGE_BYTES, 0);
     try {
       return undoContentCodings(
         this.body,
         listOf(this.headers.get("content-encoding")),
         limit,
-      ) as Uint8Array<ArrayBuffer>;
+      );
     } catch (error) {
-      faultyBodies.set(error as HttpError, this);
-      throw error;
+      throw error instanceof HttpError ? new MessageFault(this, error) : error;
     }
   }
 
@@ -112,8 +119,7 @@ export abstract class HttpMessage {
     } catch {
       const context = latin1(body, 0, Math.min(body.length, 80));
       const error = new HttpError("BAD_CHARSET", `Cannot read the body as ${charset}`, context);
-      faultyBodies.set(error, this);
-      throw error;
+      throw new MessageFault(this, error);
     }
   }
 }
@@ -133,12 +139,15 @@ export class HttpRequest extends HttpMessage {
   method: string;
   /** The request target as on the wire. */
   uri: string;
+  /** `"https"` if it came over TLS. It is not on the wire: `HttpServer` sets it. */
+  scheme: "http" | "https";
 
   /** Makes a request. */
   constructor(init: HttpRequestInit = {}) {
     super(init);
     this.method = init.method ?? "GET";
     this.uri = init.uri ?? "/";
+    this.scheme = init.scheme ?? "http";
   }
 
   /** The path of `uri`, still percent-encoded, without any host or query. */
@@ -153,19 +162,71 @@ export class HttpRequest extends HttpMessage {
 
   /** Reads a web `Request`, body and all. */
   static async fromRequest(request: Request): Promise<HttpRequest> {
-    const { host, pathname, search } = new URL(request.url);
+    const { protocol, host, pathname, search } = new URL(request.url);
     const headers = wireHeaders(request.headers);
     if (!headers.has("host")) headers.append("Host", host);
-    const body = await request.bytes();
-    return new HttpRequest({ method: request.method, uri: pathname + search, headers, body });
+    return new HttpRequest({
+      method: request.method,
+      uri: pathname + search,
+      scheme: protocol === "https:" ? "https" : "http",
+      headers,
+      body: new Uint8Array(await request.arrayBuffer()),
+    });
   }
 
-  /** Makes a web `Request`. A path is joined to `origin`, by default `http://` and the Host. */
-  toRequest(origin: string = `http://${this.headers.get("host") || "localhost"}`): Request {
-    // Joined as text: as a relative URL, the path "//evil" would name another host.
-    const url = this.uri[0] === "/" ? new URL(origin).origin + this.uri : new URL(this.uri, origin);
-    return new Request(url, { method: this.method, ...webParts(this) });
+  /**
+   * Makes a web `Request`. A path is joined to `origin`, by default the scheme and the Host. A
+   * `Request` cannot hold the body of a GET, HEAD or TRACE, so that is left out. For CONNECT, or a
+   * Host and target that make no URL, it throws an {@linkcode HttpError} with status 400.
+   */
+  toRequest(origin?: string): Request {
+    const body = this.body.length > 0 ? this.body : null;
+    return webRequest(
+      this,
+      origin && new URL(origin).origin,
+      (url, init) => new Request(url, init),
+      body,
+    );
   }
+}
+
+/** Whether a web `Request` with this method can have a body. */
+export function takesBody(method: string): boolean {
+  return method !== "GET" && !/^(?:GET|HEAD|TRAC[EK])$/i.test(method);
+}
+
+/** The web form of a request with the given body, as `make` constructs it. */
+export function webRequest<Made extends Request>(
+  request: HttpRequest,
+  origin: string | undefined,
+  make: (url: string, init: RequestInit | undefined) => Made,
+  body: Bytes | ReadableStream<Uint8Array> | null,
+): Made {
+  const { method, uri, headers } = request;
+  origin ??= `${request.scheme}://${headers.get("host") || "localhost"}`;
+  const hasBody = takesBody(method);
+  // The constructor refuses these, which are for a server to decide on.
+  const isTrace = method !== "GET" && /^TRAC[EK]$/i.test(method);
+  let made: Made;
+  try {
+    if (/[/?#@\\]/.test(origin.slice(origin.indexOf("//") + 2))) throw new TypeError("bad Host");
+    // Joined as text: as a relative URL, the path "//evil" would name another host.
+    const url = uri[0] === "/" ? origin + uri : new URL(uri, origin).href;
+    const init = { method, body: hasBody ? body : null, duplex: "half" };
+    made = make(url, method === "GET" || isTrace ? undefined : init);
+  } catch (error) {
+    const message = `Cannot make a web Request (${(error as Error).message})`;
+    const context = `${method} ${uri} at ${origin}`;
+    throw new MessageFault(request, new HttpError("UNPARSABLE_PREAMBLE", message, context));
+  }
+  if (isTrace) Object.defineProperty(made, "method", { value: method });
+  // Appending takes half the time of passing a list to the constructor.
+  const fields = fieldsOf(headers);
+  const target = made.headers;
+  for (let at = 0; at < fields.length; at += 2) target.append(fields[at], fields[at + 1]);
+  if (headers.has("transfer-encoding")) target.delete("transfer-encoding");
+  if (!hasBody && headers.has("content-length")) target.delete("content-length");
+  return made;
 }
 
 /**
@@ -191,25 +252,50 @@ export class HttpResponse extends HttpMessage {
     this.reason = init.reason ?? REASONS[this.status] ?? "";
   }
 
-  /** Reads a web `Response`, body and all. */
+  /** Reads a web `Response`, body and all. A Content-Encoding that `fetch` undid is left out. */
   static async fromResponse(response: Response): Promise<HttpResponse> {
-    return Object.assign(headOf(response), { body: await response.bytes() });
+    const message = headOf(response);
+    message.body = new Uint8Array(await response.arrayBuffer());
+    dropFalseCoding(message, message.body);
+    return message;
   }
 
   /** Makes a web `Response`. */
   toResponse(): Response {
-    const { headers, body } = webParts(this);
-    return new Response(body, { status: this.status, statusText: this.reason, headers });
+    return webResponse(this, this.body.length > 0 ? new Uint8Array(this.body) : null);
   }
 }
 
-/** The status and headers of a web `Response`. */
-export function headOf({ status, statusText, headers }: Response): HttpResponse {
-  return new HttpResponse({
-    status,
-    reason: statusText || undefined,
-    headers: wireHeaders(headers),
-  });
+/** The web form of a response, with the given body. */
+export function webResponse(
+  { status, reason, headers }: HttpResponse,
+  body: Bytes | ReadableStream<Uint8Array> | null,
+): Response {
+  return new Response(body, { status, statusText: reason, headers: [...wireHeaders(headers)] });
+}
+
+/** The status and headers of a web `Response`, as they hold for the body that it gives. */
+export function headOf(response: Response): HttpResponse {
+  const { status, statusText, headers } = response;
+  const head = new HttpResponse({ status, reason: statusText || undefined, headers });
+  head.headers.delete("transfer-encoding");
+  if (head.headers.has("content-encoding") && wasDecoded(response)) dropCoding(head);
+  return head;
+}
+
+/**
+ * A `Response` that is made of a fetched one, as middleware does, no longer knows that its body was
+ * decoded. The body's first bytes show it, unless they are from the middle of a range.
+ */
+export function dropFalseCoding(head: HttpResponse, start: Uint8Array): void {
+  const codings = head.headers.get("content-encoding");
+  if (codings === null || head.status === 206) return;
+  if (!mayBeCoded(start, listOf(codings).at(-1) ?? "")) dropCoding(head);
+}
+
+function dropCoding({ headers }: HttpResponse): void {
+  headers.delete("content-encoding");
+  headers.delete("content-length");
 }
 
 // A web message has no transfer coding: it belongs to one connection.
@@ -217,13 +303,6 @@ function wireHeaders(headers: HttpHeadersInit): HttpHeaders {
   const copy = new HttpHeaders(headers);
   copy.delete("transfer-encoding");
   return copy;
-}
-
-function webParts({ headers, body }: HttpMessage) {
-  return {
-    headers: [...wireHeaders(headers)],
-    body: body.length > 0 ? new Uint8Array(body) : null,
-  };
 }
 
 /** The end of a message, as a record of `HttpPartsFilter`. */

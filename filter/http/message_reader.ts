@@ -48,7 +48,7 @@ export class MessageReader {
 
   #finish(end: HttpEnd | typeof PLAIN_END): HttpRequest | HttpResponse {
     const message = this.partial!;
-    if (this.#pieces) message.body = concat(this.#pieces) as Uint8Array<ArrayBuffer>;
+    if (this.#pieces) message.body = concat(this.#pieces);
     if (end) message.trailers = end.trailers;
     this.partial = this.#pieces = this.#taken = undefined;
     this.#joined = 0;

@@ -82,9 +82,18 @@ export class HttpParser {
       throw new HttpError("TRUNCATED", `Cannot read an HTTP message that ends inside its ${where}`);
     } catch (error) {
       if (!(error instanceof HttpError)) throw error;
-      this.#state = "failed";
+      this.fail();
       return error;
     }
+  }
+
+  /** Reads no more. The answer to a HEAD has no body, even if its head was never whole. */
+  fail(): void {
+    const start = latin1(this.input.peek(), 0, Math.min(this.input.length, 5));
+    if (this.#state === "head" && start === "HEAD ") {
+      this.conversation.incoming.ask(new HttpRequest({ method: "HEAD" }));
+    }
+    this.#state = "failed";
   }
 
   #head(): HttpRequest | HttpResponse | undefined {
@@ -108,6 +117,8 @@ export class HttpParser {
     if (head instanceof HttpRequest) {
       this.#sawSimpleRequest = head.version === "0.9";
       incoming.ask(head);
+      // The head has left the input, so a fault in its framing is not one of the next head.
+      this.#state = "end";
       return this.#begin(head, declaredFraming(head) ?? NO_BODY);
     }
     const hasBody = outgoing.next !== "HEAD" && !forbidsBody(head.status, outgoing.next);

@@ -15,7 +15,7 @@ import {
   UNTIL_CLOSE,
 } from "./framing.ts";
 import { FIELD_VALUE, isAll, TARGET, TOKEN } from "./grammar.ts";
-import { fieldsOf, type HttpHeaders } from "./headers.ts";
+import { fieldsOf, HttpHeaders } from "./headers.ts";
 import { HttpRequest, type HttpResponse } from "./message.ts";
 
 type Message = HttpRequest | HttpResponse;
@@ -82,11 +82,10 @@ export class HttpWriter {
     const isRequest = message instanceof HttpRequest;
     const kind = isRequest ? undefined : this.conversation.incoming.next;
     if (kind === "0.9" || message.version === "0.9") return simplePlan(message, size);
-    let head = startLine(message) + fieldLines(message.headers) + extra;
-    if (!isRequest && forbidsBody(message.status, kind)) {
-      if (size) throw unwritable(`a body in a ${message.status} response`);
-      return { head: `${head}\r\n`, framing: NO_BODY, dropsBody: false };
+    if (!isRequest && (message.status === 205 || forbidsBody(message.status, kind))) {
+      return emptyPlan(message, size, extra);
     }
+    let head = startLine(message) + fieldLines(message.headers) + extra;
     let framing = declaredFraming(message);
     // With no request in sight, a length and no body is taken for the answer to a HEAD.
     const dropsBody = kind === "HEAD" ||
@@ -175,6 +174,23 @@ function openEnded(message: Message, kind: RequestKind | undefined): Framing {
   const mayHaveBody = message.trailers.size > 0 ||
     !/^(?:GET|HEAD|DELETE|OPTIONS|TRACE|CONNECT)$/.test(message.method);
   return mayHaveBody && !isBeforeChunking(message.version) ? CHUNKED : NO_BODY;
+}
+
+/**
+ * A status that rules content out. RFC 9110 §8.6 and RFC 9112 §6.1 allow only a 304 to describe the
+ * body that it stands for. A reader expects framing in a 205, so that says 0.
+ */
+function emptyPlan(response: HttpResponse, size: number | undefined, extra: string): Plan {
+  const { status } = response;
+  if (size) throw unwritable(`a body in a ${status} response`);
+  const headers = new HttpHeaders(response.headers);
+  if (status !== 304) {
+    headers.delete("content-length");
+    headers.delete("transfer-encoding");
+  }
+  if (status === 205) extra += "Content-Length: 0\r\n";
+  const head = `${startLine(response)}${fieldLines(headers)}${extra}\r\n`;
+  return { head, framing: NO_BODY, dropsBody: false };
 }
 
 /** RFC 1945 §4.1: an HTTP/0.9 request is one line, and its answer is the body alone. */

@@ -8,7 +8,7 @@ import {
   HttpResponse,
   SimpleHttpFilter,
 } from "../../mod.ts";
-import { eachByte, latin1, latin1Of, pattern, readAll, utf8 } from "../support/bytes.ts";
+import { eachByte, join, latin1, latin1Of, pattern, readAll, utf8 } from "../support/bytes.ts";
 
 const POST = "POST / HTTP/1.1\r\n";
 const CHUNKED = `${POST}Transfer-Encoding: chunked\r\n\r\n`;
@@ -302,5 +302,19 @@ Deno.test("HttpPartsFilter passes a 2 GB body on, and keeps none of it", () => {
       size += parts[0].length;
     }
     assert.deepEqual([size, [...parts.slice(1), ...pass(new HttpEnd())]], [2e9, [new HttpEnd()]]);
+  }
+});
+
+Deno.test("a zstd body is all of its frames, within one limit", () => {
+  const [one, two] = ["one ", "two"].map((text) => zlib.zstdCompressSync(text));
+  const skipped = Uint8Array.of(0x53, 0x2a, 0x4d, 0x18, 2, 0, 0, 0, 7, 7);
+  const of = (...frames) =>
+    new HttpResponse({ headers: { "Content-Encoding": "zstd" }, body: join(frames) });
+  assert.equal(of(one, two).text(), "one two");
+  assert.equal(of(skipped, one, skipped, two, skipped).text(), "one two");
+  assert.throws(() => of(one, two).text({ maxBodyBytes: 6 }), { code: "BODY_TOO_LARGE" });
+  assert.throws(() => of(one, utf8("junk")).text(), { code: "TRAILING_DATA" });
+  for (let size = 1; size < two.length; size++) {
+    assert.throws(() => of(one, two.subarray(0, size)).text(), { code: "ZSTD_FAILED" });
   }
 });

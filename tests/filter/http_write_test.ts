@@ -177,3 +177,26 @@ Deno.test("a request gives the path and the query of its target", () => {
   ], ["//x", null]]);
   assert.throws(() => new HttpResponse("hello"), /body/);
 });
+
+Deno.test("a status that rules content out is written with no content, and no length of any", () => {
+  for (const headers of [{}, { "Content-Length": 5 }, { "Transfer-Encoding": "chunked" }]) {
+    const of = (status) => written(new HttpResponse({ status, headers, reason: "" }), GET);
+    assert.equal(of(204), "HTTP/1.1 204 \r\n\r\n");
+    assert.equal(of(103), "HTTP/1.1 103 \r\n\r\n");
+    assert.equal(of(205), "HTTP/1.1 205 \r\nContent-Length: 0\r\n\r\n");
+  }
+  const cached = new HttpResponse({ status: 304, headers: { "Content-Length": 5 } });
+  assert.match(written(cached, GET), /Content-Length: 5\r\n\r\n$/);
+  assert.throws(() => written(new HttpResponse({ status: 205, body: "a" }), GET), /in a 205/);
+  assert.throws(() => new HttpPartsFilter().put([new HttpResponse({ status: 205 }), utf8("a")]));
+});
+
+Deno.test("the answer to a faulty HEAD has no content", () => {
+  for (
+    const rest of ["/ HTTP/3.0\r\n", "/ HTTP/1.1\r\nA : b\r\n", "/ HTTP/1.1\nContent-Length: x\n\n"]
+  ) {
+    const response = new HttpResponse({ status: 400, body: "why" });
+    assert.match(written(response, `HEAD ${rest}`), /Content-Length: 3\r\n\r\n$/);
+    assert.match(written(response, `GET ${rest}`), /why$/);
+  }
+});
