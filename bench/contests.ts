@@ -10,6 +10,8 @@ import { parse as libsParse } from "npm:@lowlighter/xml@6.0.1";
 import { Parser as XmppParser } from "npm:@xmpp/xml@0.14.0";
 import { XMLParser } from "npm:fast-xml-parser@5.12.1";
 import { HTTPParser } from "npm:http-parser-js@0.5.10";
+import { parse as ltxParse } from "npm:ltx@3.1.2";
+import sax from "npm:sax@1.4.1";
 import { SaxesParser } from "npm:saxes@6.0.0";
 import * as txml from "npm:txml@6.0.3";
 import Deserializer from "npm:xmlrpc@1.3.2/lib/deserializer.js";
@@ -22,7 +24,7 @@ import {
   SimpleHttpFilter,
   XmlFilter,
 } from "../mod.ts";
-import { chunksOf, DOCUMENTS, LINES, REQUESTS, ROWS, STREAMS, utf8 } from "./inputs.ts";
+import { chunksOf, DOCUMENTS, EXPORTS, LINES, REQUESTS, ROWS, STREAMS, utf8 } from "./inputs.ts";
 
 // The package does not export its decoder, so it is loaded from beside the entry point.
 const foxglove = createRequire(import.meta.resolve("npm:@foxglove/xmlrpc@1.3.0"))(
@@ -64,6 +66,69 @@ const xmpp = each(STREAMS, (bytes) => {
         // It leaves text in as many pieces as it arrived in.
         answer: (nodes) =>
           nodes.map((node) => tree((node) => node.getAttributes())(parseXml(String(node)))),
+      },
+    },
+  };
+});
+
+const writing = each(STREAMS, (bytes) => {
+  // Each side writes its own nodes, made as a program would make them, with no stream behind them.
+  const texts = new XmlFilter().get([bytes]).slice(1).map(String)
+    .map((text) => text.replace(' xmlns="jabber:client"', ""));
+  const [ours, theirs] = [parseXml, ltxParse].map((parse) => texts.map((text) => parse(text)));
+  const answer = (chunks) => chunks.map((chunk) => String(parseXml(chunk)));
+  return {
+    job: "XMPP writing",
+    bytes: bytes.length,
+    runners: {
+      wheelhouse: {
+        run(keep) {
+          const filter = new XmlFilter();
+          for (const stanza of ours) keep(filter.put([stanza])[0]);
+        },
+        answer,
+      },
+      ltx: {
+        run(keep) {
+          for (const stanza of theirs) keep(Buffer.from(stanza.toString()));
+        },
+        answer,
+      },
+    },
+  };
+});
+
+const selecting = each(EXPORTS, (bytes) => {
+  const chunks = chunksOf(bytes, 65536);
+  // The peers build no tree: they only pick up the two fields.
+  const picking = (makeParser, listen) => (keep) => {
+    const parser = makeParser();
+    const streaming = new TextDecoder();
+    let id, last;
+    listen(parser, "opentag", (tag) => id = tag.attributes.id?.value ?? id);
+    listen(parser, "text", (text) => last = text);
+    listen(parser, "closetag", (tag) => (tag.name ?? tag) === "summary" && keep([id, last]));
+    for (const chunk of chunks) parser.write(streaming.decode(chunk, { stream: true }));
+    parser.close();
+  };
+  return {
+    job: "XML select",
+    bytes: bytes.length,
+    runners: {
+      wheelhouse: {
+        run: (keep) =>
+          feeding(() => new XmlFilter({ select: "export/catalog/book" }), chunks)((book) =>
+            keep([book.getAttribute("id"), book.getChild("summary").text])
+          ),
+      },
+      "saxes (events only)": {
+        run: picking(() => new SaxesParser({ xmlns: true }), (parser, ...on) => parser.on(...on)),
+      },
+      "sax (events only)": {
+        run: picking(
+          () => sax.parser(true, { xmlns: true }),
+          (parser, name, listener) => parser[`on${name}`] = listener,
+        ),
       },
     },
   };
@@ -197,7 +262,8 @@ const lines = each(LINES, (bytes) => {
   };
 });
 
-export const CONTESTS = [...xmpp, ...documents, ...decoding, ...encoding, ...http, ...lines];
+export const CONTESTS = [xmpp, writing, documents, selecting, decoding, encoding, http, lines]
+  .flat();
 
 /** Throws unless every runner gives our answer. */
 export async function verify({ job, shape, runners }) {

@@ -55,6 +55,12 @@ export const DOCUMENTS = {
   ),
 };
 
+export const EXPORTS = Object.fromEntries(
+  Object.entries(DOCUMENTS).map((
+    [shape, bytes],
+  ) => [shape, utf8(`<export xmlns="urn:books">${new TextDecoder().decode(bytes)}</export>`)]),
+);
+
 const row = (name) => (index) => ({
   id: index,
   name: `${name} ${index}`,

@@ -1,5 +1,5 @@
 /**
- * XML, as an XMPP stream of stanzas or as whole documents.
+ * XML, as an XMPP stream of stanzas, as whole documents, or as the records of a large one.
  *
  * ```ts
  * import { XmlFilter } from "@wheelhouse/poe/filter/xml";
@@ -11,20 +11,21 @@
  *
  * @module
  */
-import { utf8 } from "./_bytes.ts";
 import { checkIgnored } from "./_limits.ts";
-import { Filter } from "./filter.ts";
+import { type Bytes, Filter } from "./filter.ts";
 import { XmlError } from "./xml/error.ts";
 import { HandlerSink, watchedBy, type XmlEvents, XmlHandler } from "./xml/handler.ts";
-import { asElement, nodeInternals, XmlNode } from "./xml/node.ts";
+import { asElement, XmlNode } from "./xml/node.ts";
 import { readerOptions, type XmlParserOptions } from "./xml/parser.ts";
-import { bytesOfText, Reader, type ReaderOptions } from "./xml/reader.ts";
+import { Reader, type ReaderOptions } from "./xml/reader.ts";
+import { SelectingSink } from "./xml/select.ts";
 import { Serializer } from "./xml/serializer.ts";
 
 export { XmlError, type XmlErrorCode } from "./xml/error.ts";
 export { type XmlEvents, XmlHandler } from "./xml/handler.ts";
 export { type XmlAttributes, XmlNode } from "./xml/node.ts";
-export { parseXml, XmlParser, type XmlParserOptions } from "./xml/parser.ts";
+export { parseXml, type ParseXmlOptions, XmlParser, type XmlParserOptions } from "./xml/parser.ts";
+export { stringifyXml, type StringifyXmlOptions } from "./xml/stringify.ts";
 
 const EAGER_ELEMENTS = 10_000;
 
@@ -36,6 +37,12 @@ export interface XmlFilterOptions extends XmlParserOptions {
    * @default {false}
    */
   notStreaming?: boolean;
+  /**
+   * Read documents of any size, and yield only the elements at this path from the root, such as
+   * `"rss/channel/item"`. Each step is a name as `getChildren` takes it, or `*`. Limits then hold for
+   * each record, and a `handler` sees only the events inside records.
+   */
+  select?: string;
   /** Takes parse errors, which are thrown otherwise. */
   callback?: (error: XmlError) => void;
   /**
@@ -43,7 +50,7 @@ export interface XmlFilterOptions extends XmlParserOptions {
    * other object only watches, and clones share it.
    */
   handler?: XmlHandler | XmlEvents;
-  /** Input to start with. A string is taken as UTF-8. A clone starts without it. */
+  /** Input to start with. A string is text already, whatever it declares. A clone starts without it. */
   buffer?: Uint8Array | string;
   /** @deprecated Use `notStreaming`. */
   NOTSTREAMING?: boolean | 0 | 1;
@@ -63,12 +70,14 @@ export interface XmlFilterOptions extends XmlParserOptions {
  * `streamStart` node is written other than in reply to the peer's.
  */
 export class XmlFilter extends Filter<XmlNode> {
+  /** Whether it reads documents, whole or through `select`, rather than a stream. */
+  readonly notStreaming: boolean;
   readonly #options: XmlFilterOptions;
   readonly #readerOptions: ReaderOptions;
   readonly #handler: XmlHandler;
-  readonly #sink: HandlerSink;
+  readonly #sink: HandlerSink | SelectingSink;
   #reader: Reader;
-  #serializer = new Serializer(nodeInternals.scopeOf);
+  #serializer = new Serializer();
   #failed = false;
   /** Who has opened a stream that the other side has not yet answered. */
   #opener: "nobody" | "us" | "peer" = "nobody";
@@ -78,18 +87,24 @@ export class XmlFilter extends Filter<XmlNode> {
     super();
     const { buffer, ...rest } = withoutDeprecated(options);
     this.#options = rest;
-    this.#readerOptions = readerOptions(rest, "records", !rest.notStreaming);
+    this.notStreaming = Boolean(rest.notStreaming) || rest.select !== undefined;
+    const { scope } = this.#readerOptions = readerOptions(rest, "records", !this.notStreaming);
     // A handler of the user's own gets its events as the bytes come.
     if (!rest.handler) this.#readerOptions.eagerElements = EAGER_ELEMENTS;
     const { handler = new XmlHandler() } = rest;
     this.#handler = handler instanceof XmlHandler ? handler : watchedBy(handler);
-    this.#sink = new HandlerSink(this.#handler, !rest.notStreaming);
+    const sink = new HandlerSink(this.#handler, !this.notStreaming, scope);
+    this.#sink = rest.select === undefined ? sink : new SelectingSink(rest.select, sink);
     this.#reader = new Reader(this.#sink, this.#readerOptions);
-    if (buffer) this.#reader.push(typeof buffer === "string" ? bytesOfText(buffer) : buffer);
+    if (typeof buffer === "string") this.#reader.startWith(buffer);
+    else if (buffer) this.#reader.push(buffer);
   }
 
-  /** Buffers input without parsing it. */
-  getOneStart(chunks: Iterable<Uint8Array>): void {
+  /**
+   * Buffers input without parsing it. The chunks are not copied, here or by `get`: never write to one
+   * again. To read through one buffer that you fill again and again, pass a copy or use `XmlParser`.
+   */
+  getOneStart(chunks: Iterable<Uint8Array> = []): void {
     for (const chunk of chunks) this.#reader.push(chunk);
   }
 
@@ -114,13 +129,14 @@ export class XmlFilter extends Filter<XmlNode> {
   }
 
   /** Writes nodes as UTF-8, or throws an `XmlError` for one that would not be well formed. */
-  put(nodes: Iterable<XmlNode>): Uint8Array[] {
-    const elements = Array.from(nodes, (node) => {
-      if (node instanceof XmlNode) return asElement(node);
+  put(nodes: Iterable<XmlNode>): Bytes[] {
+    const list = Array.isArray(nodes) ? nodes as XmlNode[] : Array.from(nodes);
+    for (const node of list) {
+      if (node instanceof XmlNode) continue;
       throw new TypeError(`Cannot write a record of type ${typeof node}: it must be an XmlNode`);
-    });
-    const chunks = this.#serializer.writeAll(elements).map(utf8);
-    for (const node of elements) {
+    }
+    const chunks = this.#serializer.chunks(list.map(asElement));
+    for (const node of list) {
       if (!node.streamStart) continue;
       this.#opener = this.#opener === "peer" ? "nobody" : "us";
       if (this.#opener === "us") {
@@ -132,7 +148,7 @@ export class XmlFilter extends Filter<XmlNode> {
   }
 
   /** Returns the bytes that are not yet in a node. */
-  getPending(): Uint8Array[] {
+  getPending(): Bytes[] {
     return this.#reader.pending();
   }
 
@@ -145,7 +161,7 @@ export class XmlFilter extends Filter<XmlNode> {
   override reset(): void {
     super.reset();
     this.#reader = new Reader(this.#sink, this.#readerOptions);
-    this.#serializer = new Serializer(nodeInternals.scopeOf);
+    this.#serializer = new Serializer();
     this.#dropNodes();
     this.#failed = false;
     this.#opener = "nobody";

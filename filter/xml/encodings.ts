@@ -1,6 +1,6 @@
 /** Finding the encoding of a document (§4.3.3 and appendix F), and its XML declaration. */
 import { latin1, quote } from "../_bytes.ts";
-import { GREATER, isSpace } from "./chars.ts";
+import { GREATER, isSpace, LESS } from "./chars.ts";
 import { Fault } from "./error.ts";
 
 export interface Prolog {
@@ -9,11 +9,13 @@ export interface Prolog {
   /** The size of the byte-order mark. */
   markBytes: number;
   hasDeclaration: boolean;
+  /** The encoding as the declaration spells it. */
+  declared?: string;
   standalone: boolean;
 }
 
 export interface SniffOptions {
-  /** The encoding according to the transport. Only a byte-order mark overrules it. */
+  /** The encoding according to the transport or the user. Only a byte-order mark overrules it. */
   encoding?: string;
   /** White space may come before the XML declaration. */
   lenient: boolean;
@@ -22,12 +24,14 @@ export interface SniffOptions {
 const S = "[ \\t\\r\\n]";
 const pseudoAttribute = (name: string, value: string) =>
   `${S}+${name}${S}*=${S}*("${value}"|'${value}')`;
-// [23]
+// [23], but for the name of the encoding, which does not matter when it is overruled.
 const DECLARATION = new RegExp(
   `^<\\?xml${pseudoAttribute("version", "1\\.[0-9]+")}` +
-    `(?:${pseudoAttribute("encoding", "[A-Za-z][\\w.-]*")})?` +
+    `(?:${pseudoAttribute("encoding", "[\\w .:-]*")})?` +
     `(?:${pseudoAttribute("standalone", "(?:yes|no)")})?${S}*\\?>$`,
 );
+// [81]
+const ENCODING_NAME = /^[A-Za-z][\w.-]*$/;
 const PLAIN_DECLARATION = '<?xml version="1.0"?>';
 const PLAIN_PROLOG: Prolog = {
   encoding: "utf-8",
@@ -35,30 +39,58 @@ const PLAIN_PROLOG: Prolog = {
   hasDeclaration: true,
   standalone: false,
 };
-const ALIASES: Readonly<Record<string, string>> = {
-  "latin-1": "latin1",
-  "latin-9": "iso-8859-15",
-  "cp932": "shift_jis",
-  "cp936": "gbk",
-  "cp949": "euc-kr",
-  "cp950": "big5",
-  "cp874": "windows-874",
-  "utf16": "utf-16",
-  "macroman": "macintosh",
-};
+/**
+ * Names as Java, Python and iconv spell them, once in lower case with only letters and digits, and
+ * what `TextDecoder` calls each. A name that is not here is tried as it stands.
+ */
+const SPELLINGS: readonly (readonly [RegExp, string])[] = [
+  [/^(?:utf8(?:sig|mb4)?|u8|cp65001)$/, "utf-8"],
+  [/^(?:(?:utf16|ucs2)le(?:bom)?|unicodelittle(?:unmarked)?)$/, "utf-16le"],
+  [/^(?:(?:utf16|ucs2)be|unicodebig(?:unmarked)?)$/, "utf-16be"],
+  [/^(?:utf16|u16|(?:iso10646)?ucs2|(?:cs)?unicode(?:feff|fffe)?)$/, "utf-16"],
+  [/^(?:(?:us|cs)?ascii7?|us|ansix3419\d\d|(?:iso)?646(?:us)?|(?:cp|ibm)367)$/, "us-ascii"],
+  [/^(?:iso)?8859(1[013-6]?|[2-9])(?:19[89]\d|200\d|fdis)?$/, "iso-8859-$1"],
+  [/^(?:iso)?(?:latin1?|l1)$/, "iso-8859-1"],
+  [/^(?:iso)?(?:latin|l)([2-4])$/, "iso-8859-$1"],
+  [/^(?:iso)?(?:latin|l)([56])$/, "latin$1"],
+  [/^(?:latin|l)7$/, "iso-8859-13"],
+  [/^(?:latin|l)8$/, "iso-8859-14"],
+  [/^(?:latin|l)[09]$/, "iso-8859-15"],
+  [/^(?:latin|l)10$/, "iso-8859-16"],
+  [/^(?:windows|win|cp|ms)?(125[0-8]|874)$/, "windows-$1"],
+  [/^msansi$/, "windows-1252"],
+  [/^(?:mscyrl|ansi1251)$/, "windows-1251"],
+  [/^(?:tis620\d*|iso885911)$/, "windows-874"],
+  [/^(?:cp|ibm)?866$/, "ibm866"],
+  [/^koi8([ru])$/, "koi8-$1"],
+  [/^mac(?:roman)?$/, "macintosh"],
+  [/^mac(?:cyrillic|uk|ukraine|ukrainian)$/, "x-mac-cyrillic"],
+  [/^(?:s(?:hift)?jis|mskanji|windows31j|(?:windows|cp|ms)?932)$/, "shift_jis"],
+  [/^(?:eucjp|ujis)$/, "euc-jp"],
+  [/^iso2022jp$/, "iso-2022-jp"],
+  [/^(?:euckr|uhc|ksc5601(?:1987)?|ksx1001|(?:windows|cp|ms)?949)$/, "euc-kr"],
+  [/^(?:euccn|gb2312(?:80|1980)?|(?:windows|mswin|cp|ms)?936)$/, "gbk"],
+  [/^gb18030\d*$/, "gb18030"],
+  [/^(?:big(?:5|five)(?:hkscs|tw)?|(?:windows|cp|ms)?950)$/, "big5"],
+];
 
-function encodingOf(label: string): string {
-  const name = label.toLowerCase();
-  if (name === "utf-8") return name;
-  let encoding: string;
+/**
+ * The name that `Prolog` has for an encoding, or "utf-16" for either byte order, or `undefined` if
+ * the runtime cannot decode it.
+ */
+export function encodingOf(label: string): string | undefined {
+  if (label === "UTF-8" || label === "utf-8") return "utf-8";
+  const bare = label.toLowerCase().replace(/^x[-_]|[^a-z0-9]/g, "");
+  const spelling = SPELLINGS.find(([pattern]) => pattern.test(bare));
+  const name = spelling ? bare.replace(...spelling) : label;
+  if (name === "utf-16" || name === "us-ascii" || name === "iso-8859-1") return name;
   try {
-    encoding = new TextDecoder(Object.hasOwn(ALIASES, name) ? ALIASES[name] : name).encoding;
+    const { encoding } = new TextDecoder(name);
+    // The web reads every other name of Latin-1 as Windows-1252. XML means what it says.
+    return encoding === "windows-1252" && name !== encoding ? "iso-8859-1" : encoding;
   } catch {
-    throw new Fault("BAD_ENCODING", `the declared encoding ${quote(label)} is not known`);
+    return undefined;
   }
-  // The web reads these two as Windows-1252. XML means what it says.
-  if (encoding !== "windows-1252" || name.includes("1252")) return encoding;
-  return /ascii|ansi/.test(name) ? "us-ascii" : "iso-8859-1";
 }
 
 export function unitBytes(encoding: string): number {
@@ -104,7 +136,9 @@ export function sniff(
   options: SniffOptions,
   ended: boolean,
 ): Prolog | undefined {
-  if (bytes.length < 4 && !ended) return undefined;
+  // It takes four bytes to tell UTF-32, but "<s>" is a whole stream start, and has no zero.
+  const isNarrow = bytes[0] === LESS && bytes[1] > 0 && bytes[2] > 0;
+  if (bytes.length < 4 && !isNarrow && !ended) return undefined;
   const [found, markBytes] = signature(bytes);
   if (options.encoding === undefined && hasPlainDeclaration(bytes)) return PLAIN_PROLOG;
   const start = options.lenient ? skipSpaceUnits(bytes, markBytes, found) : markBytes;
@@ -115,11 +149,17 @@ export function sniff(
   if (match === null) {
     throw new Fault("SYNTAX", `the XML declaration ${quote(text!)} is malformed`, 0);
   }
+  const declared = match?.[2]?.slice(1, -1);
+  if (options.encoding === undefined && declared !== undefined && !ENCODING_NAME.test(declared)) {
+    const reason = `the XML declaration is malformed: ${quote(declared)} cannot name an encoding`;
+    throw new Fault("SYNTAX", reason, 0).mendedBy("encoding");
+  }
   const external = markBytes > 0 && options.encoding !== undefined ? found : options.encoding;
   return {
-    encoding: reconcile(found, markBytes > 0, external ?? match?.[2]?.slice(1, -1)),
+    encoding: reconcile(found, markBytes > 0, external ?? declared),
     markBytes,
     hasDeclaration: match !== undefined,
+    declared,
     standalone: match?.[3]?.includes("yes") ?? false,
   };
 }
@@ -159,17 +199,20 @@ function reconcile(found: string, hasMark: boolean, label: string | undefined): 
   const isWide = found !== "utf-8";
   if (label === undefined) {
     if (!isWide || hasMark) return found;
-    const reason = "the input is UTF-16 with no byte-order mark and no encoding declaration";
-    throw new Fault("BAD_ENCODING", reason, 0);
+    throw wrongEncoding("the input is UTF-16 with no byte-order mark and no encoding declaration");
   }
   const declared = encodingOf(label);
-  const agrees = isWide
-    ? declared === found || (unitBytes(declared) === 2 && !/[lb]e$/i.test(label))
-    : declared === found || (unitBytes(declared) === 1 && !hasMark);
-  if (agrees) return isWide ? found : declared;
+  if (declared === undefined) {
+    throw wrongEncoding(`the declared encoding ${quote(label)} is not known to this runtime`);
+  }
+  if (declared === found || (isWide && declared === "utf-16")) return found;
+  if (!isWide && !hasMark && !declared.startsWith("utf-16")) return declared;
   const evidence = hasMark
     ? `the byte-order mark says ${found.toUpperCase()}`
     : `the bytes are ${isWide ? found.toUpperCase() : "not UTF-16"}`;
-  const reason = `the encoding declaration is wrong: it says ${quote(label)} but ${evidence}`;
-  throw new Fault("BAD_ENCODING", reason, 0);
+  throw wrongEncoding(`the encoding declaration is wrong: it says ${quote(label)} but ${evidence}`);
+}
+
+function wrongEncoding(reason: string): Fault {
+  return new Fault("BAD_ENCODING", reason, 0).mendedBy("encoding");
 }

@@ -55,13 +55,36 @@ export class XmlError extends FilterError {
   }
 }
 
+/** What to tell a user whose input a parser option would read. */
+const ADVICE = {
+  doctype: 'set "doctype" to "parse" if this input is expected',
+  encoding: 'if you know the encoding, give it as the "encoding" option',
+  entities: 'give its text in the "entities" option',
+  namespaces: 'declare it, or give it in the "namespaces" option',
+};
+
 /** A fault on its way to the reader or the serializer, which makes an `XmlError` of it. */
 export class Fault {
+  #option: keyof typeof ADVICE | undefined;
+
   /** `at` is a byte offset. Without one, the fault lies at the start of the current token. */
   constructor(readonly code: XmlErrorCode, readonly reason: string, public at?: number) {}
 
-  /** A limit's reason is a whole sentence already. */
-  describe(action: string): string {
-    return this.code === "LIMIT_EXCEEDED" ? this.reason : `Cannot ${action}: ${this.reason}`;
+  /** Notes the parser option that would read the input. */
+  mendedBy(option: keyof typeof ADVICE): this {
+    this.#option = option;
+    return this;
   }
+
+  /** A limit's reason is a whole sentence already. */
+  describe(action: string, hasParserOptions = false): string {
+    if (this.code === "LIMIT_EXCEEDED") return this.reason;
+    const advice = hasParserOptions && this.#option ? `; ${ADVICE[this.#option]}` : "";
+    return `Cannot ${action}: ${this.reason}${advice}`;
+  }
+}
+
+export function undeclaredEntity(name: string, why = "is not declared"): Fault {
+  const reason = `the entity ${quote(`&${name};`)} ${why}`;
+  return new Fault("BAD_REFERENCE", reason).mendedBy("entities");
 }

@@ -1,7 +1,17 @@
 import { Queue } from "../_queue.ts";
-import type { Scope } from "./element.ts";
+import {
+  addChild,
+  addText,
+  type Element,
+  extrasOf,
+  KIND,
+  PARENT,
+  SCOPE,
+  type Scope,
+} from "./element.ts";
 import { declaredPrefix } from "./namespaces.ts";
-import { nodeInternals, type XmlNode } from "./node.ts";
+import { asElement, asNode, hadDoctype, makeElement, type XmlNode } from "./node.ts";
+import { readDocument } from "./reader.ts";
 import { NO_ATTRIBUTES, type Sink } from "./scanner.ts";
 
 /** The SAX events of {@linkcode XmlParser}. A handler supplies those that it wants. */
@@ -42,7 +52,7 @@ export class XmlHandler implements XmlEvents {
   /** Opens an element. A `streamStart` node is finished at once. */
   startElement(node: XmlNode): void {
     const open = this.#open;
-    if (open.length > 0) nodeInternals.addChild(open[open.length - 1], node);
+    if (open.length > 0) addChild(asElement(open[open.length - 1]), asElement(node));
     else if (node.streamStart) return this.#finished.push(node);
     open.push(node);
   }
@@ -56,7 +66,7 @@ export class XmlHandler implements XmlEvents {
   /** Adds text to the open element. */
   characters(text: string): void {
     const open = this.#open;
-    if (open.length > 0 && text !== "") nodeInternals.addText(open[open.length - 1], text);
+    if (open.length > 0) addText(asElement(open[open.length - 1]), text);
   }
 
   /** Does nothing: trees hold no comments. */
@@ -109,33 +119,35 @@ export function watchedBy(events: XmlEvents): XmlHandler {
   return handler;
 }
 
-/** The roots of documents that had a DOCTYPE, for a layer above that must refuse one. */
-export const rootsWithDoctype: WeakSet<XmlNode> = new WeakSet();
+export const rootsWithDoctype = { has: hadDoctype };
 
 /** Turns the scanner's events into a handler's. */
 export class HandlerSink implements Sink {
-  readonly #open: XmlNode[] = [];
-  #streamScope: Scope | undefined;
+  /** The namespaces that the next outermost node inherits. */
+  scope: Scope | undefined;
+  readonly #open: Element[] = [];
+  #isInStream = false;
   #sawDoctype = false;
 
-  constructor(readonly events: XmlEvents, readonly streaming: boolean) {}
+  constructor(readonly events: XmlEvents, readonly streaming: boolean, readonly implied?: Scope) {
+    this.scope = implied;
+  }
 
   open(name: string, attributes: string[]): void {
     const open = this.#open;
-    let node: XmlNode;
-    if (this.streaming && this.#streamScope === undefined) {
-      this.#streamScope = scopeOf(attributes);
-      node = nodeInternals.make(name, attributes, "streamStart", undefined);
-    } else {
-      const isTop = open.length === 0;
-      node = nodeInternals.make(name, attributes, "element", isTop ? this.#streamScope : undefined);
-      // The parent is known even to a handler that builds no tree, so that namespaces resolve.
-      if (!isTop) nodeInternals.setParent(node, open[open.length - 1]);
-      open.push(node);
-    }
-    if (this.#sawDoctype) rootsWithDoctype.add(node);
+    const element = makeElement(name, attributes);
+    // The parent is known even to a handler that builds no tree, so that namespaces resolve.
+    if (open.length > 0) element[PARENT] = open[open.length - 1];
+    else element[SCOPE] = this.scope;
+    if (this.streaming && !this.#isInStream) {
+      element[KIND] = "streamStart";
+      this.#isInStream = true;
+      // Having no default namespace is part of a stanza's meaning too, so "" is always bound.
+      this.scope = scopeInside(attributes, new Map([["", ""], ...this.implied ?? []]));
+    } else open.push(element);
+    if (this.#sawDoctype) extrasOf(element).hadDoctype = true;
     this.#sawDoctype = false;
-    this.events.startElement?.(node);
+    this.events.startElement?.(asNode(element));
   }
 
   doctype(): void {
@@ -143,12 +155,14 @@ export class HandlerSink implements Sink {
   }
 
   close(name: string): void {
-    let node = this.#open.pop();
-    if (node === undefined) {
-      node = nodeInternals.make(name, NO_ATTRIBUTES, "streamEnd", this.#streamScope);
-      this.#streamScope = undefined;
+    let element = this.#open.pop();
+    if (element === undefined) {
+      element = makeElement(name, NO_ATTRIBUTES);
+      element[KIND] = "streamEnd";
+      element[SCOPE] = this.scope;
+      this.reset();
     }
-    this.events.endElement?.(node);
+    this.events.endElement?.(asNode(element));
   }
 
   text(text: string): void {
@@ -169,17 +183,33 @@ export class HandlerSink implements Sink {
 
   reset(): void {
     this.#open.length = 0;
-    this.#streamScope = undefined;
-    this.#sawDoctype = false;
+    this.scope = this.implied;
+    this.#isInStream = this.#sawDoctype = false;
   }
 }
 
-/** Having no default namespace is part of a stanza's meaning too, so "" is always bound. */
-function scopeOf(attributes: readonly string[]): Scope {
-  const scope = new Map([["", ""]]);
+/** The scope inside an element that has these attributes. */
+export function scopeInside(attributes: readonly string[], outer?: Scope): Scope | undefined {
+  let scope: Map<string, string> | undefined;
   for (let index = 0; index < attributes.length; index += 2) {
     const prefix = declaredPrefix(attributes[index]);
-    if (prefix !== undefined) scope.set(prefix, attributes[index + 1]);
+    if (prefix !== undefined) (scope ??= new Map(outer)).set(prefix, attributes[index + 1]);
   }
-  return scope;
+  return scope ?? outer;
+}
+
+/** Reads what we wrote ourselves, which has no DOCTYPE and needs no limits. */
+export function parseTree(text: string): XmlNode {
+  const handler = new XmlHandler();
+  readDocument(text, new HandlerSink(handler, false), {
+    mode: "document",
+    streaming: false,
+    doctype: "refuse",
+    maxDepth: Infinity,
+    maxEntityBytes: undefined,
+    maxBytes: Infinity,
+    maxBytesOption: "maxNodeBytes",
+    lenient: false,
+  });
+  return handler.getNode()!;
 }

@@ -114,8 +114,8 @@ export class Namespaces {
     checkQualifiedName(name);
     const binding = this.#byPrefix.get(prefixOf(name));
     if (binding) return binding;
-    const declaration = declarationOf(prefixOf(name));
-    throw new Fault("BAD_NAMESPACE", `${quote(name)} has no ${quote(declaration)} in scope`);
+    const reason = `${quote(name)} has no ${quote(declarationOf(prefixOf(name)))} in scope`;
+    throw new Fault("BAD_NAMESPACE", reason).mendedBy("namespaces");
   }
 
   /** §6.3: no two attributes have both the same local name and the same namespace. */

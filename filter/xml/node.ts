@@ -1,32 +1,54 @@
-import { type Element, type Scope, usedNamespaces, walk } from "./element.ts";
+import {
+  addChild,
+  addMarkup,
+  addText,
+  type Element,
+  EXTRAS,
+  type Extras,
+  extrasOf,
+  isElement,
+  KIND,
+  type Kind,
+  Markup,
+  PARENT,
+  SCOPE,
+  type Scope,
+  splice,
+  usedNamespaces,
+  walk,
+} from "./element.ts";
 import { declarationOf, prefixOf, XML_NAMESPACE } from "./namespaces.ts";
 import { fromObject, setOwn, toObject } from "./object.ts";
 import { NO_ATTRIBUTES } from "./scanner.ts";
 import { display, Serializer } from "./serializer.ts";
 
-/** Attributes to give a node. One that is `undefined` is left out. */
+/** Attributes to give a node. One that is `undefined` or `null` is left out. */
 export type XmlAttributes = Readonly<Record<string, string | number | boolean | undefined>>;
-
-export type NodeKind = "element" | "streamStart" | "streamEnd";
-
-/** The unchecked operations that the rest of the library needs. */
-export let nodeInternals: {
-  make(name: string, attributes: string[], kind: NodeKind, scope: Scope | undefined): XmlNode;
-  setParent(node: XmlNode, parent: XmlNode): void;
-  addChild(parent: XmlNode, child: XmlNode): void;
-  addText(parent: XmlNode, text: string): void;
-  scopeOf(element: Element): Scope | undefined;
-};
 
 export function asElement(node: XmlNode): Element {
   return node as unknown as Element;
+}
+
+export function asNode(element: Element): XmlNode {
+  return element as unknown as XmlNode;
+}
+
+/** Makes an element with no check. `attributes` now belongs to it. */
+export function makeElement(name: string, attributes: string[]): Element {
+  const element = asElement(new XmlNode(name));
+  element.attributes = attributes;
+  return element;
+}
+
+/** Whether this is the root of a document that had a DOCTYPE, for a layer that must refuse one. */
+export function hadDoctype(root: XmlNode): boolean {
+  return asElement(root)[EXTRAS]?.hadDoctype === true;
 }
 
 /** Shared by every empty element. It is frozen, so that a stray `push` cannot reach the others. */
 const NO_CHILDREN: readonly never[] = Object.freeze([]);
 /** Above this many attributes, a lookup goes through an index. */
 const FEW_ATTRIBUTES = 16;
-const indexes = new WeakMap<string[], Map<string, number>>();
 
 /**
  * An element with its attributes, text and child elements. Names and characters are checked when
@@ -53,43 +75,25 @@ export class XmlNode {
   readonly children: readonly (XmlNode | string)[] = NO_CHILDREN;
   #parent: XmlNode | undefined;
   #scope: Scope | undefined;
-  #kind: NodeKind = "element";
-
-  static {
-    nodeInternals = {
-      make(name, attributes, kind, scope) {
-        const node = new XmlNode(name);
-        node.attributes = attributes;
-        node.#kind = kind;
-        node.#scope = scope;
-        return node;
-      },
-      setParent(node, parent) {
-        node.#parent = parent;
-      },
-      addChild(parent, child) {
-        child.#parent = parent;
-        addItem(parent, child);
-      },
-      addText(parent, text) {
-        const children = parent.children as (XmlNode | string)[];
-        const last = children.length - 1;
-        if (last >= 0 && typeof children[last] === "string") children[last] += text;
-        else addItem(parent, text);
-      },
-      scopeOf: (element) => (element as unknown as XmlNode).#scope,
-    };
-  }
+  #kind: Kind = "element";
+  #extras: Extras | undefined;
 
   /** Makes an element. */
-  constructor(name: string, attributes?: XmlAttributes | null, ...children: (XmlNode | string)[]) {
+  constructor(
+    name: string,
+    attributes?: Readonly<Record<string, XmlAttributes[string] | null>> | null,
+    ...children: (XmlNode | string)[]
+  ) {
     this.name = name;
     if (attributes) this.#setAttributes(attributes);
-    for (let index = 0; index < children.length; index++) this.#append(children[index]);
+    if (children.length > 0) this.#append(children);
   }
 
   /** Makes the start tag of a stream. */
-  static streamStart(name: string, attributes?: XmlAttributes): XmlNode {
+  static streamStart(
+    name: string,
+    attributes?: Readonly<Record<string, XmlAttributes[string] | null>>,
+  ): XmlNode {
     const node = new XmlNode(name, attributes);
     node.#kind = "streamStart";
     return node;
@@ -97,16 +101,21 @@ export class XmlNode {
 
   /** Makes the end tag of a stream. */
   static streamEnd(name: string): XmlNode {
-    return nodeInternals.make(name, NO_ATTRIBUTES, "streamEnd", undefined);
+    const node = new XmlNode(name);
+    node.#kind = "streamEnd";
+    return node;
+  }
+
+  /** Makes one space to `put` between stanzas, which keeps a quiet stream open (RFC 6120 §4.6.1). */
+  static keepAlive(): XmlNode {
+    const node = new XmlNode("");
+    node.#kind = "keepAlive";
+    return node;
   }
 
   /** Makes a tree from an object in the shape of `@libs/xml`, such as `{ a: { "@id": 1 } }`. */
   static fromObject(document: Readonly<Record<string, unknown>>): XmlNode {
-    return fromObject<XmlNode>(document, (name, attributes, children) => {
-      const node = new XmlNode(name, attributes);
-      for (const child of children) node.#append(child);
-      return node;
-    });
+    return asNode(fromObject(document, makeElement));
   }
 
   /** Whether this is the start tag of a stream. */
@@ -144,9 +153,10 @@ export class XmlNode {
   }
 
   set text(text: string) {
+    this.#checkText(text);
     for (const child of this.children) if (typeof child !== "string") child.#detach();
-    asElement(this).children = [];
-    this.#append(text);
+    asElement(this).children = text === "" ? [] : [text];
+    if (this.#extras) this.#extras.content = undefined;
   }
 
   /** Returns the namespace that a prefix stands for here. The default namespace has prefix `""`. */
@@ -166,16 +176,19 @@ export class XmlNode {
     return index < 0 ? undefined : this.attributes[index + 1];
   }
 
-  /** Sets an attribute, or removes it if `value` is `undefined`. */
-  setAttribute(name: string, value: string | number | boolean | undefined): this {
+  /** Sets an attribute, or removes it if `value` is `undefined` or `null`. */
+  setAttribute(name: string, value: string | number | boolean | undefined | null): this {
     const index = this.#indexOf(name);
-    if (value === undefined) {
-      if (index >= 0) this.attributes = this.attributes.toSpliced(index, 2);
-    } else if (index >= 0) this.attributes[index + 1] = String(value);
-    else if (this.attributes === NO_ATTRIBUTES) this.attributes = [name, String(value)];
+    const text = attributeText(name, value);
+    if (text === undefined) {
+      if (index < 0) return this;
+      this.attributes = this.attributes.toSpliced(index, 2);
+      if (this.#extras) this.#extras.index = undefined;
+    } else if (index >= 0) this.attributes[index + 1] = text;
+    else if (this.attributes === NO_ATTRIBUTES) this.attributes = [name, text];
     else {
-      indexes.get(this.attributes)?.set(name, this.attributes.length);
-      this.attributes.push(name, String(value));
+      this.#extras?.index?.set(name, this.attributes.length);
+      this.attributes.push(name, text);
     }
     return this;
   }
@@ -189,15 +202,21 @@ export class XmlNode {
     return copy;
   }
 
-  /** Returns the first child element with this name or local name, and this namespace if given. */
+  /**
+   * Returns the first child element with this name as written, or else the first with this local
+   * name. If a namespace is given, only the elements in it count.
+   */
   getChild(name: string, namespace?: string): XmlNode | undefined {
+    let prefixed: XmlNode | undefined;
     for (const child of this.children) {
-      if (typeof child !== "string" && child.#is(name, namespace)) return child;
+      if (typeof child === "string" || !child.#is(name, namespace)) continue;
+      if (child.name === name || name === undefined) return child;
+      prefixed ??= child;
     }
-    return undefined;
+    return prefixed;
   }
 
-  /** Returns the child elements: all of them, or those that `getChild` would match. */
+  /** Returns the child elements in order: all, or those with this name or local name. */
   getChildren(name?: string, namespace?: string): XmlNode[] {
     return this.children.filter((child): child is XmlNode =>
       typeof child !== "string" && child.#is(name, namespace)
@@ -206,8 +225,36 @@ export class XmlNode {
 
   /** Adds elements and text at the end. An element that has a parent is moved. */
   append(...children: (XmlNode | string)[]): this {
-    for (const child of children) this.#append(child);
+    this.#append(children);
     return this;
+  }
+
+  /** Adds text at the end that is written as a CDATA section. It reads like any other text. */
+  appendCdata(text: string): this {
+    this.#checkText(text);
+    addMarkup(asElement(this), new Markup("cdata", text));
+    return this;
+  }
+
+  /** Adds elements and text at the start. An element that has a parent is moved. */
+  prepend(...children: (XmlNode | string)[]): this {
+    this.#splice(undefined, children);
+    return this;
+  }
+
+  /** Inserts elements and text just before this element, which must have a parent. */
+  before(...siblings: (XmlNode | string)[]): this {
+    return this.#replace([...siblings.filter((item) => item !== this), this]);
+  }
+
+  /** Inserts elements and text just after this element, which must have a parent. */
+  after(...siblings: (XmlNode | string)[]): this {
+    return this.#replace([this, ...siblings.filter((item) => item !== this)]);
+  }
+
+  /** Puts elements and text in the place of this element, which must have a parent. */
+  replaceWith(...items: (XmlNode | string)[]): this {
+    return this.#replace(items);
   }
 
   /** Takes `child` out of this element, or with no argument this element out of its parent. */
@@ -220,28 +267,27 @@ export class XmlNode {
       throw new TypeError(`Cannot remove <${child.name}>: it is not a child of <${this.name}>`);
     }
     if (!node.#parent) return this;
-    const siblings = node.#parent.children as (XmlNode | string)[];
-    const index = siblings.indexOf(node);
-    const [before, after] = [siblings[index - 1], siblings[index + 1]];
-    if (typeof before === "string" && typeof after === "string") {
-      siblings.splice(index - 1, 3, before + after);
-    } else if (index >= 0) siblings.splice(index, 1);
+    splice(asElement(node.#parent), asElement(node), []);
     node.#detach();
     return this;
   }
 
-  /** Returns a deep copy that has no parent and keeps its namespaces. */
+  /** Returns a deep copy that has no parent, and keeps its namespaces and what was preserved. */
   clone(): XmlNode {
-    const holder = new XmlNode("");
+    const holder = makeElement("", NO_ATTRIBUTES);
     let parent = holder;
     walk(asElement(this), (item) => {
-      if (typeof item === "string") return nodeInternals.addText(parent, item);
-      const node = item as unknown as XmlNode;
-      const copy = nodeInternals.make(node.name, node.attributes.slice(), node.#kind, node.#scope);
-      nodeInternals.addChild(parent, copy);
+      if (typeof item === "string") return addText(parent, item);
+      const copy = makeElement(item.name, item.attributes.slice());
+      copy[KIND] = item[KIND];
+      copy[SCOPE] = item[SCOPE];
+      addChild(parent, copy);
       parent = copy;
-    }, () => parent = parent.#parent!);
-    const copy = holder.children[0] as XmlNode;
+    }, (element) => {
+      if (element[EXTRAS]) parent[EXTRAS] = copyOfExtras(element[EXTRAS], parent);
+      parent = parent[PARENT]!;
+    });
+    const copy = asNode(holder.children[0] as Element);
     copy.#parent = undefined;
     if (this.#parent) copy.#scope = usedNamespaces(asElement(this));
     return copy;
@@ -249,7 +295,7 @@ export class XmlNode {
 
   /** Returns well-formed XML that declares the namespaces it uses, or throws an `XmlError`. */
   toString(): string {
-    return new Serializer(nodeInternals.scopeOf).write(asElement(this));
+    return new Serializer().text(asElement(this));
   }
 
   /** Returns the tree in the shape of `@libs/xml`, which trims text and groups children by name. */
@@ -262,7 +308,39 @@ export class XmlNode {
     return display(asElement(this));
   }
 
-  #setAttributes(attributes: XmlAttributes): void {
+  private get [KIND](): Kind {
+    return this.#kind;
+  }
+
+  private set [KIND](kind: Kind) {
+    this.#kind = kind;
+  }
+
+  private get [PARENT](): XmlNode | undefined {
+    return this.#parent;
+  }
+
+  private set [PARENT](parent: XmlNode | undefined) {
+    this.#parent = parent;
+  }
+
+  private get [SCOPE](): Scope | undefined {
+    return this.#scope;
+  }
+
+  private set [SCOPE](scope: Scope | undefined) {
+    this.#scope = scope;
+  }
+
+  private get [EXTRAS](): Extras | undefined {
+    return this.#extras;
+  }
+
+  private set [EXTRAS](extras: Extras | undefined) {
+    this.#extras = extras;
+  }
+
+  #setAttributes(attributes: Readonly<Record<string, unknown>>): void {
     if (typeof attributes !== "object" || attributes instanceof XmlNode) {
       throw new TypeError(
         `Cannot make <${this.name}>: give attributes, or {}, before its children`,
@@ -270,25 +348,63 @@ export class XmlNode {
     }
     const list: string[] = [];
     for (const name of Object.keys(attributes)) {
-      if (attributes[name] !== undefined) list.push(name, String(attributes[name]));
+      const text = attributeText(name, attributes[name]);
+      if (text !== undefined) list.push(name, text);
     }
     this.attributes = list;
   }
 
-  #append(child: XmlNode | string): void {
-    if (this.streamEnd) throw new TypeError("Cannot append to the end tag of a stream");
-    if (typeof child === "string") {
-      return child === "" ? undefined : nodeInternals.addText(this, child);
+  #append(items: readonly (XmlNode | string)[]): void {
+    this.#check(items);
+    for (const item of items) {
+      if (typeof item === "string") addText(asElement(this), item);
+      else addChild(asElement(this), asElement(item.remove()));
     }
-    if (!(child instanceof XmlNode) || child.#kind !== "element") {
-      throw new TypeError(
-        `Cannot append to <${this.name}>: a child must be an element or a string`,
-      );
+  }
+
+  #replace(items: readonly (XmlNode | string)[]): this {
+    if (!this.#parent) {
+      throw new TypeError(`Cannot insert beside or replace <${this.name}>: it has no parent`);
     }
-    let above: XmlNode | undefined = child.children.length > 0 ? this.#parent : undefined;
-    while (above && above !== child) above = above.#parent;
-    if (above || child === this) throw new TypeError(`Cannot append <${child.name}> to itself`);
-    nodeInternals.addChild(this, child.remove());
+    this.#parent.#splice(this, items);
+    if (!items.includes(this)) this.#detach();
+    return this;
+  }
+
+  #splice(old: XmlNode | undefined, items: readonly (XmlNode | string)[]): void {
+    this.#check(items);
+    // An element that is given twice stands at its last place, as it does after `append`.
+    const places = new Map(items.map((item, index) => [item, index]));
+    const once = items.filter((item, at) => typeof item === "string" || places.get(item) === at);
+    for (const item of once) if (typeof item !== "string" && item !== old) item.remove();
+    splice(asElement(this), old && asElement(old), once as unknown as (Element | string)[]);
+  }
+
+  /** Every change checks all that it adds first, so that a refused one changes nothing. */
+  #check(items: readonly (XmlNode | string)[]): void {
+    if (items.length > 0 && (this.#kind === "streamEnd" || this.#kind === "keepAlive")) {
+      const what = this.streamEnd ? "the end tag of a stream" : "a keep-alive";
+      throw new TypeError(`Cannot append to ${what}`);
+    }
+    for (const item of items) {
+      if (typeof item === "string") continue;
+      if (!(item instanceof XmlNode) || item.#kind !== "element") {
+        throw new TypeError(
+          `Cannot append to <${this.name}>: a child must be an element or a string`,
+        );
+      }
+      let above: XmlNode | undefined = item.children.length > 0 ? this.#parent : undefined;
+      while (above && above !== item) above = above.#parent;
+      if (above || item === this) throw new TypeError(`Cannot append <${item.name}> to itself`);
+    }
+  }
+
+  #checkText(text: string): void {
+    if (typeof text === "string") return this.#check([text]);
+    const type = text === null ? "null" : typeof text;
+    throw new TypeError(
+      `Cannot use a value of type ${type} as the text of <${this.name}>: it must be a string`,
+    );
   }
 
   #detach(): void {
@@ -309,20 +425,31 @@ export class XmlNode {
       }
       return -1;
     }
-    let byName = indexes.get(attributes);
-    if (!byName) {
-      indexes.set(attributes, byName = new Map());
+    const extras = extrasOf(asElement(this));
+    if (!extras.index) {
+      extras.index = new Map();
       for (let index = 0; index < attributes.length; index += 2) {
-        byName.set(attributes[index], index);
+        extras.index.set(attributes[index], index);
       }
     }
-    return byName.get(name) ?? -1;
+    return extras.index.get(name) ?? -1;
   }
 }
 
-function addItem(parent: XmlNode, item: XmlNode | string): void {
-  const element = parent as { children: readonly (XmlNode | string)[] };
-  // A first push would reserve seventeen slots, and most elements have one child.
-  if (element.children.length === 0) element.children = [item];
-  else (element.children as (XmlNode | string)[]).push(item);
+/** The text of an attribute, or `undefined` for one to leave out. */
+function attributeText(name: string, value: unknown): string | undefined {
+  if (typeof value === "string") return value;
+  if (value === undefined || value === null) return undefined;
+  // A URL or the like has a text of its own. These would give "[object Object]" or source code.
+  if (typeof value === "function" || value.toString === Object.prototype.toString) {
+    throw new TypeError(`Cannot use a value of type ${typeof value} as the attribute "${name}"`);
+  }
+  return String(value);
+}
+
+/** The extras for `copy`, whose children are already copied. */
+function copyOfExtras(extras: Extras, copy: Element): Extras {
+  const elements = copy.children.filter(isElement).reverse();
+  const content = extras.content?.map((item) => isElement(item) ? elements.pop()! : item);
+  return { ...extras, content, index: undefined };
 }

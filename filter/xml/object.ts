@@ -1,5 +1,23 @@
-/** Trees as the plain objects of `@libs/xml`. */
-import { type Element, walk } from "./element.ts";
+/**
+ * Trees as the plain objects of `@libs/xml`.
+ *
+ * In that shape the "#text" of `<p>Hello <b>big</b> world</p>` is "Hello big world": all the text
+ * inside, trimmed and joined by spaces. To make a tree of it again, each child must go back to its
+ * place in that text.
+ */
+import {
+  addChild,
+  addMarkup,
+  addText,
+  type Element,
+  isElement,
+  Markup,
+  missingDeclarations,
+  PARENT,
+  SCOPE,
+  type Scope,
+  walk,
+} from "./element.ts";
 
 /** Sets an own property, even one named `__proto__`. */
 export function setOwn(object: Record<string, unknown>, key: string, value: unknown): void {
@@ -14,81 +32,213 @@ export function setOwn(object: Record<string, unknown>, key: string, value: unkn
   }
 }
 
+/** What the shape has no room for. */
+interface Layout {
+  /** The "#text" that `items` stands for. */
+  text?: unknown;
+  /** Mixed content in order: text as it was, and the name and untrimmed text of each child. */
+  items?: (string | { name: string; text: string })[];
+  /** For the outermost object, the default namespace that the root inherited. */
+  scope?: Scope;
+}
+
+/** Not a property, not even a hidden one, since `assertEquals` of Deno's library would see that. */
+const layouts = new WeakMap<object, Layout>();
+
 interface Frame {
   readonly object: Record<string, unknown>;
   readonly keepsSpace: boolean;
+  readonly hasOwnText: boolean;
+  /** It has both text and elements, or lies inside an element that has. */
+  readonly isMixed: boolean;
   text: string;
-  hasOwnText: boolean;
 }
 
 export function toObject(root: Element): Record<string, unknown> {
-  const document: Frame = { object: {}, keepsSpace: false, text: "", hasOwnText: false };
-  const frames = [document];
-  const addText = (frame: Frame, text: string) => {
+  const document = {};
+  const frames: Frame[] = [
+    { object: document, keepsSpace: false, hasOwnText: false, isMixed: false, text: "" },
+  ];
+  const join = (frame: Frame, text: string) => {
     if (text !== "") frame.text += frame.text === "" || frame.keepsSpace ? text : ` ${text}`;
   };
+  // A default namespace as "@xmlns" would turn the string of `<body>hi</body>` into an object.
+  const inherited = root.lookupNamespace("");
+  if (inherited !== undefined) layouts.set(document, { scope: new Map([["", inherited]]) });
   walk(root, (item) => {
-    if (typeof item === "string") {
-      const frame = frames.at(-1)!;
-      frame.hasOwnText ||= item.trim() !== "";
-      return addText(frame, frame.keepsSpace ? item : item.trim());
-    }
+    const outer = frames.at(-1)!;
+    if (typeof item === "string") return join(outer, outer.keepsSpace ? item : item.trim());
+    const declarations = item === root
+      ? missingDeclarations(item, (prefix) => prefix === "" ? inherited : undefined)
+      : item[SCOPE] && missingDeclarations(item, (prefix) => item[PARENT]!.lookupNamespace(prefix));
+    const attributes = declarations?.concat(item.attributes) ?? item.attributes;
     const object: Record<string, unknown> = {};
-    for (let index = 0; index < item.attributes.length; index += 2) {
-      object[`@${item.attributes[index]}`] = item.attributes[index + 1].trim();
+    for (let index = 0; index < attributes.length; index += 2) {
+      object[`@${attributes[index]}`] = attributes[index + 1].trim();
     }
-    frames.push({
-      object,
-      keepsSpace: object["@xml:space"] === "preserve",
-      text: "",
-      hasOwnText: false,
-    });
-  }, ({ name }) => {
-    const { object, text, hasOwnText } = frames.pop()!;
+    const hasOwnText = item.children.some((child) => typeof child === "string" && child.trim());
+    const isMixed = outer.isMixed || (hasOwnText && item.children.some(isElement));
+    const keepsSpace = object["@xml:space"] === "preserve";
+    frames.push({ object, keepsSpace, hasOwnText, isMixed, text: "" });
+  }, ({ name, children }) => {
+    const { object, text, hasOwnText, isMixed } = frames.pop()!;
     const isBare = Object.keys(object).length === 0;
     if (hasOwnText) object["#text"] = text;
+    if (isMixed) layouts.set(object, { text: object["#text"], items: children.map(itemOf) });
     const value = isBare ? (hasOwnText ? text : null) : object;
     const parent = frames.at(-1)!;
     const siblings = Object.hasOwn(parent.object, name) ? parent.object[name] : undefined;
     if (Array.isArray(siblings)) siblings.push(value);
     else setOwn(parent.object, name, siblings === undefined ? value : [siblings, value]);
-    addText(parent, text);
+    join(parent, text);
   });
-  return document.object;
+  return document;
 }
 
-type Make<T> = (name: string, attributes: Record<string, string>, children: (T | string)[]) => T;
+function itemOf(child: Element | string): string | { name: string; text: string } {
+  if (typeof child === "string") return child;
+  const [first] = child.children;
+  return { name: child.name, text: typeof first === "string" ? first : "" };
+}
 
-export function fromObject<T>(document: Readonly<Record<string, unknown>>, make: Make<T>): T {
+type Make = (name: string, attributes: string[]) => Element;
+
+/** An element that has been made, and what it adds to the "#text" of its parent. */
+interface Built {
+  readonly element: Element;
+  readonly text: string;
+}
+
+type Part = Built | Markup | string;
+
+/** Keys of the shape for things that such a tree does not hold. */
+const NOT_CONTENT = /^(?:~|#(?:comments?|instructions|doctype)$)/;
+
+export function fromObject(document: Readonly<Record<string, unknown>>, make: Make): Element {
   const names = Object.keys(document).filter((key) => !/^[@#~]/.test(key));
   if (names.length !== 1 || Array.isArray(document[names[0]])) {
     throw new TypeError(`Cannot make a node: expected one root element but found [${names}]`);
   }
-  return build(names[0], document[names[0]], make, new Set());
+  const { element } = build(names[0], document[names[0]], make, new Set());
+  element[SCOPE] = layouts.get(document)?.scope;
+  return element;
 }
 
-function build<T>(name: string, value: unknown, make: Make<T>, above: Set<unknown>): T {
-  if (typeof value !== "object" || value === null) return make(name, {}, [textOf(value, name)]);
+function build(name: string, value: unknown, make: Make, above: Set<unknown>): Built {
+  const element = make(name, []);
+  if (typeof value !== "object" || value === null) {
+    const text = textOf(value, name);
+    addText(element, text);
+    return { element, text };
+  }
   if (above.has(value) || Object.prototype.toString.call(value) !== "[object Object]") {
     const what = above.has(value) ? "a cycle" : `a ${value.constructor.name}`;
     throw new TypeError(`Cannot make the element <${name}> of ${what}`);
   }
-  above.add(value);
-  const attributes: Record<string, string> = {};
-  const children: (T | string)[] = [];
-  for (const [key, member] of Object.entries(value)) {
-    if (member === undefined) continue;
-    if (key[0] === "@") setOwn(attributes, key.slice(1), textOf(member, key));
-    else if (key === "#text") children.push(textOf(member, key));
-    else if (key[0] === "#" || key[0] === "~") continue;
-    else {
+  const object = value as Record<string, unknown>;
+  const parts: Part[] = [];
+  above.add(object);
+  for (const [key, member] of Object.entries(object)) {
+    if (member === undefined || NOT_CONTENT.test(key)) continue;
+    if (key[0] === "@") element.attributes.push(key.slice(1), textOf(member, key));
+    else if (key === "#text") {
+      const text = textOf(member, key);
+      if (object["~name"] === "~cdata") parts.push(new Markup("cdata", text));
+      else if (object["~name"] !== "~comment") parts.push(text);
+    } else if (key[0] === "#" && key !== "#cdata") {
+      throw new TypeError(`Cannot use the key "${key}" in <${name}>: use "#text" or "#cdata"`);
+    } else {
       for (const item of Array.isArray(member) ? member : [member]) {
-        children.push(build(key, item, make, above));
+        const isCdata = key === "#cdata";
+        parts.push(
+          isCdata ? new Markup("cdata", textOf(item, key)) : build(key, item, make, above),
+        );
       }
     }
   }
-  above.delete(value);
-  return make(name, attributes, children);
+  above.delete(object);
+  const gap = object["@xml:space"] === "preserve" ? "" : " ";
+  const layout = layouts.get(object);
+  const placed = layout?.items && layout.text === object["#text"]
+    ? placeByLayout(parts, layout.items)
+    : placeByText(parts, gap, name);
+  for (const part of placed ?? parts) {
+    if (typeof part === "string") addText(element, part);
+    else if (part instanceof Markup) addMarkup(element, part);
+    else addChild(element, part.element);
+  }
+  const texts = parts.map((part) => typeof part === "string" ? part : part.text);
+  const whole = placed && parts.find((part) => typeof part === "string");
+  return { element, text: whole || texts.filter((text) => text !== "").join(gap) };
+}
+
+function isBuilt(part: Part): part is Built {
+  return typeof part !== "string" && !(part instanceof Markup);
+}
+
+/** The children of each name, with the first at the end. */
+function stacksOf(parts: readonly Part[]): Map<string, Built[]> {
+  const stacks = new Map<string, Built[]>();
+  for (const child of parts.filter(isBuilt).reverse()) {
+    if (!stacks.get(child.element.name)?.push(child)) stacks.set(child.element.name, [child]);
+  }
+  return stacks;
+}
+
+/** For an object that `toObject` made. Its children may have been changed since. */
+function placeByLayout(parts: readonly Part[], items: NonNullable<Layout["items"]>): Part[] {
+  const stacks = stacksOf(parts);
+  const placed = items.map((item) => {
+    if (typeof item === "string") return item;
+    const child = stacks.get(item.name)?.pop();
+    const isAsItWas = child?.text === item.text.trim() && !child.element.children.some(isElement);
+    if (isAsItWas && item.text !== "") child.element.children = [item.text];
+    return child ?? "";
+  });
+  const used = new Set<Part>(placed);
+  return [...placed, ...parts.filter((part) => typeof part !== "string" && !used.has(part))];
+}
+
+/**
+ * For a copy, such as one from JSON: finds the text of each child in "#text". Returns `undefined`
+ * if "#text" is no such summary, but text that stands beside the children.
+ */
+function placeByText(parts: readonly Part[], gap: string, name: string): Part[] | undefined {
+  const whole = parts.find((part) => typeof part === "string");
+  const children = parts.filter(isBuilt);
+  if (!whole || children.every(({ text }) => text === "")) return undefined;
+  const padded = gap + whole + gap;
+  const find = (text: string, from: number) =>
+    text === "" ? from : padded.indexOf(gap + text + gap, from);
+  const stacks = [...stacksOf(parts).values()].map((stack) => ({ stack, at: -1 }));
+  const placed: Part[] = [];
+  let from = 0;
+  for (let count = 0; count < children.length; count++) {
+    let next: { stack: Built[]; at: number } | undefined;
+    for (const entry of stacks.filter(({ stack }) => stack.length > 0)) {
+      const { text } = entry.stack.at(-1)!;
+      if (entry.at < from) entry.at = find(text, from);
+      if (entry.at < 0) {
+        if (count === 0 || !isSummary(whole, children)) return undefined;
+        throw new TypeError(
+          `Cannot tell where the children of <${name}> stand in its "#text": use new XmlNode()`,
+        );
+      }
+      const isLonger = entry.at === next?.at && text.length > next.stack.at(-1)!.text.length;
+      if (!next || entry.at < next.at || isLonger) next = entry;
+    }
+    const child = next!.stack.pop()!;
+    placed.push(whole.slice(from, next!.at), child);
+    from = next!.at + child.text.length;
+    next!.at = -1;
+  }
+  placed.push(whole.slice(from), ...parts.filter((part) => part instanceof Markup));
+  return placed.some((part) => typeof part === "string" && part.trim()) ? placed : undefined;
+}
+
+function isSummary(whole: string, children: readonly Built[]): boolean {
+  return children.reduce((size, { text }) => size + text.length, 0) < whole.length &&
+    children.every(({ text }) => whole.includes(text));
 }
 
 function textOf(value: unknown, key: string): string {

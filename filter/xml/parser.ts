@@ -1,7 +1,16 @@
+import { allocate, quote } from "../_bytes.ts";
 import { limitOf, MAX_DEPTH, MAX_MESSAGE_BYTES, MAX_STANZA_BYTES } from "../_limits.ts";
+import { IS_NAME } from "./chars.ts";
+import { Doctype } from "./dtd/doctype.ts";
+import type { Scope } from "./element.ts";
+import { encodingOf } from "./encodings.ts";
+import { Fault } from "./error.ts";
 import { HandlerSink, type XmlEvents, XmlHandler } from "./handler.ts";
+import { checkDeclaration, checkQualifiedName, declarationOf } from "./namespaces.ts";
 import type { XmlNode } from "./node.ts";
+import { PreservingSink } from "./preserve.ts";
 import { readDocument, Reader, type ReaderOptions } from "./reader.ts";
+import { escapeText } from "./serializer.ts";
 
 /** Options of everything that reads XML. */
 export interface XmlParserOptions {
@@ -12,44 +21,115 @@ export interface XmlParserOptions {
    */
   doctype?: "refuse" | "parse";
   /**
+   * The text of entities that are declared outside the document, such as `{ nbsp: "\u00a0" }`. It is
+   * plain text, never markup. A definition in the document itself comes first.
+   */
+  entities?: Readonly<Record<string, string>>;
+  /**
+   * The encoding of the bytes, whatever their declaration says. Only a byte-order mark overrules it.
+   */
+  encoding?: string;
+  /**
+   * Prefixes to take as declared, such as `{ xi: "http://www.w3.org/2001/XInclude" }`. A declaration
+   * in the document itself comes first.
+   */
+  namespaces?: Readonly<Record<string, string>>;
+  /**
    * The deepest nesting of elements.
    *
    * @default {256}
    */
   maxDepth?: number;
   /**
-   * The largest stanza (10 MiB by default) or document (64 MiB). For an `XmlParser`, which keeps no
+   * The largest stanza (10 MiB by default), document or selected record (64 MiB). For an `XmlParser`, which keeps no
    * tree, the largest single tag, comment or run of text (64 MiB).
    */
   maxNodeBytes?: number;
   /**
-   * The most text that entities and attribute defaults may add to a document. The default is 1 MiB
+   * The most text that entities and attribute defaults may add to a document or a selected record. The default is 1 MiB
    * or ten times the input read so far, whichever is more.
    */
   maxEntityBytes?: number;
 }
 
+/** Options of {@linkcode parseXml}. */
+export interface ParseXmlOptions extends XmlParserOptions {
+  /**
+   * Keep the declaration, DOCTYPE, comments, processing instructions, CDATA sections and layout, for
+   * `stringifyXml` to write again. The tree reads the same either way.
+   *
+   * @default {false}
+   */
+  preserve?: boolean;
+}
+
 export function readerOptions(
-  options: XmlParserOptions,
+  options: ParseXmlOptions,
   mode: ReaderOptions["mode"],
   streaming = false,
-): ReaderOptions {
-  const { doctype = streaming ? "refuse" : "parse", maxEntityBytes } = options;
+): ReaderOptions & { scope: Scope | undefined } {
+  const { doctype = streaming ? "refuse" : "parse", encoding, maxEntityBytes } = options;
   if (doctype !== "refuse" && doctype !== "parse") {
     throw new RangeError(`Cannot use "${doctype}" as "doctype": it must be "refuse" or "parse"`);
   }
+  if (encoding !== undefined && (typeof encoding !== "string" || !encodingOf(encoding))) {
+    const name = quote(String(encoding));
+    throw new RangeError(`Cannot use ${name} as "encoding": it is not known to this runtime`);
+  }
+  if (options.preserve && mode !== "document") {
+    throw new TypeError('Cannot use "preserve" here: it is an option of parseXml');
+  }
+  const supplied = tableOf("entities", options.entities, (name, text) => {
+    if (!IS_NAME.test(name)) throw new Fault("BAD_NAME", 'give the name with no "&" or ";"');
+    escapeText(text);
+  });
+  const scope = tableOf("namespaces", options.namespaces, (prefix, uri) => {
+    checkQualifiedName(declarationOf(prefix));
+    checkDeclaration(prefix, uri);
+  });
+  const maxDepth = limitOf("maxDepth", options.maxDepth, MAX_DEPTH);
   limitOf("maxEntityBytes", maxEntityBytes, 0, 0);
   const defaultBytes = streaming ? MAX_STANZA_BYTES : MAX_MESSAGE_BYTES;
   return {
     mode,
     streaming,
     doctype,
-    maxDepth: limitOf("maxDepth", options.maxDepth, MAX_DEPTH),
+    encoding,
+    scope,
+    implied: scope && Object.fromEntries(scope),
+    makeDoctype: (sink, standalone) =>
+      new Doctype(sink, { maxDepth, maxEntityBytes, supplied }, standalone),
+    hasEntities: supplied !== undefined,
+    hasParserOptions: true,
+    maxDepth,
     maxEntityBytes,
     maxBytes: limitOf("maxNodeBytes", options.maxNodeBytes, defaultBytes),
     maxBytesOption: "maxNodeBytes",
     lenient: mode === "records",
   };
+}
+
+/** Copies an option that holds strings by name. `check` throws a `Fault` for a bad entry. */
+function tableOf(
+  option: string,
+  table: Readonly<Record<string, string>> | undefined,
+  check: (key: string, value: string) => void,
+): Map<string, string> | undefined {
+  if (table === undefined) return undefined;
+  if (typeof table !== "object" || table === null || Symbol.iterator in table) {
+    throw new TypeError(`Cannot use this value as "${option}": it must be an object of strings`);
+  }
+  const entries = Object.entries(table);
+  for (const [key, value] of entries) {
+    const action = `use ${quote(key)} in "${option}"`;
+    if (typeof value !== "string") throw new TypeError(`Cannot ${action}: it needs a string`);
+    try {
+      check(key, value);
+    } catch (error) {
+      throw error instanceof Fault ? new RangeError(error.describe(action)) : error;
+    }
+  }
+  return new Map(entries);
 }
 
 /**
@@ -69,12 +149,16 @@ export class XmlParser {
 
   /** Makes a parser that calls `handler`. */
   constructor(handler: XmlEvents, options: XmlParserOptions = {}) {
-    this.#reader = new Reader(new HandlerSink(handler, false), readerOptions(options, "tokens"));
+    const settings = readerOptions(options, "tokens");
+    this.#reader = new Reader(new HandlerSink(handler, false, settings.scope), settings);
   }
 
-  /** Parses the next bytes. Once it has thrown an `XmlError`, it throws the same again. */
+  /**
+   * Parses the next bytes. It is done with `chunk` when it returns, so one buffer can be filled again
+   * and again. Once it has thrown an `XmlError`, it throws the same again.
+   */
   write(chunk: Uint8Array): void {
-    if (!this.#failure) this.#reader.push(chunk);
+    if (!this.#failure) this.#reader.push(chunk instanceof Uint8Array ? copyOf(chunk) : chunk);
     this.#run();
   }
 
@@ -95,6 +179,12 @@ export class XmlParser {
   }
 }
 
+function copyOf(chunk: Uint8Array): Uint8Array {
+  const copy = allocate(chunk.length);
+  copy.set(chunk);
+  return copy;
+}
+
 /**
  * Reads exactly one document and returns its root, or throws an {@linkcode XmlError}.
  *
@@ -104,8 +194,14 @@ export class XmlParser {
  * console.log(parseXml('<user id="7">Zoë</user>').getAttribute("id")); // 7
  * ```
  */
-export function parseXml(input: Uint8Array | string, options: XmlParserOptions = {}): XmlNode {
+export function parseXml(input: Uint8Array | string, options: ParseXmlOptions = {}): XmlNode {
+  const settings = readerOptions(options, "document");
+  if (options.preserve) {
+    const sink = new PreservingSink(settings.scope, options.entities);
+    readDocument(input, sink, settings);
+    return sink.root;
+  }
   const handler = new XmlHandler();
-  readDocument(input, new HandlerSink(handler, false), readerOptions(options, "document"));
+  readDocument(input, new HandlerSink(handler, false, settings.scope), settings);
   return handler.getNode()!;
 }

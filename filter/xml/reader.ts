@@ -3,7 +3,14 @@ import { EMPTY, quote } from "../_bytes.ts";
 import { overLimit } from "../_limits.ts";
 import { InputBuffer } from "../input_buffer.ts";
 import { GREATER, LESS } from "./chars.ts";
-import { classify, skipSpaceUnits, sniff, unitBytes } from "./encodings.ts";
+import {
+  classify,
+  encodingOf,
+  type Prolog,
+  skipSpaceUnits,
+  sniff,
+  unitBytes,
+} from "./encodings.ts";
 import { Fault, XmlError } from "./error.ts";
 import { Position } from "./position.ts";
 import { Scanner, type ScannerOptions, type Sink } from "./scanner.ts";
@@ -22,13 +29,16 @@ export interface ReaderOptions extends ScannerOptions {
   maxBytesOption: string;
   /** White space may come before the XML declaration. */
   lenient: boolean;
-  /** The encoding according to the transport. */
+  /** The encoding according to the transport or the user. */
   encoding?: string;
+  /** The user can set the options of `XmlParserOptions`, so errors may name them. */
+  hasParserOptions?: boolean;
 }
 
 export class Reader {
   readonly #options: ReaderOptions;
   readonly #scanner: Scanner;
+  readonly #picksRecords: boolean;
   readonly #raw = new InputBuffer();
   /** The UTF-8 that the lexer reads. It is `#raw` itself unless there is a transcoder. */
   #text = this.#raw;
@@ -41,15 +51,25 @@ export class Reader {
   readonly #position = new Position();
   readonly #stall = new Stall();
   #ended = false;
+  /** How many bytes have come since the string of `startWith`. */
+  #bytesAfterText = Infinity;
 
   constructor(sink: Sink, options: ReaderOptions) {
     this.#options = options;
     this.#scanner = new Scanner(sink, options);
+    this.#picksRecords = sink.floor !== undefined;
+  }
+
+  /** Takes a string as the first input. It is text already, whatever its declaration says. */
+  startWith(text: string): void {
+    this.push(bytesOfText(text));
+    this.#bytesAfterText = 0;
   }
 
   push(chunk: Uint8Array): void {
     this.#dropRead();
     this.#raw.push(chunk);
+    this.#bytesAfterText += chunk.length;
     if (!this.#transcoder) this.#reload(this.#scanner.lexer.pos);
   }
 
@@ -79,7 +99,11 @@ export class Reader {
       const { lexer, tokenStart } = this.#scanner;
       const at = Math.min(error.at ?? tokenStart, lexer.bytes.length);
       const place = this.#position.placeOf(lexer.bytes, at);
-      throw new XmlError(error.code, error.describe("read XML"), place);
+      throw new XmlError(
+        error.code,
+        error.describe("read XML", this.#options.hasParserOptions),
+        place,
+      );
     }
   }
 
@@ -143,7 +167,7 @@ export class Reader {
     if (this.#ended || raw.length < 256 || raw.indexOf(GREATER) >= 0) {
       const kind = this.#state === "after" ? classify(raw.peek(), 0, this.#encoding) : "other";
       if (kind === "comment or instruction") return this.#enter("trailer", 0);
-      const prolog = (kind || this.#ended) && sniff(raw.peek(), this.#options, this.#ended);
+      const prolog = (kind || this.#ended) && this.#sniff();
       if (prolog) {
         this.#encoding = prolog.encoding;
         this.#scanner.begin(prolog.hasDeclaration, prolog.standalone);
@@ -152,6 +176,17 @@ export class Reader {
     }
     if (raw.length > this.#options.maxBytes) throw this.#tooLarge();
     return false;
+  }
+
+  #sniff(): Prolog | undefined {
+    const bytes = this.#raw.peek();
+    const { encoding, lenient } = this.#options;
+    if (bytes.length <= this.#bytesAfterText) return sniff(bytes, this.#options, this.#ended);
+    const prolog = sniff(bytes, { encoding: "utf-8", lenient }, this.#ended);
+    // Bytes that go on from a string are in the encoding that it declares, if they can be.
+    const later = encodingOf(encoding ?? prolog?.declared ?? "utf-8");
+    if (!prolog || prolog.markBytes > 0 || !later || later.startsWith("utf-16")) return prolog;
+    return { ...prolog, encoding: later };
   }
 
   #enter(state: "inside" | "trailer", markBytes: number): boolean {
@@ -179,7 +214,7 @@ export class Reader {
   #transcode(): boolean {
     const transcoder = this.#transcoder;
     if (transcoder?.fault) throw Object.assign(transcoder.fault, { at: this.#scanner.lexer.end });
-    const piece = transcoder?.next(this.#raw.peek());
+    const piece = transcoder?.next(this.#raw.peek(), this.#raw.length - this.#bytesAfterText);
     if (!piece) return false;
     this.#dropRead();
     this.#text.push(piece);
@@ -205,11 +240,10 @@ export class Reader {
   }
 
   #finish(): void {
-    const { lexer, openName, isBetweenRecords } = this.#scanner;
+    const { lexer, openName, mayEnd } = this.#scanner;
     this.#transcoder?.finish(this.#raw.peek());
     const inMarkup = lexer.pos < lexer.end && lexer.bytes[lexer.pos] === LESS;
-    // A stream that stops between stanzas has lost nothing: its reader sees no stream end.
-    if (isBetweenRecords && !inMarkup) return;
+    if (mayEnd && !inMarkup) return;
     const where = openName !== undefined
       ? `before ${quote(`</${openName}>`)}`
       : inMarkup
@@ -220,7 +254,8 @@ export class Reader {
 
   #tooLarge(): Fault {
     const { maxBytes, maxBytesOption, mode, streaming } = this.#options;
-    const what = mode === "tokens" ? "an XML token" : streaming ? "a stanza" : "an XML document";
+    const whole = streaming ? "a stanza" : this.#picksRecords ? "an XML record" : "an XML document";
+    const what = mode === "tokens" ? "an XML token" : whole;
     return new Fault("LIMIT_EXCEEDED", overLimit(`buffer ${what}`, maxBytes, maxBytesOption));
   }
 }

@@ -2,9 +2,8 @@
 import { EMPTY, quote } from "../_bytes.ts";
 import { overLimit } from "../_limits.ts";
 import * as chars from "./chars.ts";
-import { Doctype } from "./dtd/doctype.ts";
-import { undeclaredEntity } from "./dtd/entities.ts";
-import { Fault } from "./error.ts";
+import type { Doctype } from "./dtd/doctype.ts";
+import { Fault, undeclaredEntity } from "./error.ts";
 import { Lexer } from "./lexer.ts";
 import { type Name, spells } from "./names.ts";
 import { checkDeclaration, Namespaces } from "./namespaces.ts";
@@ -23,6 +22,13 @@ export interface Sink {
   processingInstruction?(target: string, data: string): void;
   skippedEntity?(name: string): void;
   doctype?(): void;
+  /** Follows the events of each token, and of white space outside the root, with its bytes. */
+  source?(bytes: Uint8Array): void;
+  /**
+   * A sink that picks its own records says where it is: the depth of the parent of the open record,
+   * or `Infinity` between records.
+   */
+  readonly floor?: number;
 }
 
 export interface ScannerOptions {
@@ -31,6 +37,13 @@ export interface ScannerOptions {
   doctype: "refuse" | "parse";
   maxDepth: number;
   maxEntityBytes: number | undefined;
+  /**
+   * Makes what reads a DOCTYPE and expands entities. It is passed in, so that a reader that needs
+   * neither does not load it.
+   */
+  makeDoctype?(sink: Sink, standalone: boolean): Doctype;
+  /** Entities are known even with no DOCTYPE. */
+  hasEntities?: boolean;
   /**
    * After this many elements of one record, look ahead for its end before telling the sink more.
    * A tree can take 25 times the memory of its bytes, and a peer that never finishes its record
@@ -61,8 +74,10 @@ export class Scanner {
   readonly #listener: Sink;
   #sink: Sink;
   readonly #options: ScannerOptions;
-  /** Where the depth is at most this, there is no text and a record may end. */
-  readonly #floor: number;
+  /** Where the depth is at most this, there is no text. */
+  readonly #top: number;
+  /** Where the depth is at most this, no record is open. */
+  #floor = 0;
   #open: Name[] = [];
   #namespaces: Namespaces | undefined;
   #doctype: Doctype | undefined;
@@ -77,7 +92,7 @@ export class Scanner {
   constructor(sink: Sink, options: ScannerOptions) {
     this.#listener = this.#sink = sink;
     this.#options = options;
-    this.#floor = options.streaming ? 1 : 0;
+    this.#top = options.streaming ? 1 : 0;
     this.lexer = new Lexer(EMPTY, (name) => {
       if (this.#bookmark) return "";
       if (!this.#doctype) throw undeclaredEntity(name);
@@ -92,7 +107,13 @@ export class Scanner {
 
   /** No record has begun, so the input before `lexer.pos` is not needed again. */
   get isBetweenRecords(): boolean {
-    return this.rootClosed || (this.#floor === 1 && this.#open.length === 1);
+    const depth = this.#open.length;
+    return this.rootClosed || (depth > 0 && depth <= this.#floor);
+  }
+
+  /** A stream that stops between stanzas has lost nothing: its reader sees no stream end. */
+  get mayEnd(): boolean {
+    return this.rootClosed || (this.#top === 1 && this.#open.length === 1);
   }
 
   /** Starts a document whose XML declaration, if it has one, has been checked. */
@@ -100,8 +121,10 @@ export class Scanner {
     this.#declarationIsNext = hasDeclaration;
     this.#standalone = standalone;
     this.#open = [];
-    this.#namespaces = this.#doctype = this.#bookmark = undefined;
+    this.#namespaces = this.#bookmark = undefined;
     this.#sink = this.#listener;
+    this.#doctype = this.#options.hasEntities ? this.#makeDoctype() : undefined;
+    this.#floor = this.#sink.floor ?? this.#top;
     this.rootClosed = false;
     this.offset = this.#entityFloor = 0;
   }
@@ -113,27 +136,42 @@ export class Scanner {
   run(): boolean {
     const lexer = this.lexer;
     const eagerElements = this.#options.eagerElements ?? Infinity;
+    const listener = this.#listener;
+    const picksRecords = listener.floor !== undefined;
+    const wantsSource = listener.source !== undefined;
     do {
-      const isOutside = this.#open.length <= this.#floor;
-      if (isOutside) {
-        this.#elements = 0;
-        this.#hasLookedAhead = false;
-        const start = lexer.pos;
-        lexer.pos = lexer.skipSpace(start);
-        if (lexer.pos > start && this.isBetweenRecords) return true;
-      }
+      const isBetween = this.#open.length <= this.#floor;
+      if (isBetween && this.#stepBetweenRecords()) return true;
       const start = this.tokenStart = lexer.pos;
       if (start >= lexer.end) return false;
-      if (isOutside && lexer.bytes[start] !== LESS) throw this.#misplaced("text");
       this.#doctype?.entities.beginToken(this.offset + start);
+      if (isBetween && picksRecords) this.#doctype?.entities.beginRecord();
       if (!this.#token(lexer, start)) {
         this.#doctype?.entities.abandonToken();
         lexer.pos = start;
         return false;
       }
+      if (wantsSource) listener.source!(lexer.bytes.subarray(start, lexer.pos));
+      if (picksRecords) this.#floor = listener.floor!;
       if (this.#elements > eagerElements) this.#lookAhead();
     } while (this.#open.length > this.#floor || !this.isBetweenRecords);
     return true;
+  }
+
+  /** Steps over white space where no text may stand, and returns true if it can be dropped. */
+  #stepBetweenRecords(): boolean {
+    this.#elements = 0;
+    this.#hasLookedAhead = false;
+    if (this.#open.length > this.#top) return false;
+    const lexer = this.lexer;
+    const start = lexer.pos;
+    const next = this.tokenStart = lexer.pos = lexer.skipSpace(start);
+    if (next > start) {
+      this.#listener.source?.(lexer.bytes.subarray(start, next));
+      if (this.isBetweenRecords) return true;
+    }
+    if (next < lexer.end && lexer.bytes[next] !== LESS) throw this.#misplaced("text");
+    return false;
   }
 
   /** Starts to read on with no sink, namespaces or entities, or comes back from the record's end. */
@@ -287,7 +325,7 @@ export class Scanner {
   }
 
   #cdata(lexer: Lexer, start: number): boolean {
-    if (this.#open.length <= this.#floor) throw this.#misplaced("a CDATA section");
+    if (this.#open.length <= this.#top) throw this.#misplaced("a CDATA section");
     const end = lexer.find("]]>", start);
     if (end < 0) return false;
     const text = lexer.literal(start, end);
@@ -320,14 +358,19 @@ export class Scanner {
 
   #readDoctype(lexer: Lexer, start: number): boolean {
     if (this.#options.doctype === "refuse") {
-      throw new Fault("DOCTYPE_REFUSED", 'a DOCTYPE is not accepted here ("doctype" is "refuse")');
+      const reason = 'a DOCTYPE is not accepted here ("doctype" is "refuse")';
+      throw new Fault("DOCTYPE_REFUSED", reason).mendedBy("doctype");
     }
     if (this.#open.length > 0 || this.rootClosed || this.#doctype?.isComplete) {
       throw new Fault("BAD_DOCTYPE", "a DOCTYPE may stand only once, before the root element");
     }
     this.#sink.doctype?.();
-    this.#doctype ??= new Doctype(this.#sink, this.#options, this.#standalone);
+    this.#doctype ??= this.#makeDoctype();
     return this.#doctype.read(lexer, start, this.offset);
+  }
+
+  #makeDoctype(): Doctype {
+    return this.#options.makeDoctype!(this.#listener, this.#standalone);
   }
 
   /** §4.4.2: the replacement text is read as content, and must close what it opens. */
@@ -335,7 +378,7 @@ export class Scanner {
     if (this.#bookmark) return;
     const entities = this.#doctype?.entities;
     if (!entities) throw undeclaredEntity(name);
-    entities.withContent(name, (bytes) => {
+    const text = entities.withContent(name, (bytes) => {
       const lexer = new Lexer(bytes, this.lexer.expand, true);
       const outerFloor = this.#entityFloor;
       this.#entityFloor = this.#open.length;
@@ -346,6 +389,7 @@ export class Scanner {
       }
       this.#entityFloor = outerFloor;
     });
+    if (text !== "") this.#sink.text(text);
   }
 
   #misplaced(what: string): Fault {

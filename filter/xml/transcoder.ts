@@ -23,11 +23,15 @@ export class Transcoder {
     }
   }
 
-  /** The next piece of `raw`, or `undefined` if there is none. */
-  next(raw: Uint8Array): Uint8Array | undefined {
+  /**
+   * The next piece of `raw`, or `undefined` if there is none. The first `textBytes` of `raw` were
+   * given as a string, and so are UTF-8 already.
+   */
+  next(raw: Uint8Array, textBytes = 0): Uint8Array | undefined {
     const width = unitBytes(this.encoding);
     const start = this.consumed;
-    const limit = Math.min(raw.length, start + PIECE_BYTES);
+    const isText = start < textBytes;
+    const limit = Math.min(isText ? textBytes : raw.length, start + PIECE_BYTES);
     let end = start;
     while (end + width <= limit) {
       end += width;
@@ -35,7 +39,8 @@ export class Transcoder {
     }
     if (end === start) return undefined;
     this.consumed = end;
-    return utf8(this.#decode(raw.subarray(start, end)));
+    const piece = raw.subarray(start, end);
+    return isText ? piece : utf8(this.#decode(piece));
   }
 
   /** Checks that the input has not ended inside a character. */
@@ -64,7 +69,8 @@ export class Transcoder {
   /** The text before the bad byte is still read, so that the error has the right place. */
   #stopAfter(text: string): string {
     const advice = "the encoding declaration is wrong, or the input is damaged";
-    this.fault = new Fault("BAD_ENCODING", `the bytes are not ${this.encoding}: ${advice}`);
+    this.fault = new Fault("BAD_ENCODING", `the bytes are not ${this.encoding}: ${advice}`)
+      .mendedBy("encoding");
     return text;
   }
 }

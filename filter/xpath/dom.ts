@@ -12,7 +12,10 @@ export class DomNode {
   readonly localName: string;
   readonly prefix: string | null;
   readonly name: string;
+  /** The children made so far: the engine tells nodes apart by identity. */
+  #made: Map<XmlNode | number, DomNode> | undefined;
   #children: DomNode[] | undefined;
+  #index: number | undefined;
   #attributes: DomNode[] | undefined;
 
   /** `source` is the element, the text or value, or for a document its root. */
@@ -20,7 +23,6 @@ export class DomNode {
     readonly nodeType: number,
     readonly source: XmlNode | string,
     readonly parent: DomNode | null,
-    readonly index = 0,
     readonly nodeName = "",
   ) {
     this.name = nodeName;
@@ -37,15 +39,44 @@ export class DomNode {
     return (this.prefix && this.parent!.element!.lookupNamespace(this.prefix)) ?? null;
   }
 
+  get #sources(): readonly (XmlNode | string)[] {
+    return this.nodeType === DOCUMENT ? [this.element!] : this.element?.children ?? [];
+  }
+
   get children(): DomNode[] {
-    const { element } = this;
-    return this.#children ??= (this.nodeType === DOCUMENT ? [element!] : element?.children ?? [])
-      .map(
-        (child, index) =>
-          typeof child === "string"
-            ? new DomNode(TEXT, child, this, index)
-            : new DomNode(ELEMENT, child, this, index, child.name),
-      );
+    return this.#children ??= this.#sources.map((_, index) => this.childAt(index)!);
+  }
+
+  get lastChild(): DomNode | null {
+    return this.childAt(this.#sources.length - 1);
+  }
+
+  childAt(index: number): DomNode | null {
+    const sources = this.#sources;
+    if (index < 0 || index >= sources.length) return null;
+    const child = this.childFor(sources[index], index);
+    child.#index = index;
+    return child;
+  }
+
+  /** An element needs no index, so that reaching it costs nothing for each of its siblings. */
+  childFor(source: XmlNode | string, index = -1): DomNode {
+    const isText = typeof source === "string";
+    const key = isText ? index : source;
+    let child = (this.#made ??= new Map()).get(key);
+    if (child) return child;
+    child = isText
+      ? new DomNode(TEXT, source, this)
+      : new DomNode(ELEMENT, source, this, source.name);
+    this.#made.set(key, child);
+    return child;
+  }
+
+  sibling(step: 1 | -1): DomNode | null {
+    const { parent } = this;
+    if (!parent || this.nodeType === ATTRIBUTE) return null;
+    const index = this.#index ??= indexNearLast(parent.#sources, this.element!);
+    return index < 0 ? null : parent.childAt(index + step);
   }
 
   get attributes(): DomNode[] {
@@ -54,22 +85,32 @@ export class DomNode {
     this.#attributes = [];
     for (let index = 0; index < list.length; index += 2) {
       if (declaredPrefix(list[index]) !== undefined) continue;
-      this.#attributes.push(new DomNode(ATTRIBUTE, list[index + 1], this, NaN, list[index]));
+      this.#attributes.push(new DomNode(ATTRIBUTE, list[index + 1], this, list[index]));
     }
     return this.#attributes;
   }
+}
+
+let lastIndex = 0;
+
+/** Records are mostly queried in order, so the search spreads out from where the last one was. */
+function indexNearLast(siblings: readonly (XmlNode | string)[], node: XmlNode): number {
+  const start = Math.min(lastIndex, siblings.length - 1);
+  for (let distance = 0; distance < siblings.length; distance++) {
+    if (siblings[start + distance] === node) return lastIndex = start + distance;
+    if (distance <= start && siblings[start - distance] === node) {
+      return lastIndex = start - distance;
+    }
+  }
+  return -1;
 }
 
 /** The DOM node of `node`, inside a document whose root is its topmost ancestor. */
 export function domNodeOf(node: XmlNode): DomNode {
   const path = [node];
   for (let above = node.parent; above; above = above.parent) path.push(above);
-  return path.reduceRight(
-    (outer, step) =>
-      outer.children.find((child) => child.source === step) ??
-        new DomNode(ELEMENT, step, outer, NaN, step.name),
-    new DomNode(DOCUMENT, path.at(-1)!, null),
-  );
+  const document = new DomNode(DOCUMENT, path.at(-1)!, null);
+  return path.reduceRight((outer, step) => outer.childFor(step), document);
 }
 
 export const facade = {
@@ -77,9 +118,9 @@ export const facade = {
   getAttribute: (node: DomNode, name: string) => node.element?.getAttribute(name) ?? null,
   getChildNodes: (node: DomNode) => node.children,
   getData: (node: DomNode) => node.source,
-  getFirstChild: (node: DomNode) => node.children[0] ?? null,
-  getLastChild: (node: DomNode) => node.children.at(-1) ?? null,
-  getNextSibling: (node: DomNode) => node.parent?.children[node.index + 1] ?? null,
-  getPreviousSibling: (node: DomNode) => node.parent?.children[node.index - 1] ?? null,
+  getFirstChild: (node: DomNode) => node.childAt(0),
+  getLastChild: (node: DomNode) => node.lastChild,
+  getNextSibling: (node: DomNode) => node.sibling(1),
+  getPreviousSibling: (node: DomNode) => node.sibling(-1),
   getParentNode: (node: DomNode) => node.parent,
 } as unknown as IDomFacade;

@@ -5,7 +5,7 @@ import type { Lexer } from "../lexer.ts";
 import { AttributeLists } from "./attributes.ts";
 import { Cursor } from "./cursor.ts";
 import { type DeclarationEvents, Declarations } from "./declarations.ts";
-import { Entities } from "./entities.ts";
+import { Entities, type EntityOptions } from "./entities.ts";
 
 export class Doctype {
   readonly entities: Entities;
@@ -19,11 +19,11 @@ export class Doctype {
 
   constructor(
     events: DeclarationEvents & { skippedEntity?(name: string): void },
-    limits: Entities["limits"],
+    options: EntityOptions,
     standalone: boolean,
   ) {
     this.#events = events;
-    this.entities = new Entities(limits, standalone, (name) => events.skippedEntity?.(name));
+    this.entities = new Entities(options, standalone, (name) => events.skippedEntity?.(name));
     this.attributes = new AttributeLists(this.entities);
   }
 

@@ -1,8 +1,8 @@
 /** Declared entities, and their expansion within a budget. Nothing external is ever opened. */
 import { quote } from "../../_bytes.ts";
-import { MAX_DEPTH, overLimit } from "../../_limits.ts";
+import { MAX_DEPTH, MAX_MESSAGE_BYTES, overLimit } from "../../_limits.ts";
 import { isXmlCharacter, NAME, PREDEFINED_ENTITIES } from "../chars.ts";
-import { Fault } from "../error.ts";
+import { Fault, undeclaredEntity } from "../error.ts";
 
 const LEAST_BUDGET = 1024 * 1024;
 const BUDGET_PER_INPUT_BYTE = 10;
@@ -17,8 +17,11 @@ interface Entity {
   isOpen?: boolean;
 }
 
-export function undeclaredEntity(name: string, why = "is not declared"): Fault {
-  return new Fault("BAD_REFERENCE", `the entity ${quote(`&${name};`)} ${why}`);
+export interface EntityOptions {
+  maxDepth: number;
+  maxEntityBytes: number | undefined;
+  /** Plain text for the entities that the document does not define. */
+  supplied: ReadonlyMap<string, string> | undefined;
 }
 
 /** §4.5: character references are replaced now, and entity references when the text is used. */
@@ -40,6 +43,10 @@ function characterOf(reference: string, digits: string | undefined): string {
   );
 }
 
+function overBudget(budget: number): Fault {
+  return new Fault("LIMIT_EXCEEDED", overLimit("make entity text", budget, "maxEntityBytes"));
+}
+
 export class Entities {
   /** Some declarations lie in an external subset or entity, and so were not read. */
   hasUnreadDeclarations = false;
@@ -49,10 +56,12 @@ export class Entities {
   #inputBytes = 0;
   #spent = 0;
   #spentBeforeToken = 0;
+  #inputBeforeRecord = 0;
+  #spentBeforeRecord = 0;
   #depth = 0;
 
   constructor(
-    readonly limits: { maxDepth: number; maxEntityBytes: number | undefined },
+    readonly options: EntityOptions,
     readonly standalone: boolean,
     readonly onSkipped: (name: string) => void,
   ) {}
@@ -72,11 +81,21 @@ export class Entities {
     this.#spent = this.#spentBeforeToken;
   }
 
+  /** What follows has a budget of its own. */
+  beginRecord(): void {
+    this.#inputBeforeRecord = this.#inputBytes;
+    this.#spentBeforeRecord = this.#spent;
+  }
+
   spend(size: number): void {
-    const budget = this.limits.maxEntityBytes ??
-      Math.max(LEAST_BUDGET, this.#inputBytes * BUDGET_PER_INPUT_BYTE);
-    if ((this.#spent += size) <= budget) return;
-    throw new Fault("LIMIT_EXCEEDED", overLimit("make entity text", budget, "maxEntityBytes"));
+    const { maxEntityBytes } = this.options;
+    const spent = this.#spent += size;
+    const recordBytes = this.#inputBytes - this.#inputBeforeRecord;
+    const budget = maxEntityBytes ?? Math.max(LEAST_BUDGET, recordBytes * BUDGET_PER_INPUT_BYTE);
+    if (spent - this.#spentBeforeRecord > budget) throw overBudget(budget);
+    // Many tiny records, each within its budget, would otherwise multiply without end.
+    const inAll = Math.max(MAX_MESSAGE_BYTES, this.#inputBytes * BUDGET_PER_INPUT_BYTE);
+    if (maxEntityBytes === undefined && spent > inAll) throw overBudget(inAll);
   }
 
   /** Hands over the text of a parameter entity. Returns false if there is none to read. */
@@ -91,15 +110,18 @@ export class Entities {
     return entity?.text !== undefined;
   }
 
-  withContent(name: string, read: (bytes: Uint8Array) => void): void {
+  /** Hands over the replacement text to be read as content, or returns plain text to use. */
+  withContent(name: string, read: (bytes: Uint8Array) => void): string {
     const entity = this.#general(name);
-    if (!entity) return;
+    if (typeof entity === "string") return entity;
     this.#expand(name, entity, (text) => read(entity.bytes ??= new TextEncoder().encode(text)));
+    return "";
   }
 
   attributeText(name: string): string {
     const entity = this.#general(name);
-    return entity ? this.#expand(name, entity, (text) => this.normalize(text)) : "";
+    if (typeof entity === "string") return entity;
+    return this.#expand(name, entity, (text) => this.normalize(text));
   }
 
   /** §3.3.3, for a default value or for replacement text. */
@@ -112,9 +134,15 @@ export class Entities {
     });
   }
 
-  #general(name: string): Entity | undefined {
+  /** An entity to expand, or plain text. */
+  #general(name: string): Entity | string {
     const entity = this.#declared.get(name);
     if (entity?.text !== undefined) return entity;
+    const supplied = this.options.supplied?.get(name);
+    if (supplied !== undefined) {
+      this.spend(supplied.length);
+      return supplied;
+    }
     if (entity) throw undeclaredEntity(name, "is external, and nothing external is opened");
     if (this.standalone || !(this.hasUnreadDeclarations || this.#usesParameterEntities)) {
       throw undeclaredEntity(name);
@@ -125,13 +153,15 @@ export class Entities {
     }
     // §4.1: where parameter entities are used, this is a matter of validity only.
     this.onSkipped(name);
-    return undefined;
+    return "";
   }
 
   #expand<T>(name: string, entity: Entity, read: (text: string) => T): T {
-    if (entity.isOpen) throw undeclaredEntity(name, "refers to itself");
+    if (entity.isOpen) {
+      throw new Fault("BAD_REFERENCE", `the entity ${quote(`&${name};`)} refers to itself`);
+    }
     // Expansion recurses, so the call stack caps it whatever the option says.
-    const maxDepth = Math.min(this.limits.maxDepth, MAX_DEPTH);
+    const maxDepth = Math.min(this.options.maxDepth, MAX_DEPTH);
     if (this.#depth >= maxDepth) {
       const message = overLimit("read entity nesting", maxDepth, "maxDepth", "levels");
       throw new Fault("LIMIT_EXCEEDED", message);

@@ -1,0 +1,79 @@
+/** Picks the records of a document by their path, and lets everything else go by. */
+import { quote } from "../_bytes.ts";
+import { IS_QUALIFIED_NAME } from "./chars.ts";
+import type { Scope } from "./element.ts";
+import { type HandlerSink, scopeInside } from "./handler.ts";
+import type { Sink } from "./scanner.ts";
+
+export class SelectingSink implements Sink {
+  floor = Infinity;
+  readonly #steps: readonly string[];
+  readonly #records: HandlerSink;
+  #depth = 0;
+  /** The scope inside each open ancestor that is on the path. */
+  readonly #scopes: (Scope | undefined)[] = [];
+
+  constructor(path: string, records: HandlerSink) {
+    this.#steps = String(path).replace(/^\//, "").split("/");
+    this.#records = records;
+    if (this.#steps.every((step) => step === "*" || IS_QUALIFIED_NAME.test(step))) return;
+    throw new RangeError(
+      `Cannot use ${quote(String(path))} as "select": ` +
+        'it must be element names or "*" from the root down, such as "rss/channel/item"',
+    );
+  }
+
+  get #isInRecord(): boolean {
+    return this.#depth > this.floor;
+  }
+
+  open(name: string, attributes: string[]): void {
+    const depth = this.#depth++;
+    if (!this.#isInRecord) {
+      const scopes = this.#scopes;
+      if (scopes.length < depth || !matches(this.#steps[depth], name)) return;
+      const scope = depth === 0 ? this.#records.implied : scopes[depth - 1];
+      if (depth < this.#steps.length - 1) return void scopes.push(scopeInside(attributes, scope));
+      this.#records.scope = scope;
+      this.floor = depth;
+    }
+    this.#records.open(name, attributes);
+  }
+
+  close(name: string): void {
+    if (this.#isInRecord) this.#records.close(name);
+    const depth = --this.#depth;
+    if (depth === this.floor) this.floor = Infinity;
+    if (depth < this.#scopes.length) this.#scopes.pop();
+  }
+
+  text(text: string): void {
+    if (this.#isInRecord) this.#records.text(text);
+  }
+
+  comment(text: string): void {
+    if (this.#isInRecord) this.#records.comment(text);
+  }
+
+  processingInstruction(target: string, data: string): void {
+    if (this.#isInRecord) this.#records.processingInstruction(target, data);
+  }
+
+  skippedEntity(name: string): void {
+    if (this.#isInRecord) this.#records.skippedEntity(name);
+  }
+
+  doctype(): void {
+    this.#records.doctype();
+  }
+
+  reset(): void {
+    this.floor = Infinity;
+    this.#depth = this.#scopes.length = 0;
+    this.#records.reset();
+  }
+}
+
+function matches(step: string, name: string): boolean {
+  return step === name || step === "*" || step === name.slice(name.indexOf(":") + 1);
+}
