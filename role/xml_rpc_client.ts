@@ -16,14 +16,13 @@
  *
  * @module
  */
-import { encodeCall, XmlRpcError, type XmlRpcFault, type XmlRpcValue } from "../filter/xml_rpc.ts";
-import { faultOf, show } from "../filter/xml_rpc/errors.ts";
+import { faultOf, show, XmlRpcError, type XmlRpcFault } from "../filter/xml_rpc/errors.ts";
+import type { XmlRpcValue } from "../filter/xml_rpc/value.ts";
 import { Channel } from "./xml_rpc_client/channel.ts";
-import { Cookies } from "./xml_rpc_client/cookies.ts";
 import type { XmlRpcClientOptions } from "./xml_rpc_client/options.ts";
 import { proxyFor } from "./xml_rpc_client/proxy.ts";
 
-export { XmlRpcTransportError } from "./xml_rpc_client/channel.ts";
+export { XmlRpcTransportError } from "./xml_rpc_client/failures.ts";
 export type { XmlRpcClientOptions };
 
 /** The parameters of a method, which is a function or has one as its `handler`. */
@@ -88,8 +87,9 @@ export type XmlRpcCall<Methods> = {
 }[keyof Methods & string];
 
 /**
- * Calls the methods of one server. A call is never retried. It rejects with an `XmlRpcFault` if the
- * server refuses it, or an {@linkcode XmlRpcTransportError} if no XML-RPC answer comes.
+ * Calls the methods of one server. Each call has a connection of its own, and runs at most once. It
+ * rejects with an `XmlRpcFault` if the server refuses it, or an {@linkcode XmlRpcTransportError} if
+ * no XML-RPC answer comes.
  *
  * | URL | Transport |
  * | --- | --- |
@@ -104,15 +104,13 @@ export type XmlRpcCall<Methods> = {
 export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unknown>> {
   readonly #url: string | URL;
   readonly #options: XmlRpcClientOptions;
-  #cookies: Cookies | undefined;
-  #channel: Channel;
+  readonly #channel: Channel;
 
   /** Makes a client. It connects when it is called. */
   constructor(url: string | URL, options: XmlRpcClientOptions = {}) {
     this.#url = url;
     this.#options = options;
-    this.#cookies = options.cookies ? new Cookies() : undefined;
-    this.#channel = new Channel(url, options, this.#cookies);
+    this.#channel = new Channel(url, options);
   }
 
   /** The methods as properties: `proxy.system.listMethods()`. Awaiting or logging it calls nothing. */
@@ -140,8 +138,7 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
       methodName: method,
       params: given(params),
     }));
-    const body = encodeCall("system.multicall", [entries], this.#options);
-    const { value: results, server } = await this.#channel.exchange(body);
+    const { value: results, server } = await this.#channel.call("system.multicall", [entries]);
     if (!Array.isArray(results) || results.length !== calls.length) {
       throw new XmlRpcError(
         "BAD_MESSAGE",
@@ -163,15 +160,12 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
     const headers = new Headers(this.#options.headers);
     for (const [name, value] of new Headers(options.headers)) headers.set(name, value);
     const client = new XmlRpcClient<Methods>(this.#url, { ...this.#options, ...options, headers });
-    if (client.#cookies && this.#cookies) {
-      client.#cookies = this.#cookies;
-      client.#channel = new Channel(this.#url, client.#options, this.#cookies);
-    }
+    client.#channel.join(this.#channel);
     return client;
   }
 
   async #call(method: string, params: readonly unknown[]): Promise<unknown> {
-    return (await this.#channel.exchange(encodeCall(method, given(params), this.#options))).value;
+    return (await this.#channel.call(method, given(params))).value;
   }
 }
 

@@ -12,42 +12,43 @@
  *
  * @module
  */
-import { utf8 } from "../filter/_bytes.ts";
-import { limitOf, overLimit } from "../filter/_limits.ts";
-import { undoContentCodings } from "../filter/http/codings.ts";
-import { charsetOf, listOf } from "../filter/http/grammar.ts";
-import { HttpError, HttpRequest, HttpResponse } from "../filter/simple_http.ts";
-import { XmlError } from "../filter/xml.ts";
-import {
-  decodeCall,
-  type XmlRpcDecodeOptions,
-  type XmlRpcEncodeOptions,
-  XmlRpcError,
-  XmlRpcFault,
-} from "../filter/xml_rpc.ts";
-import { checkOptions, DECLARATION } from "../filter/xml_rpc/codec.ts";
-import { Encoder } from "../filter/xml_rpc/encoder.ts";
 import { guarded, isThenable } from "../driver/_promises.ts";
+import { limitOf, overLimit } from "../filter/_limits.ts";
+import { HttpError } from "../filter/http/error.ts";
+import { HttpRequest, HttpResponse } from "../filter/http/message.ts";
+import type { XmlRpcDecodeOptions } from "../filter/xml_rpc/codec.ts";
+import {
+  type Dialect,
+  dialectOf,
+  Encoder,
+  Written,
+  type XmlRpcEncodeOptions,
+} from "../filter/xml_rpc/encoder.ts";
+import { XmlRpcFault } from "../filter/xml_rpc/errors.ts";
+import type { Output } from "../filter/xml_rpc/output.ts";
 import { plainResponse } from "./_plain_response.ts";
 import { readUpTo } from "./_read_body.ts";
+import { type Call, CallReader } from "./xml_rpc_server/calls.ts";
 import {
-  BAD_CHARACTER,
-  BAD_ENCODING,
+  faultOfBadCall,
   INTERNAL_ERROR,
   INVALID_PARAMS,
   INVALID_REQUEST,
+  writable,
+} from "./xml_rpc_server/faults.ts";
+import {
   Methods,
-  PARSE_ERROR,
   type XmlRpcContext,
   type XmlRpcMethod,
   type XmlRpcMethodDefinition,
 } from "./xml_rpc_server/methods.ts";
+import { Turn } from "./xml_rpc_server/turn.ts";
 
 export type { XmlRpcContext, XmlRpcMethod, XmlRpcMethodDefinition };
 
 /** Options of {@linkcode XmlRpcServer}. */
 export interface XmlRpcServerOptions
-  extends XmlRpcEncodeOptions, Omit<XmlRpcDecodeOptions, "charset"> {
+  extends XmlRpcEncodeOptions, Omit<XmlRpcDecodeOptions, "charset" | "tolerant"> {
   /** The methods by name, such as `"blog.getPost"`. Only these and the `system` ones can be called. */
   methods: Readonly<Record<string, XmlRpcMethod | XmlRpcMethodDefinition>>;
   /**
@@ -61,29 +62,40 @@ export interface XmlRpcServerOptions
    * @default {1000}
    */
   maxMulticall?: number;
+  /**
+   * About how much memory the values of one call may take. A value counts as 64 bytes and its text;
+   * a member, a container, a date or `base64` as up to five times that. A call over it gets fault
+   * -32600. The default is 64 MiB, or `maxMessageBytes` if that is more: a million numbers, or
+   * 30,000 structs of ten short members.
+   */
+  maxDecodedBytes?: number;
 }
 
-/** A `<value>` that is written already. */
-class Written {
-  constructor(readonly text: string) {}
-}
+/** The bytes of a `<methodResponse>`, or the HTTP error to give in its place. */
+type Answer = Uint8Array<ArrayBuffer> | HttpResponse;
 
-const HEADERS = { "Content-Type": "text/xml; charset=utf-8" };
+/** Writes a method's result or its fault, with an encoder that is new. */
+type Write = (encoder: Encoder, outcome: unknown) => Output;
+
+const asResponse: Write = (encoder, outcome) => encoder.response(outcome, "result");
+const asEntry: Write = (encoder, outcome) => encoder.entry(outcome, "result");
 
 /** Calls methods for XML-RPC requests. It keeps no state between them, so any number can run. */
 export class XmlRpcServer {
-  readonly #options: XmlRpcServerOptions;
+  readonly #onError: XmlRpcServerOptions["onError"];
   readonly #methods: Methods;
-  readonly #encoder: Encoder;
-  readonly #maxBytes: number;
+  readonly #calls: CallReader;
+  readonly #dialect: Dialect;
+  readonly #headers: Record<string, string>;
   readonly #maxMulticall: number;
 
   /** Makes a service. */
   constructor(options: XmlRpcServerOptions) {
-    this.#options = options;
-    this.#maxBytes = checkOptions(options);
+    this.#onError = options.onError;
+    this.#calls = new CallReader(options);
     this.#maxMulticall = limitOf("maxMulticall", options.maxMulticall, 1000, 0);
-    this.#encoder = new Encoder(options);
+    this.#dialect = dialectOf(options);
+    this.#headers = { "Content-Type": `text/xml; charset=${this.#dialect.encoding.name}` };
     this.#methods = new Methods(options.methods);
     if (this.#methods.has("system.multicall")) return;
     const multicall = this.#multicall.bind(this);
@@ -96,11 +108,15 @@ export class XmlRpcServer {
     });
   }
 
-  /** Answers a request of `HttpServer`, at once unless the method is async. It can be the handler. */
+  /**
+   * Answers a request of `HttpServer`, and can be its handler. It answers at once, unless the method
+   * is async or the call is large: over 512 KiB, or over twenty times its compressed size.
+   */
   readonly handle = (request: HttpRequest): HttpResponse | Promise<HttpResponse> => {
     const answer = this.#answer(request, request.body);
-    if (answer instanceof HttpResponse) return answer;
-    return typeof answer === "string" ? responseOf(answer) : answer.then(responseOf);
+    return answer instanceof Promise
+      ? answer.then((settled) => this.#responseOf(settled))
+      : this.#responseOf(answer);
   };
 
   /** Answers a web request. Export the server as default for `deno serve` and Deno Deploy. */
@@ -108,135 +124,103 @@ export class XmlRpcServer {
     if (request instanceof HttpRequest) {
       throw new TypeError('Cannot use "fetch" with HttpServer: use "handle"');
     }
-    if (Number(request.headers.get("content-length")) > this.#maxBytes) {
-      return this.#tooLarge().toResponse();
-    }
-    const answer = await this.#answer(request, await readUpTo(request.body, this.#maxBytes));
-    return typeof answer === "string"
-      ? new Response(answer, { headers: HEADERS })
-      : answer.toResponse();
+    const { maxBytes } = this.#calls;
+    const answer = Number(request.headers.get("content-length")) > maxBytes
+      ? this.#tooLarge()
+      : await this.#answer(request, await readUpTo(request.body, maxBytes));
+    return answer instanceof HttpResponse
+      ? answer.toResponse()
+      : new Response(answer, { headers: this.#headers });
   };
 
-  /** Returns the text of a `<methodResponse>`, or the HTTP error to give in its place. */
-  #answer(
-    request: HttpRequest | Request,
-    body: Uint8Array,
-  ): string | Promise<string> | HttpResponse {
+  #responseOf(answer: Answer): HttpResponse {
+    if (answer instanceof HttpResponse) return answer;
+    return new HttpResponse({ headers: this.#headers, body: answer });
+  }
+
+  #answer(request: HttpRequest | Request, body: Uint8Array): Answer | Promise<Answer> {
     if (request.method !== "POST") {
       return plainResponse(405, "XML-RPC calls are POSTed", { Allow: "POST" });
     }
-    if (body.length > this.#maxBytes) return this.#tooLarge();
-    const { headers } = request;
-    let call: { method: string; params: unknown[] };
+    let call: Call | Promise<Call>;
     try {
-      const bytes = undoContentCodings(
-        body,
-        listOf(headers.get("content-encoding")),
-        this.#maxBytes,
-      );
-      const charset = charsetOf(headers.get("content-type"));
-      call = decodeCall(bytes, charset ? { ...this.#options, charset } : this.#options);
+      call = this.#calls.read(body, request.headers);
     } catch (error) {
-      if (!(error instanceof HttpError)) return this.#respond(faultOfBadCall(error));
-      return error.status === 413 ? this.#tooLarge() : plainResponse(error.status, error.message);
+      return this.#refusal(error);
     }
-    const outcome = this.#call({ request, method: call.method }, call.params);
-    return outcome instanceof Promise
-      ? outcome.then((settled) => this.#respond(settled))
-      : this.#respond(outcome);
+    if (!(call instanceof Promise)) return this.#call(request, call, asResponse);
+    return call.then(
+      (read) => this.#call(request, read, asResponse),
+      (error) => this.#refusal(error),
+    );
   }
 
-  #respond(outcome: Written | XmlRpcFault): string {
-    return DECLARATION +
-      (outcome instanceof Written
-        ? this.#encoder.response(outcome.text)
-        : this.#encoder.fault(outcome));
+  #refusal(error: unknown): Answer {
+    if (!(error instanceof HttpError)) return this.#write(asResponse, faultOfBadCall(error));
+    return error.status === 413 ? this.#tooLarge() : plainResponse(error.status, error.message);
   }
 
   #call(
-    context: XmlRpcContext,
-    params: unknown[],
-  ): Written | XmlRpcFault | Promise<Written | XmlRpcFault> {
+    request: HttpRequest | Request,
+    { method, params }: Call,
+    write: Write,
+  ): Uint8Array<ArrayBuffer> | Promise<Uint8Array<ArrayBuffer>> {
+    const context = { request, method };
     try {
       const result = this.#methods.call(context, params);
-      if (!isThenable(result)) return this.#write(result);
-      return Promise.resolve(result).then((value) => this.#write(value)).catch((error) =>
-        this.#faultOf(error, context)
-      );
+      if (!isThenable(result)) return this.#write(write, result);
+      return Promise.resolve(result)
+        .then((value) => this.#write(write, value))
+        .catch((error) => this.#write(write, this.#faultOf(error, context)));
     } catch (error) {
-      return this.#faultOf(error, context);
+      return this.#write(write, this.#faultOf(error, context));
     }
   }
 
-  #write(result: unknown): Written {
-    if (result instanceof XmlRpcFault) throw result;
-    return result instanceof Written ? result : new Written(this.#encoder.value(result, "result"));
+  #write(write: Write, outcome: unknown): Uint8Array<ArrayBuffer> {
+    if (outcome instanceof XmlRpcFault) outcome = writable(outcome);
+    // The method has run, so its caller must hear of success even where there is no `nil`.
+    else if (outcome === undefined && !this.#dialect.extensions) outcome = true;
+    return write(new Encoder(this.#dialect), outcome).finish(true);
   }
 
   #faultOf(error: unknown, context: XmlRpcContext): XmlRpcFault {
-    if (error instanceof XmlRpcFault) return writable(error);
-    const { onError } = this.#options;
+    if (error instanceof XmlRpcFault) return error;
+    const onError = this.#onError;
     if (onError) guarded(() => onError(error, context));
     else console.error(`The XML-RPC method ${context.method} failed:`, error);
     return new XmlRpcFault(INTERNAL_ERROR, "Internal error");
   }
 
-  async #multicall(calls: unknown[], request: HttpRequest | Request): Promise<Written> {
+  /** Each result is written as soon as it is there, before a later call can change it. */
+  async #multicall(calls: unknown[], request: HttpRequest | Request): Promise<Written[]> {
     if (calls.length > this.#maxMulticall) {
       throw new XmlRpcFault(
         INVALID_PARAMS,
         overLimit("make a multicall", this.#maxMulticall, "maxMulticall", "calls"),
       );
     }
-    const values: string[] = [];
+    const entries: Written[] = [];
+    const turn = new Turn();
     for (const call of calls) {
       const { methodName: method, params = [] } = (call ?? {}) as Record<string, unknown>;
-      const outcome =
-        typeof method === "string" && method !== "system.multicall" && Array.isArray(params)
-          ? await this.#call({ request, method }, params)
-          : new XmlRpcFault(
-            INVALID_REQUEST,
-            "A call needs a methodName other than system.multicall, and params",
-          );
-      values.push(
-        outcome instanceof Written ? arrayOf(outcome.text) : this.#encoder.faultValue(outcome),
+      const isCall = typeof method === "string" && method !== "system.multicall" &&
+        Array.isArray(params);
+      const entry = isCall ? await this.#call(request, { method, params }, asEntry) : this.#write(
+        asEntry,
+        new XmlRpcFault(
+          INVALID_REQUEST,
+          "A call needs a methodName other than system.multicall, and params",
+        ),
       );
+      entries.push(new Written(entry));
+      await turn.share();
     }
-    return new Written(arrayOf(values.join("")));
+    return entries;
   }
 
   #tooLarge(): HttpResponse {
-    return plainResponse(413, overLimit("read an XML-RPC call", this.#maxBytes, "maxMessageBytes"));
+    const { maxBytes } = this.#calls;
+    return plainResponse(413, overLimit("read an XML-RPC call", maxBytes, "maxMessageBytes"));
   }
-}
-
-function responseOf(text: string): HttpResponse {
-  return new HttpResponse({ headers: HEADERS, body: utf8(text) });
-}
-
-function arrayOf(values: string): string {
-  return `<value><array><data>${values}</data></array></value>`;
-}
-
-function faultOfBadCall(error: unknown): XmlRpcFault {
-  if (!(error instanceof XmlError || error instanceof XmlRpcError)) throw error;
-  const code = error instanceof XmlRpcError
-    ? INVALID_REQUEST
-    : error.code === "BAD_ENCODING"
-    ? (error.message.includes("is not known") ? BAD_ENCODING : BAD_CHARACTER)
-    : PARSE_ERROR;
-  return writable(new XmlRpcFault(code, error.message));
-}
-
-/** A fault must get through even if it quotes what XML cannot hold. */
-function writable({ code, message }: XmlRpcFault): XmlRpcFault {
-  const clean = (text: string) =>
-    String(text).replace(
-      /[^\t\n\r -\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/gu,
-      (found) => `\\u${found.charCodeAt(0).toString(16).padStart(4, "0")}`,
-    );
-  return new XmlRpcFault(
-    typeof code === "number" && (code | 0) === code ? code : clean(String(code)),
-    clean(message),
-  );
 }

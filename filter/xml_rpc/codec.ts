@@ -1,11 +1,14 @@
 /** Whole messages, straight between bytes and plain values. */
 import { limitOf, MAX_DEPTH, MAX_MESSAGE_BYTES } from "../_limits.ts";
-import { readDocument } from "../xml/reader.ts";
-import { checkTimeZone } from "./dates.ts";
-import { Decoder } from "./decoder.ts";
-import { Encoder, type XmlRpcEncodeOptions } from "./encoder.ts";
-import { faultOf, XmlRpcFault } from "./errors.ts";
+import { bytesOfText, readDocument, type ReaderOptions } from "../xml/reader.ts";
+import type { Sink } from "../xml/scanner.ts";
+import { Decoder, type DecoderOptions } from "./decoder.ts";
+import { dialectOf, Encoder, type XmlRpcEncodeOptions } from "./encoder.ts";
+import { faultOf } from "./errors.ts";
+import { type Source, withoutStrayMarks } from "./source.ts";
+import { repaired, withAdvice, withCharacters } from "./tolerance.ts";
 import { DOUBLE, XmlRpcValue } from "./value.ts";
+import { zoneOf } from "./zones.ts";
 
 /** Options for reading XML-RPC. */
 export interface XmlRpcDecodeOptions {
@@ -19,7 +22,7 @@ export interface XmlRpcDecodeOptions {
   timeZone?: string;
   /**
    * Read a whole number that came as a `double` as an `XmlRpcValue`, so that `2.0` can be passed on
-   * without turning into the integer `2`.
+   * without turning into the integer `2`. The same goes for `inf` and `nan`.
    *
    * @default {false}
    */
@@ -36,12 +39,17 @@ export interface XmlRpcDecodeOptions {
    * @default {67108864}
    */
   maxMessageBytes?: number;
+  /**
+   * Skip text before and after a whole response, such as a PHP warning, and let control characters
+   * through in its strings. A response that is cut short is still an error. Calls are never read so.
+   *
+   * @default {false}
+   */
+  tolerant?: boolean;
 }
 
-export const DECLARATION = '<?xml version="1.0"?>\n';
 /** Apache's server writes `<ex:nil/>` without declaring the prefix unless told to. */
 const IMPLIED = { ex: "http://ws.apache.org/xmlrpc/namespaces/extensions" };
-const textEncoder = new TextEncoder();
 const asDouble = (number: number) => new XmlRpcValue(number, DOUBLE);
 
 /**
@@ -58,7 +66,7 @@ export function encodeCall(
   params: readonly unknown[] = [],
   options: XmlRpcEncodeOptions = {},
 ): Uint8Array<ArrayBuffer> {
-  return textEncoder.encode(DECLARATION + new Encoder(options).call(method, params));
+  return new Encoder(dialectOf(options)).call(method, params).finish(false);
 }
 
 /**
@@ -74,11 +82,7 @@ export function encodeResponse(
   value: unknown,
   options: XmlRpcEncodeOptions = {},
 ): Uint8Array<ArrayBuffer> {
-  const encoder = new Encoder(options);
-  const text = value instanceof XmlRpcFault
-    ? encoder.fault(value)
-    : encoder.response(encoder.value(value, "params[0]"));
-  return textEncoder.encode(DECLARATION + text);
+  return new Encoder(dialectOf(options)).response(value).finish(false);
 }
 
 /** Reads a call, or throws an `XmlRpcError` or an `XmlError`. See {@linkcode encodeCall}. */
@@ -86,8 +90,10 @@ export function decodeCall(
   input: Uint8Array | string,
   options: XmlRpcDecodeOptions = {},
 ): { method: string; params: unknown[] } {
-  const { method, params } = decode("methodCall", input, options);
-  return { method, params };
+  const reading = readingOf(options);
+  const decoder = new Decoder("methodCall", reading);
+  read(sourceOf(input, options), decoder, reading.maxBytes);
+  return { method: decoder.method, params: decoder.params };
 }
 
 /**
@@ -98,31 +104,55 @@ export function decodeResponse(
   input: Uint8Array | string,
   options: XmlRpcDecodeOptions = {},
 ): unknown {
-  const { params, fault } = decode("methodResponse", input, options);
-  if (fault !== undefined) throw faultOf(fault);
-  return params[0] ?? null;
+  const reading = readingOf(options);
+  const source = sourceOf(input, options);
+  const decoder = new Decoder("methodResponse", reading);
+  // A repair may add bytes, so the limit is for the message as it came.
+  if (options.tolerant && source.bytes.length <= reading.maxBytes) {
+    read(repaired(source), withCharacters(decoder), Infinity);
+  } else {
+    try {
+      read(source, decoder, reading.maxBytes);
+    } catch (error) {
+      throw withAdvice(error, source, decoder.path);
+    }
+  }
+  if (decoder.fault !== undefined) throw faultOf(decoder.fault);
+  return decoder.params[0] ?? null;
 }
 
-/** Returns the size limit, once every option has been checked. */
-export function checkOptions(options: XmlRpcDecodeOptions): number {
-  checkTimeZone(options.timeZone);
-  limitOf("maxDepth", options.maxDepth, MAX_DEPTH);
-  return limitOf("maxMessageBytes", options.maxMessageBytes, MAX_MESSAGE_BYTES);
+/** The options for reading, checked. */
+export interface Reading extends DecoderOptions {
+  readonly maxBytes: number;
 }
 
-function decode(
-  root: "methodCall" | "methodResponse",
-  input: Uint8Array | string,
-  options: XmlRpcDecodeOptions,
-): Decoder {
-  const maxBytes = checkOptions(options);
-  const decoder = new Decoder(root, {
-    maxDepth: options.maxDepth ?? MAX_DEPTH,
-    timeZone: options.timeZone,
-    wholeDouble: options.keepDoubles ? asDouble : undefined,
-  });
-  readDocument(input, decoder, {
-    mode: "document",
+export function readingOf(options: XmlRpcDecodeOptions): Reading {
+  return {
+    zone: zoneOf(options.timeZone),
+    maxDepth: limitOf("maxDepth", options.maxDepth, MAX_DEPTH),
+    maxBytes: limitOf("maxMessageBytes", options.maxMessageBytes, MAX_MESSAGE_BYTES),
+    keepDouble: options.keepDoubles ? asDouble : undefined,
+  };
+}
+
+/** A string is text already, whatever its declaration says. */
+function sourceOf(input: Uint8Array | string, { charset }: XmlRpcDecodeOptions): Source {
+  return typeof input === "string"
+    ? { bytes: bytesOfText(input), charset: "utf-8" }
+    : { bytes: input, charset };
+}
+
+export function read({ bytes, charset }: Source, sink: Sink, maxBytes: number): void {
+  readDocument(withoutStrayMarks(bytes), sink, readerOptions("document", maxBytes, charset));
+}
+
+export function readerOptions(
+  mode: ReaderOptions["mode"],
+  maxBytes: number,
+  encoding: string | undefined,
+): ReaderOptions {
+  return {
+    mode,
     streaming: false,
     doctype: "refuse",
     // The decoder allows no nesting but that of values, and limits it.
@@ -132,8 +162,7 @@ function decode(
     maxBytesOption: "maxMessageBytes",
     // PHP servers often print blank lines first.
     lenient: true,
-    encoding: options.charset,
+    encoding,
     implied: IMPLIED,
-  });
-  return decoder;
+  };
 }

@@ -1,4 +1,10 @@
-/** XML events to plain values, with no tree in between. */
+/**
+ * XML events to plain values, with no tree in between.
+ *
+ * Each open element has a frame. Some servers leave out a wrapper whose place is never in doubt,
+ * such as the `<value>` around an `<array>`. It gets a frame all the same, marked as implied, which
+ * closes once it is full or its parent closes.
+ */
 import { quote } from "../_bytes.ts";
 import { overLimit } from "../_limits.ts";
 import { isBlank } from "../xml/chars.ts";
@@ -7,6 +13,7 @@ import { setOwn } from "../xml/object.ts";
 import type { Sink } from "../xml/scanner.ts";
 import { memberStep, show, XmlRpcError } from "./errors.ts";
 import { fitsDouble, readScalar, typeOfTag, type XmlRpcType } from "./scalars.ts";
+import type { Zone } from "./zones.ts";
 
 const DOCUMENT = 0;
 const CALL = 1;
@@ -22,11 +29,23 @@ const MEMBER = 9;
 const VALUE = 10;
 const SCALAR = 11;
 const NAME = 12;
+const NOT_ALLOWED = -1;
+
+/** The type of a `<value>` whose first child has this tag. */
+export function typeInValue(tag: string): XmlRpcType | undefined {
+  return typeOfTag(tag) ?? (tag === "member" ? "struct" : isData(tag) ? "array" : undefined);
+}
+
+/** `<data>` is half of the tag of an array, so its letter case is as free as a type's. */
+function isData(tag: string): boolean {
+  return tag === "data" || tag.toLowerCase() === "data";
+}
 
 /** An open element. Frames are reused, so that a tag allocates nothing. */
 class Frame {
   kind = DOCUMENT;
   tag = "";
+  isImplied = false;
   type: XmlRpcType = "string";
   /** What has been read inside. No XML-RPC value is `undefined`. */
   value: unknown = undefined;
@@ -36,9 +55,9 @@ class Frame {
 
 export interface DecoderOptions {
   maxDepth: number;
-  timeZone?: string;
-  /** Gives what stands for a whole number that came as a double. */
-  wholeDouble?: (number: number) => unknown;
+  zone?: Zone;
+  /** Gives what stands for a double that would not be written as one if it were a plain number. */
+  keepDouble?: (number: number) => unknown;
 }
 
 export class Decoder implements Sink {
@@ -63,6 +82,18 @@ export class Decoder implements Sink {
     return this.#frames[0].value;
   }
 
+  /** Where in the message it is reading, such as `params[0].rows[3]`. */
+  get path(): string {
+    let path = this.#root === "value" ? "value" : "";
+    for (const { kind, name, value } of this.#frames.slice(1, this.#depth + 1)) {
+      if (kind === PARAM) path += `params[${this.params.length}]`;
+      else if (kind === FAULT) path += "fault";
+      else if (kind === ARRAY) path += `[${(value as unknown[]).length}]`;
+      else if (kind === MEMBER && name !== undefined) path += memberStep(name);
+    }
+    return path;
+  }
+
   readTree(root: Element): this {
     walk(
       root,
@@ -77,10 +108,12 @@ export class Decoder implements Sink {
     const frame = this.#frames[this.#depth + 1] ??= new Frame();
     frame.value = frame.name = undefined;
     frame.tag = tag;
+    frame.isImplied = false;
     frame.kind = parent.kind === VALUE
       ? this.#openTyped(parent, frame)
       : this.#kindOf(parent, frame);
-    this.#depth++;
+    if (frame.kind !== NOT_ALLOWED) this.#depth++;
+    else this.#openWrapped(parent, tag);
   }
 
   text(text: string): void {
@@ -90,6 +123,31 @@ export class Decoder implements Sink {
   }
 
   close(): void {
+    const frames = this.#frames;
+    while (frames[this.#depth].isImplied) this.#closeFrame();
+    do this.#closeFrame(); while (frames[this.#depth].isImplied && isFull(frames[this.#depth]));
+  }
+
+  /** Opens an element that cannot stand in `parent`, inside the wrapper that was left out. */
+  #openWrapped(parent: Frame, tag: string): void {
+    const wrapper = wrapperOf(parent, tag);
+    if (wrapper === undefined) {
+      const found = quote(`<${tag}>`);
+      if (parent.kind === DOCUMENT) {
+        throw this.#malformed(`expected <${this.#root}> but found ${found}`);
+      }
+      if (parent.kind !== VALUE) {
+        throw this.#malformed(`found an unexpected ${found} in <${parent.tag}>`);
+      }
+      const what = typeInValue(tag) ? "a second value," : "the unknown type";
+      throw this.#malformed(`found ${what} ${found}`);
+    }
+    this.open(wrapper);
+    this.#frames[this.#depth].isImplied = true;
+    this.open(tag);
+  }
+
+  #closeFrame(): void {
     const frame = this.#frames[this.#depth];
     const parent = this.#frames[this.#depth - 1];
     const text = this.#text;
@@ -136,7 +194,7 @@ export class Decoder implements Sink {
       case ARRAY:
       case DATA:
         if (tag === "value") return VALUE;
-        if (tag !== "data" || parent.kind === DATA) break;
+        if (parent.kind === DATA || !isData(tag)) break;
         frame.value = parent.value;
         return DATA;
       case PARAM:
@@ -156,17 +214,13 @@ export class Decoder implements Sink {
         if (tag === this.#root) {
           return tag === "value" ? VALUE : tag === "methodCall" ? CALL : RESPONSE;
         }
-        throw this.#malformed(`expected <${this.#root}> but found ${quote(`<${tag}>`)}`);
     }
-    throw this.#malformed(`found an unexpected ${quote(`<${tag}>`)} in <${parent.tag}>`);
+    return NOT_ALLOWED;
   }
 
   #openTyped(parent: Frame, frame: Frame): number {
     const type = typeOfTag(frame.tag);
-    if (type === undefined || parent.value !== undefined) {
-      const what = type === undefined ? "the unknown type" : "a second value,";
-      throw this.#malformed(`found ${what} ${quote(`<${frame.tag}>`)}`);
-    }
+    if (type === undefined || parent.value !== undefined) return NOT_ALLOWED;
     if (this.#text !== "") {
       if (!isBlank(this.#text)) throw this.#strayText(this.#text);
       this.#text = "";
@@ -176,28 +230,29 @@ export class Decoder implements Sink {
     const { maxDepth } = this.#options;
     if (++this.#nesting > maxDepth) {
       const message = overLimit("read XML-RPC nesting", maxDepth, "maxDepth", "levels");
-      throw new XmlRpcError("LIMIT_EXCEEDED", message, this.#path());
+      throw new XmlRpcError("LIMIT_EXCEEDED", message, this.path);
     }
     frame.value = type === "struct" ? {} : [];
     return type === "struct" ? STRUCT : ARRAY;
   }
 
   #scalar({ type, tag }: Frame, text: string): unknown {
-    const value = readScalar(type, text, this.#options.timeZone);
+    const value = readScalar(type, text, this.#options.zone);
     if (
-      value === undefined || (type === "double" && tag.endsWith("bigdecimal") && !fitsDouble(text))
+      value === undefined ||
+      (type === "double" && tag !== type && /bigdecimal$/i.test(tag) && !fitsDouble(text))
     ) {
-      const path = this.#path();
+      const path = this.path;
       throw new XmlRpcError(
         "BAD_VALUE",
         `Cannot read XML-RPC ${tag} ${quote(text)} at ${path}`,
         path,
       );
     }
-    const { wholeDouble } = this.#options;
-    return wholeDouble && type === "double" && Number.isInteger(value)
-      ? wholeDouble(value as number)
-      : value;
+    const { keepDouble } = this.#options;
+    const isKept = keepDouble && type === "double" &&
+      (Number.isInteger(value) || !Number.isFinite(value));
+    return isKept ? keepDouble(value as number) : value;
   }
 
   #closeMember({ name, value }: Frame, struct: Record<string, unknown>): void {
@@ -234,22 +289,43 @@ export class Decoder implements Sink {
   }
 
   #malformed(reason: string): XmlRpcError {
-    const path = this.#path();
+    const path = this.path;
     return new XmlRpcError(
       "BAD_MESSAGE",
       `Cannot read XML-RPC: ${reason}${path && ` at ${path}`}`,
       path,
     );
   }
+}
 
-  #path(): string {
-    let path = this.#root === "value" ? "value" : "";
-    for (const { kind, name, value } of this.#frames.slice(1, this.#depth + 1)) {
-      if (kind === PARAM) path += `params[${this.params.length}]`;
-      else if (kind === FAULT) path += "fault";
-      else if (kind === ARRAY) path += `[${(value as unknown[]).length}]`;
-      else if (kind === MEMBER && name !== undefined) path += memberStep(name);
-    }
-    return path;
+/** The element that must have been left out between `parent` and a child with this tag. */
+function wrapperOf({ kind, value }: Frame, tag: string): string | undefined {
+  const isEmpty = value === undefined;
+  const isTyped = typeOfTag(tag) !== undefined;
+  switch (kind) {
+    case ARRAY:
+    case DATA:
+      return isTyped ? "value" : undefined;
+    case MEMBER:
+    case PARAM:
+      return isEmpty && isTyped ? "value" : undefined;
+    case FAULT:
+      return isEmpty && (isTyped || tag === "member") ? "value" : undefined;
+    case VALUE:
+      return isEmpty ? typeInValue(tag) : undefined;
+    case STRUCT:
+      return tag === "name" ? "member" : undefined;
+    case PARAMS:
+      return isTyped || tag === "value" ? "param" : undefined;
+    case CALL:
+    case RESPONSE:
+      return isEmpty && (isTyped || tag === "value" || tag === "param") ? "params" : undefined;
+    default:
+      return undefined;
   }
+}
+
+/** Whether a wrapper holds all that it can. A struct and a list of params never do. */
+function isFull({ kind, value }: Frame): boolean {
+  return value !== undefined && kind !== STRUCT;
 }

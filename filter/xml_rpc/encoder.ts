@@ -1,12 +1,14 @@
-/** Plain values to XML text. */
+/** Plain values to the bytes of a message. */
 import { limitOf, MAX_DEPTH, overLimit } from "../_limits.ts";
 import { walk } from "../xml/element.ts";
 import { Fault, XmlError } from "../xml/error.ts";
 import { asElement, XmlNode } from "../xml/node.ts";
-import { escapeText } from "../xml/serializer.ts";
-import { checkTimeZone, writeDate } from "./dates.ts";
-import { memberStep, XmlRpcError, type XmlRpcFault } from "./errors.ts";
+import { toBase64 } from "./base64.ts";
+import { writeDate } from "./dates.ts";
+import { memberStep, XmlRpcError, XmlRpcFault } from "./errors.ts";
+import { type Encoding, encodingOf, Markup, Output } from "./output.ts";
 import { MOST_DIGITS, writeDouble } from "./scalars.ts";
+import { type Zone, zoneOf } from "./zones.ts";
 
 /** Options for writing XML-RPC. */
 export interface XmlRpcEncodeOptions {
@@ -16,6 +18,11 @@ export interface XmlRpcEncodeOptions {
    * @default {true}
    */
   extensions?: boolean;
+  /**
+   * The encoding to write and declare, for a peer that does not read UTF-8. A character outside it
+   * goes as a reference, such as `&#8364;`. By default it is UTF-8, which needs no declaration.
+   */
+  encoding?: "utf-8" | "iso-8859-1" | "us-ascii";
   /**
    * Write dates in UTC with a `Z` after them, as WordPress wants.
    *
@@ -36,9 +43,29 @@ export interface XmlRpcEncodeOptions {
   maxDepth?: number;
 }
 
-const STANDARD_TAGS =
-  /^(?:value|array|data|struct|member|name|string|int|i4|double|boolean|base64|dateTime\.iso8601)$/;
-const REMEMBERED_KEYS = 512;
+/** The options for writing, checked. */
+export interface Dialect {
+  readonly extensions: boolean;
+  readonly encoding: Encoding;
+  readonly utcSuffix: boolean;
+  readonly zone: Zone | undefined;
+  readonly maxDepth: number;
+}
+
+export function dialectOf(options: XmlRpcEncodeOptions): Dialect {
+  return {
+    extensions: options.extensions !== false,
+    encoding: encodingOf(options.encoding),
+    utcSuffix: Boolean(options.utcSuffix),
+    zone: zoneOf(options.timeZone),
+    maxDepth: limitOf("maxDepth", options.maxDepth, MAX_DEPTH),
+  };
+}
+
+/** A `<value>` that is written already. It can stand anywhere inside plain data. */
+export class Written {
+  constructor(readonly bytes: Uint8Array) {}
+}
 
 /** A value that cannot be written. Its path grows as it unwinds, so that success pays nothing. */
 class Unwritable {
@@ -46,175 +73,248 @@ class Unwritable {
   constructor(readonly what: string, readonly isLimit = false) {}
 }
 
-export class Encoder {
-  readonly #options: XmlRpcEncodeOptions;
-  readonly #maxDepth: number;
-  readonly #above: unknown[] = [];
-  /** The markup before the value of a member, by name: rows repeat their names. */
-  #memberStarts: Map<string, string> | undefined;
+/** The markup around something. */
+interface Tags {
+  readonly start: Markup;
+  readonly end: Markup;
+}
 
-  constructor(options: XmlRpcEncodeOptions) {
-    this.#options = options;
-    this.#maxDepth = limitOf("maxDepth", options.maxDepth, MAX_DEPTH);
-    checkTimeZone(options.timeZone);
+const tags = (...names: string[]): Tags => ({
+  start: new Markup(`<${names.join("><")}>`),
+  end: new Markup(`</${names.reverse().join("></")}>`),
+});
+const CALL = tags("methodCall");
+const METHOD_NAME = tags("methodName");
+const PARAMS = tags("params");
+const PARAM = tags("param");
+const RESPONSE = tags("methodResponse", "params", "param");
+const FAULT = tags("methodResponse", "fault");
+const ARRAY = tags("value", "array", "data");
+const STRUCT = tags("value", "struct");
+const STRING = tags("value", "string");
+const BOOLEAN = tags("value", "boolean");
+const INT = tags("value", "int");
+const I8 = tags("value", "i8");
+const BIG_INTEGER = tags("value", "biginteger");
+const DOUBLE = tags("value", "double");
+const DATE = tags("value", "dateTime.iso8601");
+const BASE64 = tags("value", "base64");
+const NIL = new Markup("<value><nil/></value>");
+const MEMBER_START = new Markup("<member><name>");
+const NAME_END = new Markup("</name>");
+const MEMBER_END = new Markup("</member>");
+
+const STANDARD_TAGS =
+  /^(?:value|array|data|struct|member|name|string|int|i4|double|boolean|base64|dateTime\.iso8601)$/;
+/** A multiple of three, so that only the last piece of base64 is padded. */
+const BASE64_PIECE_BYTES = 3 * 16384;
+
+/** Writes one message, or one value. */
+export class Encoder {
+  readonly #dialect: Dialect;
+  readonly #out: Output;
+  readonly #above: unknown[] = [];
+
+  constructor(dialect: Dialect) {
+    this.#dialect = dialect;
+    this.#out = new Output(dialect.encoding);
   }
 
-  call(method: string, params: readonly unknown[]): string {
+  call(method: string, params: readonly unknown[]): Output {
     if (typeof method !== "string" || method === "" || method !== method.trim()) {
       throw new XmlRpcError("UNWRITABLE", `Cannot write the method name ${JSON.stringify(method)}`);
     }
     if (!Array.isArray(params)) throw new TypeError("Cannot write params that are not an array");
-    const name = located("methodName", () => escapeText(method));
-    let text = `<methodCall><methodName>${name}</methodName><params>`;
-    for (let index = 0; index < params.length; index++) {
-      text += `<param>${this.value(params[index], `params[${index}]`)}</param>`;
+    const out = this.#out;
+    out.markup(this.#dialect.encoding.declaration);
+    out.markup(CALL.start);
+    try {
+      this.#text(METHOD_NAME, method);
+    } catch (error) {
+      throw located("methodName", error);
     }
-    return `${text}</params></methodCall>`;
+    out.markup(PARAMS.start);
+    for (let index = 0; index < params.length; index++) {
+      this.#wrapped(PARAM, params[index], `params[${index}]`);
+    }
+    out.markup(PARAMS.end);
+    out.markup(CALL.end);
+    return out;
   }
 
-  /** `value` is the text of a `<value>`. */
-  response(value: string): string {
-    return `<methodResponse><params><param>${value}</param></params></methodResponse>`;
+  /** `result` is a value or an `XmlRpcFault`. `path` is the value's name in an error. */
+  response(result: unknown, path = "params[0]"): Output {
+    this.#out.markup(this.#dialect.encoding.declaration);
+    if (result instanceof XmlRpcFault) this.#wrapped(FAULT, structOfFault(result), "fault");
+    else this.#wrapped(RESPONSE, result, path);
+    return this.#out;
   }
 
-  fault(fault: XmlRpcFault): string {
-    return `<methodResponse><fault>${this.faultValue(fault)}</fault></methodResponse>`;
+  /** The same as one entry in the result of a multicall: a fault, or an array of one. */
+  entry(result: unknown, path: string): Output {
+    if (result instanceof XmlRpcFault) return this.value(structOfFault(result), "fault");
+    this.#wrapped(ARRAY, result, path);
+    return this.#out;
   }
 
-  faultValue({ code, message }: XmlRpcFault): string {
-    return this.value({ faultCode: code, faultString: message }, "fault");
+  /** A `<value>`. `path` is its name in an error. */
+  value(data: unknown, path: string): Output {
+    try {
+      this.#value(data);
+    } catch (error) {
+      throw located(path, error);
+    }
+    return this.#out;
   }
 
-  /** The text of a `<value>`. `path` is its name in an error. */
-  value(data: unknown, path: string): string {
-    this.#above.length = 0;
-    return located(path, () => this.#value(data));
+  #wrapped({ start, end }: Tags, data: unknown, path: string): void {
+    this.#out.markup(start);
+    this.value(data, path).markup(end);
   }
 
-  #value(data: unknown): string {
+  #text({ start, end }: Tags, text: string): void {
+    const out = this.#out;
+    out.markup(start);
+    out.text(text);
+    out.markup(end);
+  }
+
+  #ascii({ start, end }: Tags, text: string): void {
+    const out = this.#out;
+    out.markup(start);
+    out.ascii(text);
+    out.markup(end);
+  }
+
+  #value(data: unknown): void {
     switch (typeof data) {
       case "string":
-        return `<value><string>${escapeText(data)}</string></value>`;
+        return this.#text(STRING, data);
       case "number":
         return this.#number(data);
       case "boolean":
-        return data ? "<value><boolean>1</boolean></value>" : "<value><boolean>0</boolean></value>";
+        return this.#ascii(BOOLEAN, data ? "1" : "0");
       case "bigint":
         return this.#bigint(data);
       case "undefined":
       case "object":
         if (data) return this.#object(data);
         this.#needExtension("nil", String(data));
-        return "<value><nil/></value>";
+        return this.#out.markup(NIL);
       default:
         throw new Unwritable(`a ${typeof data}`);
     }
   }
 
-  #number(number: number): string {
-    if (Object.is(number | 0, number)) return `<value><int>${number}</int></value>`;
-    if (!Number.isFinite(number)) throw new Unwritable(String(number));
+  #number(number: number): void {
+    if (Object.is(number | 0, number)) return this.#ascii(INT, String(number));
+    if (!Number.isFinite(number)) {
+      throw new Unwritable(`${number} (it goes only as an XmlRpcValue of type DOUBLE)`);
+    }
     // Past the safe range a number is no exact integer, and `i8` would read back as a bigint.
     if (Number.isSafeInteger(number) && number !== 0) return this.#bigint(BigInt(number));
-    return `<value><double>${writeDouble(number)}</double></value>`;
+    this.#ascii(DOUBLE, writeDouble(number));
   }
 
-  #bigint(integer: bigint): string {
+  #bigint(integer: bigint): void {
     const digits = String(integer);
     if (digits.length > MOST_DIGITS) {
       throw new Unwritable(`an integer of over ${MOST_DIGITS} digits`);
     }
-    if (this.#options.extensions === false && BigInt.asIntN(32, integer) === integer) {
-      return this.#number(Number(integer));
+    if (!this.#dialect.extensions && BigInt.asIntN(32, integer) === integer) {
+      return this.#ascii(INT, digits);
     }
-    const tag = BigInt.asIntN(64, integer) === integer ? "i8" : "biginteger";
-    this.#needExtension(tag, digits);
-    return `<value><${tag}>${digits}</${tag}></value>`;
+    const fitsI8 = BigInt.asIntN(64, integer) === integer;
+    this.#needExtension(fitsI8 ? "i8" : "biginteger", digits);
+    this.#ascii(fitsI8 ? I8 : BIG_INTEGER, digits);
   }
 
-  #object(data: object): string {
+  #object(data: object): void {
     const prototype = Object.getPrototypeOf(data);
     const isPlain = prototype === Object.prototype || prototype === null;
     if (isPlain || Array.isArray(data) || data instanceof Map) {
       const above = this.#above;
+      const { maxDepth } = this.#dialect;
       if (above.includes(data)) throw new Unwritable("a cycle");
-      if (above.push(data) > this.#maxDepth) {
-        throw new Unwritable(
-          overLimit("write nesting", this.#maxDepth, "maxDepth", "levels"),
-          true,
-        );
+      if (above.push(data) > maxDepth) {
+        throw new Unwritable(overLimit("write nesting", maxDepth, "maxDepth", "levels"), true);
       }
-      const text = Array.isArray(data) ? this.#array(data) : this.#struct(data, isPlain);
+      if (Array.isArray(data)) this.#array(data);
+      else this.#struct(data, isPlain);
       above.pop();
-      return text;
-    }
-    if (data instanceof Date) return this.#date(data);
-    if (data instanceof Uint8Array) return `<value><base64>${data.toBase64()}</base64></value>`;
-    if (data instanceof XmlNode && data.name === "value") return this.#node(data);
-    throw new Unwritable(`an instance of ${data.constructor?.name || "a class"}`);
+    } else if (data instanceof Date) this.#date(data);
+    else if (data instanceof Uint8Array) this.#base64(data);
+    else if (data instanceof Written) this.#out.bytes(data.bytes);
+    else if (data instanceof XmlNode && data.name === "value") this.#node(data);
+    else throw new Unwritable(`an instance of ${data.constructor?.name || "a class"}`);
   }
 
-  #array(items: readonly unknown[]): string {
-    let text = "<value><array><data>";
+  #array(items: readonly unknown[]): void {
+    this.#out.markup(ARRAY.start);
     let index = 0;
     try {
-      for (; index < items.length; index++) text += this.#value(items[index]);
+      for (; index < items.length; index++) this.#value(items[index]);
     } catch (error) {
       throw within(`[${index}]`, error);
     }
-    return text + "</data></array></value>";
+    this.#out.markup(ARRAY.end);
   }
 
-  #struct(data: object, isPlain: boolean): string {
+  #struct(data: object, isPlain: boolean): void {
     const map = isPlain ? undefined : data as Map<string, unknown>;
-    let text = "<value><struct>";
+    const out = this.#out;
+    out.markup(STRUCT.start);
     for (const key of map ? [...map.keys()] : Object.keys(data)) {
       if (typeof key !== "string") throw new Unwritable(`a Map with a key of type ${typeof key}`);
       const member = map ? map.get(key) : (data as Record<string, unknown>)[key];
       if (member === undefined) continue;
       try {
-        text += `${this.#memberStart(key)}${this.#value(member)}</member>`;
+        out.markup(MEMBER_START);
+        out.text(key);
+        out.markup(NAME_END);
+        this.#value(member);
+        out.markup(MEMBER_END);
       } catch (error) {
         throw within(memberStep(key), error);
       }
     }
-    return text + "</struct></value>";
+    out.markup(STRUCT.end);
   }
 
-  #memberStart(key: string): string {
-    const starts = this.#memberStarts ??= new Map();
-    let start = starts.get(key);
-    if (start === undefined) {
-      // `join` gives a flat string, which each later use copies in one piece.
-      start = ["<member><name>", escapeText(key), "</name>"].join("");
-      // A server keeps one encoder for good, and its callers may choose the names.
-      if (starts.size >= REMEMBERED_KEYS) starts.clear();
-      if (key.length <= 64) starts.set(key, start);
-    }
-    return start;
-  }
-
-  #date(date: Date): string {
+  #date(date: Date): void {
     if (Number.isNaN(date.getTime())) throw new Unwritable("an invalid Date");
-    const { utcSuffix, timeZone } = this.#options;
-    const text = writeDate(date, utcSuffix ? undefined : timeZone);
+    const { utcSuffix, zone } = this.#dialect;
+    const text = writeDate(date, utcSuffix ? undefined : zone);
     if (text === undefined) throw new Unwritable(`the date ${date.toISOString()}`);
-    return `<value><dateTime.iso8601>${text}${utcSuffix ? "Z" : ""}</dateTime.iso8601></value>`;
+    this.#ascii(DATE, utcSuffix ? `${text}Z` : text);
   }
 
-  #node(node: XmlNode): string {
+  #base64(bytes: Uint8Array): void {
+    const out = this.#out;
+    out.markup(BASE64.start);
+    for (let at = 0; at < bytes.length; at += BASE64_PIECE_BYTES) {
+      out.ascii(toBase64(bytes.subarray(at, at + BASE64_PIECE_BYTES)));
+    }
+    out.markup(BASE64.end);
+  }
+
+  #node(node: XmlNode): void {
     walk(asElement(node), (item) => {
       if (typeof item !== "string" && !STANDARD_TAGS.test(item.name)) {
         this.#needExtension(item.name, "an XmlRpcValue");
       }
     });
-    return node.toString();
+    this.#out.xml(node.toString());
   }
 
   #needExtension(tag: string, what: string): void {
-    if (this.#options.extensions !== false) return;
+    if (this.#dialect.extensions) return;
     throw new Unwritable(`${what} (it needs <${tag}>, and "extensions" is false)`);
   }
+}
+
+function structOfFault({ code, message }: XmlRpcFault): Record<string, unknown> {
+  return { faultCode: code, faultString: message };
 }
 
 function within(step: string, error: unknown): unknown {
@@ -224,14 +324,11 @@ function within(step: string, error: unknown): unknown {
   return error;
 }
 
-function located(root: string, write: () => string): string {
-  try {
-    return write();
-  } catch (thrown) {
-    const error = within(root, thrown);
-    if (!(error instanceof Unwritable)) throw error;
-    const { what, path, isLimit } = error;
-    if (isLimit) throw new XmlRpcError("LIMIT_EXCEEDED", what, path);
-    throw new XmlRpcError("UNWRITABLE", `Cannot write ${what} as XML-RPC at ${path}`, path);
-  }
+function located(root: string, thrown: unknown): unknown {
+  const error = within(root, thrown);
+  if (!(error instanceof Unwritable)) return error;
+  const { what, path, isLimit } = error;
+  return isLimit
+    ? new XmlRpcError("LIMIT_EXCEEDED", what, path)
+    : new XmlRpcError("UNWRITABLE", `Cannot write ${what} as XML-RPC at ${path}`, path);
 }

@@ -69,10 +69,28 @@ export function faultOf(value: unknown): XmlRpcFault {
   );
 }
 
-/** A value that was read, as short text for an error message. */
-export function show(value: unknown): string {
-  const text = JSON.stringify(value, (_, item) => typeof item === "bigint" ? String(item) : item);
-  return text?.length > 200 ? `${text.slice(0, 200)}…` : String(text);
+const SHOWN = 200;
+
+/** A value that was read, as short text for an error message. It looks at no more than it shows. */
+export function show(value: unknown, room = SHOWN): string {
+  let text: string;
+  if (typeof value !== "object" || value === null || value instanceof Date) {
+    const short = typeof value === "string" ? value.slice(0, room) : value;
+    text = typeof value === "string" || value instanceof Date
+      ? JSON.stringify(short)
+      : String(value);
+  } else {
+    const isList = Array.isArray(value) || value instanceof Uint8Array;
+    text = "";
+    for (const key of isList ? value.keys() : Object.keys(value)) {
+      if (text.length >= room) break;
+      if (text !== "") text += ",";
+      if (!isList) text += `${show(key, room)}:`;
+      text += show((value as Record<string, unknown>)[key], Math.max(0, room - text.length - 1));
+    }
+    text = isList ? `[${text}]` : `{${text}}`;
+  }
+  return text.length > room ? `${text.slice(0, room)}…` : text;
 }
 
 /** The step of a path that leads to a member of a struct. */

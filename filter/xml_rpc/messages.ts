@@ -3,8 +3,9 @@ import { MAX_DEPTH } from "../_limits.ts";
 import { rootsWithDoctype } from "../xml/handler.ts";
 import { asElement, type XmlNode } from "../xml/node.ts";
 import { Decoder } from "./decoder.ts";
-import { Encoder } from "./encoder.ts";
+import { dialectOf, Encoder } from "./encoder.ts";
 import { faultOf, XmlRpcError, XmlRpcFault } from "./errors.ts";
+import { typeOfTag } from "./scalars.ts";
 import { treeOf, XmlRpcValue } from "./value.ts";
 
 const asValue = (data: unknown) => data instanceof XmlRpcValue ? data : new XmlRpcValue(data);
@@ -46,22 +47,27 @@ export function messageOfTree(root: XmlNode): XmlRpcRequest | XmlRpcResponse {
   }
   const kind = root.name === "methodCall" ? "methodCall" : "methodResponse";
   const { method, fault } = new Decoder(kind, { maxDepth: MAX_DEPTH }).readTree(asElement(root));
-  const values = (root.getChild("params")?.getChildren() ?? []).map((param) => {
-    const value = param.getChild("value");
-    return value ? XmlRpcValue.fromNode(value) : null;
-  });
+  const values = fault === undefined ? valuesIn(root) : [];
   if (kind === "methodCall") return new XmlRpcRequest(method, values);
   return new XmlRpcResponse(fault === undefined ? values[0] : faultOf(fault));
 }
 
+/** The parameters of a message that the decoder has accepted, whichever wrappers it leaves out. */
+function valuesIn(node: XmlNode): (XmlRpcValue | null)[] {
+  const tag = node.name;
+  if (tag === "methodName") return [];
+  if (tag === "value" || typeOfTag(tag)) return [XmlRpcValue.fromNode(node)];
+  const values = node.getChildren().flatMap(valuesIn);
+  return tag === "param" && values.length === 0 ? [null] : values;
+}
+
 export function treeOfMessage(message: XmlRpcRequest | XmlRpcResponse): XmlNode {
-  const encoder = new Encoder({});
+  const encoder = new Encoder(dialectOf({}));
   if (message instanceof XmlRpcRequest) {
     return treeOf(encoder.call(message.methodName, message.parameters));
   }
   if (!(message instanceof XmlRpcResponse)) {
     throw new TypeError("Cannot write a record that is no XmlRpcRequest or XmlRpcResponse");
   }
-  if (message.fault) return treeOf(encoder.fault(message.fault));
-  return treeOf(encoder.response(encoder.value(message.returnValue, "params[0]")));
+  return treeOf(encoder.response(message.fault ?? message.returnValue));
 }

@@ -1,5 +1,7 @@
 /** The text of scalar values. A reader returns `undefined` for text that is not of its type. */
+import { fromBase64 } from "./base64.ts";
 import { readDate } from "./dates.ts";
+import type { Zone } from "./zones.ts";
 
 /** The types of {@linkcode XmlRpcValue}. */
 export type XmlRpcType =
@@ -13,53 +15,49 @@ export type XmlRpcType =
   | "string"
   | "struct";
 
-/** The type that a tag stands for. Apache's extensions come with a prefix, which is passed over. */
+const TYPES: ReadonlyMap<string, XmlRpcType> = new Map(Object.entries<XmlRpcType>({
+  "array": "array",
+  "base64": "base64",
+  "bigdecimal": "double",
+  "biginteger": "int",
+  "bool": "bool",
+  "boolean": "bool",
+  "datetime": "dateTime.iso8601",
+  "datetime.iso8601": "dateTime.iso8601",
+  "double": "double",
+  "float": "double",
+  "i1": "int",
+  "i2": "int",
+  "i4": "int",
+  "i8": "int",
+  "int": "int",
+  "nil": "nil",
+  "string": "string",
+  "struct": "struct",
+}));
+
+/** The type that a tag stands for, in any letter case. A prefix, as Apache's have, is passed over. */
 export function typeOfTag(tag: string): XmlRpcType | undefined {
-  switch (tag) {
-    case "string":
-    case "struct":
-    case "array":
-    case "int":
-    case "double":
-    case "dateTime.iso8601":
-    case "base64":
-    case "nil":
-    case "bool":
-      return tag;
-    case "boolean":
-      return "bool";
-    case "i4":
-    case "i8":
-    case "i1":
-    case "i2":
-    case "biginteger":
-      return "int";
-    case "float":
-    case "bigdecimal":
-      return "double";
-    case "dateTime":
-      return "dateTime.iso8601";
-    default:
-      return tag.includes(":") ? typeOfTag(tag.slice(tag.indexOf(":") + 1)) : undefined;
-  }
+  if (tag === "dateTime.iso8601") return tag;
+  return TYPES.get(tag) ?? TYPES.get(tag.slice(tag.lastIndexOf(":") + 1).toLowerCase());
 }
 
-export function readScalar(type: XmlRpcType, text: string, timeZone?: string): unknown {
+export function readScalar(type: XmlRpcType, text: string, zone?: Zone): unknown {
+  if (type === "string") return text;
+  if (type === "base64") return fromBase64(text);
+  text = text.trim();
+  if (text.length > MOST_DIGITS) return undefined;
   switch (type) {
-    case "string":
-      return text;
     case "int":
-      return readInteger(text.trim());
+      return readInteger(text);
     case "double":
-      return readDouble(text.trim());
+      return readDouble(text);
     case "bool":
-      return readBoolean(text.trim());
+      return readBoolean(text);
     case "dateTime.iso8601":
-      return readDate(text.trim(), timeZone);
-    case "base64":
-      return readBase64(text);
+      return readDate(text, zone);
     case "nil":
-      return text.trim() === "" ? null : undefined;
+      return text === "" ? null : undefined;
     default:
       return undefined;
   }
@@ -71,7 +69,7 @@ const INTEGER = /^[+-]?\d+$/;
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 
 function readInteger(text: string): number | bigint | undefined {
-  if (text.length > MOST_DIGITS || !INTEGER.test(text)) return undefined;
+  if (!INTEGER.test(text)) return undefined;
   const number = Number(text);
   return Number.isSafeInteger(number) ? number + 0 : BigInt(text);
 }
@@ -99,16 +97,9 @@ function readBoolean(text: string): boolean | undefined {
   return word === "true" || word === "false" ? word === "true" : undefined;
 }
 
-function readBase64(text: string): Uint8Array | undefined {
-  try {
-    return Uint8Array.fromBase64(text);
-  } catch {
-    return undefined;
-  }
-}
-
-/** A finite number with a point and no exponent, as the specification asks. */
+/** A number with a point and no exponent, as the specification asks, or else as C and Python spell it. */
 export function writeDouble(number: number): string {
+  if (!Number.isFinite(number)) return number > 0 ? "inf" : number < 0 ? "-inf" : "nan";
   const text = String(number);
   const at = text.indexOf("e");
   if (at < 0) return Object.is(number, -0) ? "-0.0" : Number.isInteger(number) ? `${text}.0` : text;

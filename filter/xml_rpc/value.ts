@@ -1,10 +1,11 @@
 import { MAX_DEPTH } from "../_limits.ts";
 import { asElement, XmlNode } from "../xml/node.ts";
 import { parseXml } from "../xml/parser.ts";
-import { Decoder } from "./decoder.ts";
-import { Encoder } from "./encoder.ts";
+import { Decoder, typeInValue } from "./decoder.ts";
+import { dialectOf, Encoder } from "./encoder.ts";
 import { show, XmlRpcError } from "./errors.ts";
 import { determineType } from "./guess.ts";
+import type { Output } from "./output.ts";
 import { readScalar, typeOfTag, writeDouble, type XmlRpcType } from "./scalars.ts";
 
 /** The type of an array. */
@@ -59,14 +60,14 @@ export class XmlRpcValue extends XmlNode {
   /** Makes a value whose types, at every depth, are those that {@linkcode determineType} guesses. */
   static guess(data: unknown): XmlRpcValue {
     // Writing it as it is refuses a cycle before the walk below could meet one.
-    new Encoder({}).value(data, "value");
+    new Encoder(dialectOf({})).value(data, "value");
     return new XmlRpcValue(withGuesses(data));
   }
 
   /** The type on the wire. */
   get type(): XmlRpcType {
     const tag = this.getChildren()[0]?.name ?? STRING;
-    const type = typeOfTag(tag);
+    const type = typeInValue(tag);
     if (type) return type;
     throw new XmlRpcError("BAD_MESSAGE", `Cannot read the unknown XML-RPC type <${tag}>`, "value");
   }
@@ -107,26 +108,33 @@ export function nodeToValue(node: XmlNode): unknown {
 }
 
 /** Parses what the encoder wrote, which has kept its own limits. */
-export function treeOf(text: string): XmlNode {
-  return parseXml(text, { maxDepth: Infinity, maxNodeBytes: Infinity });
+export function treeOf(output: Output): XmlNode {
+  return parseXml(output.finish(true), { maxDepth: Infinity, maxNodeBytes: Infinity });
 }
 
 function typedElement(data: unknown, type: XmlRpcType | undefined): readonly (XmlNode | string)[] {
-  const natural = treeOf(new Encoder({}).value(data, "value"));
-  const naturalType = typeOfTag(natural.getChildren()[0]?.name ?? STRING);
-  if (type === undefined || type === naturalType) return [...natural.children];
+  // A plain number that is not finite cannot be written, so it has no type of its own to compare.
+  if (typeof data !== "number" || type !== DOUBLE) {
+    const natural = treeOf(new Encoder(dialectOf({})).value(data, "value"));
+    const naturalType = typeOfTag(natural.getChildren()[0]?.name ?? STRING);
+    if (type === undefined || type === naturalType) return [...natural.children];
+  }
   const plain = data instanceof XmlNode ? nodeToValue(data) : data;
   if (typeof plain === "object" || plain === undefined) throw cannotForce(plain, type);
+  if (typeof plain === "number" && type === DOUBLE) {
+    return [new XmlNode(type, {}, writeDouble(plain))];
+  }
   const text = String(plain);
   // Text stands for the value that it spells, so a string forced to BASE64 is base64 already.
   const value = typeOfTag(type) === type ? readScalar(type, text) : undefined;
-  if (
-    type === DOUBLE && Number.isFinite(value) &&
-    (typeof plain !== "bigint" || BigInt(value as number) === plain)
-  ) {
-    return [new XmlNode(type, {}, /^-?\d+\.\d+$/.test(text) ? text : writeDouble(value as number))];
+  if (value === undefined) throw cannotForce(plain, type);
+  if (type === DOUBLE) {
+    if (typeof plain === "bigint" && BigInt(value as number) !== plain) {
+      throw cannotForce(plain, type);
+    }
+    const isSpelledWell = /^(?:-?\d+\.\d+|-?Infinity|NaN)$/.test(text);
+    return [new XmlNode(type, {}, isSpelledWell ? text : writeDouble(value as number))];
   }
-  if (value === undefined || type === DOUBLE) throw cannotForce(plain, type);
   if (type === DATETIME || type === BASE64) return [new XmlNode(type, {}, text.trim())];
   return typedElement(value, undefined);
 }

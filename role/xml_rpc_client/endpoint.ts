@@ -15,14 +15,7 @@ export interface Endpoint {
 const DEFAULT_TARGET = "/RPC2";
 
 export function endpointOf(address: string | URL, socketPath: string | undefined): Endpoint {
-  // The error of `new URL` would quote the password.
-  const url = URL.parse(address);
-  if (!url) {
-    throw new TypeError(
-      "Cannot parse the URL of the XML-RPC server: start it with http://, https://, scgi:// or unix://, " +
-        "and percent-encode any password",
-    );
-  }
+  const url = urlOf(address);
   const auth = url.username || url.password
     ? { username: decoded(url.username), password: decoded(url.password) }
     : undefined;
@@ -57,6 +50,18 @@ export function endpointOf(address: string | URL, socketPath: string | undefined
       throw new TypeError(
         "Cannot call a URL that does not start with http://, https://, scgi:// or unix://",
       );
+  }
+}
+
+function urlOf(address: string | URL): URL {
+  try {
+    return new URL(address);
+  } catch {
+    // The error of `new URL` would quote the password.
+    throw new TypeError(
+      "Cannot parse the URL of the XML-RPC server: start it with http://, https://, scgi:// or unix://, " +
+        "and percent-encode any password",
+    );
   }
 }
 

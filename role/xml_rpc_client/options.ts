@@ -1,12 +1,20 @@
-import type { XmlRpcDecodeOptions, XmlRpcEncodeOptions } from "../../filter/xml_rpc.ts";
+import type { XmlRpcDecodeOptions } from "../../filter/xml_rpc/codec.ts";
+import type { XmlRpcEncodeOptions } from "../../filter/xml_rpc/encoder.ts";
 
 /** Options of `XmlRpcClient`. A `charset` here overrules the server's Content-Type. */
 export interface XmlRpcClientOptions extends XmlRpcEncodeOptions, XmlRpcDecodeOptions {
-  /** Basic authentication. It overrules a user and password in the URL. */
-  auth?: { username: string; password: string };
+  /**
+   * A user and password, which overrule those in the URL. They go as Basic authentication, and as
+   * Digest once the server has asked for that. With `scheme: "digest"`, Basic is never sent.
+   */
+  auth?: { username: string; password: string; scheme?: "digest" };
   /** More fields for each request. */
   headers?: HeadersInit;
-  /** The `fetch` for `http:` and `https:`, for a proxy, a private authority or a test. */
+  /**
+   * The `fetch` for `http:` and `https:`, for a proxy, a private authority or a test. It gets the
+   * body as bytes and `Connection: close`. A call is sent at most once if it does not repeat it:
+   * Deno's does so on a connection that some other request has left in the same pool.
+   */
   fetch?: typeof fetch;
   /**
    * Keep the cookies that the server sets, and send them back.

@@ -1,17 +1,11 @@
 /** The table of methods, with the introspection that comes with it. */
 import { quote } from "../../filter/_bytes.ts";
-import type { HttpRequest } from "../../filter/simple_http.ts";
-import { determineType, XmlRpcFault, XmlRpcValue } from "../../filter/xml_rpc.ts";
+import type { HttpRequest } from "../../filter/http/message.ts";
+import { XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
+import { determineType } from "../../filter/xml_rpc/guess.ts";
 import { typeOfTag, type XmlRpcType } from "../../filter/xml_rpc/scalars.ts";
-
-// The codes of the Specification for Fault Code Interoperability.
-export const PARSE_ERROR = -32700;
-export const BAD_ENCODING = -32701;
-export const BAD_CHARACTER = -32702;
-export const INVALID_REQUEST = -32600;
-const METHOD_NOT_FOUND = -32601;
-export const INVALID_PARAMS = -32602;
-export const INTERNAL_ERROR = -32603;
+import { XmlRpcValue } from "../../filter/xml_rpc/value.ts";
+import { INVALID_PARAMS, METHOD_NOT_FOUND } from "./faults.ts";
 
 /** The `this` of a method. */
 export interface XmlRpcContext {

@@ -1,7 +1,5 @@
-/** Three ways to carry one call. None of them tries twice. */
+/** Carries one call over a socket of its own, as HTTP or SCGI. It is loaded when first needed. */
 import { concat, fromLatin1, latin1 } from "../../filter/_bytes.ts";
-import { bodyTooLarge } from "../../filter/http/error.ts";
-import { headOf } from "../../filter/http/message.ts";
 import {
   HttpError,
   HttpRequest,
@@ -10,41 +8,28 @@ import {
 } from "../../filter/simple_http.ts";
 import { StreamFilter } from "../../filter/stream.ts";
 import { ReadWriteWheel } from "../../wheel/read_write.ts";
-import { dial } from "../../wheel/socket_factory/dial.ts";
-import { readUpTo } from "../_read_body.ts";
-import type { Endpoint } from "./endpoint.ts";
+import { SocketFactory } from "../../wheel/socket_factory.ts";
+import { type Post, type Reply, tooLarge } from "./post.ts";
 
-export interface Post {
-  readonly endpoint: Endpoint;
-  readonly headers: Headers;
-  readonly body: Uint8Array<ArrayBuffer>;
-  readonly maxBytes: number;
-  readonly signal: AbortSignal | undefined;
+export async function postBySocket(post: Post): Promise<Reply> {
+  try {
+    const { status, reason, headers, body } = await exchange(post);
+    return { status, reason, headers, cookies: headers.getAll("set-cookie"), body };
+  } catch (error) {
+    const isTooLarge = error instanceof HttpError && error.code === "BODY_TOO_LARGE";
+    throw isTooLarge ? tooLarge(post.maxBytes) : error;
+  }
 }
 
-export async function postByFetch(post: Post, send: typeof fetch): Promise<HttpResponse> {
-  const { endpoint, headers, body, maxBytes, signal } = post;
-  // Following a redirect would send the call again, or turn it into a GET.
-  const response = await send(endpoint.url.href, {
-    method: "POST",
-    headers,
-    body,
-    signal,
-    redirect: "manual",
-  });
-  const message = headOf(response);
-  message.body = await readUpTo(response.body, maxBytes) as Uint8Array<ArrayBuffer>;
-  if (message.body.length > maxBytes) throw bodyTooLarge(maxBytes);
-  return message;
-}
-
-export async function postByWheel(post: Post): Promise<HttpResponse> {
+async function exchange(post: Post): Promise<HttpResponse> {
   const { endpoint, signal } = post;
   const filter = new SimpleHttpFilter({ maxBodyBytes: post.maxBytes });
   const request = endpoint.transport === "scgi"
     ? scgiRequest(post)
     : filter.put([httpRequest(post)]);
-  const handle = await dial({ ...endpoint.socket, signal });
+  const handle = await new Promise<Deno.Conn>((onSuccess, onFailure) => {
+    SocketFactory.connect({ ...endpoint.socket, signal, onSuccess, onFailure });
+  });
   const wheel = new ReadWriteWheel({ handle, filter: new StreamFilter(), signal });
   try {
     wheel.put(...request);
@@ -77,7 +62,6 @@ function finalResponse(
 function httpRequest({ endpoint, headers, body }: Post): HttpRequest {
   const request = new HttpRequest({ method: "POST", uri: endpoint.target, headers, body });
   if (!headers.has("host")) request.headers.append("Host", endpoint.url.host || "localhost");
-  request.headers.set("Connection", "close");
   return request;
 }
 

@@ -1,0 +1,109 @@
+/**
+ * Turns the body of a request into a call, without holding up other clients.
+ *
+ * A small body is read at once. A large one is inflated and read in short steps, with a turn of the
+ * event loop between them. Large ones wait for each other, so that only one at a time is expanding.
+ */
+import { builtin } from "../../filter/_builtin.ts";
+import { limitOf, MAX_MESSAGE_BYTES } from "../../filter/_limits.ts";
+import { undoContentCodings } from "../../filter/http/codings.ts";
+import { bodyTooLarge, HttpError } from "../../filter/http/error.ts";
+import { charsetOf, listOf } from "../../filter/http/grammar.ts";
+import { Budget } from "../../filter/xml_rpc/budget.ts";
+import {
+  read,
+  type Reading,
+  readingOf,
+  type XmlRpcDecodeOptions,
+} from "../../filter/xml_rpc/codec.ts";
+import { Decoder } from "../../filter/xml_rpc/decoder.ts";
+import { readInPieces } from "../../filter/xml_rpc/pieces.ts";
+import { inflateUpTo } from "../_inflate.ts";
+import { nextTurn, Turn } from "./turn.ts";
+
+export interface Call {
+  readonly method: string;
+  readonly params: unknown[];
+}
+
+/** The worst XML of this size is read in some tens of milliseconds. */
+const SMALL_BYTES = 512 * 1024;
+/** One read from a socket may hold many calls, so a small one must not expand far either. */
+const SMALL_RATIO = 20;
+
+export class CallReader {
+  readonly #reading: Reading;
+  readonly #maxDecodedBytes: number;
+  /** Settles when the large calls so far have been read. */
+  #queue: Promise<unknown> = Promise.resolve();
+
+  constructor(options: XmlRpcDecodeOptions & { maxDecodedBytes?: number }) {
+    this.#reading = readingOf(options);
+    const fallback = Math.max(this.maxBytes, MAX_MESSAGE_BYTES);
+    this.#maxDecodedBytes = limitOf("maxDecodedBytes", options.maxDecodedBytes, fallback);
+  }
+
+  get maxBytes(): number {
+    return this.#reading.maxBytes;
+  }
+
+  /** Fails with an `HttpError` for the body's size or coding, and else as `decodeCall` does. */
+  read(body: Uint8Array, headers: Pick<Headers, "get">): Call | Promise<Call> {
+    if (body.length > this.maxBytes) throw bodyTooLarge(this.maxBytes);
+    const codings = listOf(headers.get("content-encoding")).filter((name) => name !== "identity");
+    const charset = charsetOf(headers.get("content-type"));
+    const bytes = this.#ifSmall(body, codings);
+    if (bytes === undefined) {
+      // The turn lets the method of the call before run, and let go of its values.
+      const call = this.#queue.then(nextTurn).then(() => this.#readLarge(body, codings, charset));
+      this.#queue = call.then(() => {}, () => {});
+      return call;
+    }
+    const decoder = new Decoder("methodCall", this.#reading);
+    const limit = this.#maxDecodedBytes;
+    const sink = Budget.couldBePassed(limit, bytes.length) ? new Budget(decoder, limit) : decoder;
+    read({ bytes, charset }, sink, this.maxBytes);
+    return decoder;
+  }
+
+  /** The body with its codings undone, if that is small and can be had at once. */
+  #ifSmall(body: Uint8Array, codings: string[]): Uint8Array | undefined {
+    if (body.length > SMALL_BYTES) return undefined;
+    if (codings.length === 0) return body;
+    if (!builtin("node:zlib")) return undefined;
+    const limit = Math.min(body.length * SMALL_RATIO, SMALL_BYTES, this.maxBytes);
+    try {
+      return undoContentCodings(body, codings, limit);
+    } catch (error) {
+      const isLarge = error instanceof HttpError && error.status === 413;
+      if (isLarge && limit < this.maxBytes) return undefined;
+      throw error;
+    }
+  }
+
+  async #readLarge(body: Uint8Array, codings: string[], charset?: string): Promise<Call> {
+    const { share } = new Turn();
+    const bytes = codings.length === 0 ? body : await this.#expand(body, codings, share);
+    const decoder = new Decoder("methodCall", this.#reading);
+    const budget = new Budget(decoder, this.#maxDecodedBytes);
+    for (const _ of readInPieces({ bytes, charset }, budget)) await share();
+    await nextTurn();
+    return { method: decoder.method, params: decoder.params };
+  }
+
+  async #expand(body: Uint8Array, codings: string[], share: () => unknown): Promise<Uint8Array> {
+    const format = codings.join().replace(/^x-/, "");
+    if (format !== "gzip" && format !== "deflate") {
+      // Nothing undoes the other codings, or a stack of them, in steps.
+      const limit = Math.max(Math.floor(this.maxBytes / 16), Math.min(SMALL_BYTES, this.maxBytes));
+      if (body.length > limit) throw bodyTooLarge(limit);
+      return undoContentCodings(body, codings, limit);
+    }
+    const bytes = await inflateUpTo(body, format, this.maxBytes, share).catch((error) => {
+      const code = format === "gzip" ? "GZIP_FAILED" : "DEFLATE_FAILED";
+      throw new HttpError(code, `Cannot undo the ${format} coding (${error.message})`);
+    });
+    if (bytes.length > this.maxBytes) throw bodyTooLarge(this.maxBytes);
+    return bytes;
+  }
+}
