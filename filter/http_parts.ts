@@ -38,7 +38,7 @@ export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
   /** Makes a filter. */
   constructor(options: HttpLimits = {}) {
     super(options);
-    this.#parser = new HttpParser(new Conversation(), checkedLimits(options), false);
+    this.#parser = new HttpParser(new Conversation(), checkedLimits(options), "pieces");
     this.#writer = new HttpWriter(this.#parser.conversation);
   }
 
@@ -83,7 +83,7 @@ export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
   /** Forgets all input, any fault and any message half written. */
   override reset(): void {
     super.reset();
-    this.#parser = new HttpParser(new Conversation(), this.#parser.limits, false);
+    this.#parser = new HttpParser(new Conversation(), this.#parser.limits, "pieces");
     this.#writer = new HttpWriter(this.#parser.conversation);
   }
 }

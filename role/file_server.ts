@@ -12,13 +12,15 @@
  *
  * @module
  */
-import { extname, join, sep } from "node:path";
-import { lookup } from "npm:mrmime@^2.0.1";
-import { type HttpRequest, HttpResponse } from "../filter/simple_http.ts";
-import { codeOf } from "../driver/_codes.ts";
+import { HttpHeaders, type HttpHeadersInit, override } from "../filter/http/headers.ts";
+import { type HttpRequest, HttpResponse } from "../filter/http/message.ts";
 import { plainResponse } from "./_plain_response.ts";
 import { failedCondition, rangeOf } from "./file_server/conditions.ts";
-import { HttpFileResponse, refreshers } from "./http_server/responses.ts";
+import { mediaTypeOf } from "./file_server/media_types.ts";
+import { type Found, Root } from "./file_server/root.ts";
+import { type Version, Versions } from "./file_server/versions.ts";
+import { DescribedFile } from "./http_server/described_file.ts";
+import { statusOfOpenError } from "./http_server/file_content.ts";
 
 /** Options of {@linkcode serveFiles}. */
 export interface ServeFilesOptions {
@@ -38,36 +40,29 @@ export interface ServeFilesOptions {
   prefix?: string;
   /** Media types by extension, over the built-in ones: `{ ts: "application/typescript" }`. */
   mediaTypes?: Readonly<Record<string, string>>;
+  /**
+   * Fields to set on every answer that stands for a file, a 304 included. A function gets the
+   * file's path under the root, such as `"/docs/index.html"`.
+   */
+  headers?: HttpHeadersInit | ((path: string) => HttpHeadersInit | undefined);
 }
-
-const NOT_FOUND_CODES = ["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EACCES", "ENOTCAPABLE"];
 
 /**
  * Makes a handler for the regular files under `root`, with media types, ranges and conditional
- * requests. No path or symbolic link leads out of it. It throws if `root` is not a folder.
+ * requests. No path or symbolic link leads out of it. `root` may itself be a link, which is followed
+ * afresh for each request. It throws if `root` is not a folder.
  */
 export function serveFiles(
   root: string | URL,
-  { index = "index.html", dotfiles = false, prefix = "", mediaTypes = {} }: ServeFilesOptions = {},
+  options: ServeFilesOptions = {},
 ): (request: HttpRequest) => HttpResponse {
-  const base = join(folderAt(root), sep);
+  const { index = "index.html", dotfiles = false, prefix = "", mediaTypes = {}, headers } = options;
+  const folder = new Root(root, dotfiles);
+  const versions = new Versions();
   const mount = prefix.split("/").filter((name) => name !== "");
   const types = new Map(Object.entries(mediaTypes));
-  const isHidden = (name: string) => !dotfiles && name.startsWith(".");
-
-  /** What a path leads to, if that is inside the root and may be shown. */
-  function find(path: string): { path: string; info: Deno.FileInfo } | undefined {
-    try {
-      const real = Deno.realPathSync(path);
-      if (!(real + sep).startsWith(base) || real.slice(base.length).split(sep).some(isHidden)) {
-        return undefined;
-      }
-      return { path: real, info: Deno.statSync(real) };
-    } catch (error) {
-      if (NOT_FOUND_CODES.includes(codeOf(error))) return undefined;
-      throw error;
-    }
-  }
+  const fixed = typeof headers === "function" ? undefined : headers && new HttpHeaders(headers);
+  const headersOf = typeof headers === "function" ? headers : () => fixed;
 
   function answer(request: HttpRequest): HttpResponse {
     if (request.method !== "GET" && request.method !== "HEAD") {
@@ -78,11 +73,11 @@ export function serveFiles(
     if (!all) return plainResponse(400, "The path is not percent-encoded UTF-8");
     if (mount.some((name, level) => name !== all[level])) return plainResponse(404);
     const names = all.slice(mount.length);
-    if (names.some((name) => isHidden(name) || !isPlainName(name))) return plainResponse(404);
-    let found = find(base + names.join(sep));
+    let found = folder.find(names);
     const asksForFolder = path.endsWith("/");
     if (found?.info.isDirectory && index !== false) {
-      found = find(join(found.path, index));
+      names.push(...index.split("/").filter((name) => name !== "" && name !== "."));
+      found = folder.find(names);
       if (found?.info.isFile && !asksForFolder) {
         const query = /\?[^#]*/.exec(request.uri)?.[0] ?? "";
         // Made from the names, so that no "//host" in the request can turn into another site.
@@ -90,90 +85,57 @@ export function serveFiles(
           Location: `/${all.map(encodeURIComponent).join("/")}/${query}`,
         });
       }
-      names.push(index);
     } else if (asksForFolder) found = undefined;
-    return found?.info.isFile
-      ? respond(request, found.path, found.info, mediaTypeOf(names.at(-1)!, types))
-      : plainResponse(404);
+    return found?.info.isFile ? answerWith(found, names, request) : plainResponse(404);
   }
 
-  return (request) => {
-    const response = answer(request);
-    const etag = response.headers.get("etag");
-    refreshers.set(response, () => {
-      const fresh = answer(request);
-      return fresh.headers.get("etag") === etag ? undefined : fresh;
-    });
+  function answerWith(found: Found, names: string[], request: HttpRequest): HttpResponse {
+    const path = `/${names.join("/")}`;
+    let version: Version;
+    try {
+      version = versions.of(path, found);
+    } catch (error) {
+      const status = statusOfOpenError(error);
+      if (status === undefined) throw error;
+      return plainResponse(status);
+    }
+    const status = failedCondition(request.headers, version);
+    if (status === 412) return plainResponse(status);
+    const range = request.method === "GET" && !status
+      ? rangeOf(request.headers, version, version.size)
+      : undefined;
+    if (range === "unsatisfiable") {
+      return plainResponse(416, undefined, { "Content-Range": `bytes */${version.size}` });
+    }
+    const { offset = 0, size = version.size } = range ?? {};
+    const init = { file: found.path, offset, size, status: range ? 206 : 200 };
+    const response = status
+      ? new HttpResponse({ status })
+      : new DescribedFile(init, version, () => answer(request));
+    const { headers } = response;
+    if (!status) {
+      headers.append("Content-Type", mediaTypeOf(names.at(-1)!, types))
+        .append("X-Content-Type-Options", "nosniff")
+        .append("Accept-Ranges", "bytes");
+    }
+    if (range) {
+      headers.append("Content-Range", `bytes ${offset}-${offset + size - 1}/${version.size}`);
+    }
+    headers.append("ETag", version.etag);
+    if (version.lastModified) headers.append("Last-Modified", version.lastModified);
+    const own = headersOf(path);
+    if (own) override(headers, new HttpHeaders(own));
     return response;
-  };
-}
-
-function folderAt(root: string | URL): string {
-  try {
-    const real = Deno.realPathSync(root);
-    if (Deno.statSync(real).isDirectory) return real;
-  } catch (error) {
-    if (!(error instanceof Deno.errors.NotFound)) throw error;
-    throw new Deno.errors.NotFound(`Cannot serve "${root}": there is no such folder`);
   }
-  throw new Deno.errors.NotADirectory(`Cannot serve "${root}": it is not a folder`);
+
+  return answer;
 }
 
 function namesOf(path: string): string[] | undefined {
+  const names = path.split("/").filter((name) => name !== "");
   try {
-    return path.split("/").filter((name) => name !== "").map(decodeURIComponent);
+    return path.includes("%") ? names.map(decodeURIComponent) : names;
   } catch {
     return undefined;
   }
-}
-
-function isPlainName(name: string): boolean {
-  if (name === "." || name === ".." || name.includes("/") || name.includes("\0")) return false;
-  return sep === "/" || !/[\\:]/.test(name);
-}
-
-function respond(
-  request: HttpRequest,
-  file: string,
-  info: Deno.FileInfo,
-  type: string,
-): HttpResponse {
-  const changed = info.mtime?.getTime() ?? 0;
-  const etag = `"${changed.toString(36)}-${info.size.toString(36)}"`;
-  // RFC 9110 §8.8.2.1: Last-Modified is never in the future.
-  const validators = { etag, modified: Math.floor(Math.min(changed, Date.now()) / 1000) * 1000 };
-  const cache = { ETag: etag, "Last-Modified": new Date(validators.modified).toUTCString() };
-  const status = failedCondition(request.headers, validators);
-  if (status) {
-    return status === 304 ? new HttpResponse({ status, headers: cache }) : plainResponse(status);
-  }
-  const range = request.method === "GET"
-    ? rangeOf(request.headers, validators, info.size)
-    : undefined;
-  if (range === "unsatisfiable") {
-    return plainResponse(416, undefined, { "Content-Range": `bytes */${info.size}` });
-  }
-  const headers = {
-    "Content-Type": type,
-    "X-Content-Type-Options": "nosniff",
-    "Accept-Ranges": "bytes",
-    "Content-Range": range && `bytes ${range.offset}-${range.offset + range.size - 1}/${info.size}`,
-    ...cache,
-  };
-  return new HttpFileResponse({
-    file,
-    size: info.size,
-    ...range,
-    status: range ? 206 : 200,
-    headers,
-  });
-}
-
-function mediaTypeOf(name: string, own: ReadonlyMap<string, string>): string {
-  const extension = extname(name).slice(1).toLowerCase();
-  if (own.has(extension)) return own.get(extension)!;
-  // The table is a plain object, where a name such as "x.constructor" finds a function.
-  const type: unknown = lookup(extension);
-  if (typeof type !== "string") return "application/octet-stream";
-  return type.startsWith("text/") && type !== "text/xml" ? `${type}; charset=utf-8` : type;
 }

@@ -13,20 +13,23 @@
  *
  * @module
  */
+import { guarded } from "../driver/_promises.ts";
+import { timeoutOf } from "../driver/_watchdog.ts";
+import type { HandleLike } from "../driver/driver.ts";
 import { limitOf } from "../filter/_limits.ts";
 import { checkedLimits } from "../filter/http/parser.ts";
 import type { HttpLimits, HttpRequest } from "../filter/simple_http.ts";
+import { StreamFilter } from "../filter/stream.ts";
 import { WheelError } from "../wheel/read_write.ts";
-import { guarded } from "../driver/_promises.ts";
-import { timeoutOf } from "../driver/_watchdog.ts";
 import type { ListenOptions } from "../wheel/socket_factory.ts";
+import { Budget } from "./http_server/budget.ts";
 import { Connection, type Settings } from "./http_server/connection.ts";
-import { type Inbound, RequestFilter } from "./http_server/request_filter.ts";
-import type { HttpHandler } from "./http_server/responses.ts";
+import type { HttpFetchHandler, HttpHandler } from "./http_server/responses.ts";
 import { type ShutdownOptions, TcpServer } from "./tcp_server.ts";
 
 export {
   type HttpConnectionInfo,
+  type HttpFetchHandler,
   HttpFileResponse,
   type HttpFileResponseInit,
   type HttpHandler,
@@ -79,16 +82,38 @@ export interface HttpServerOptions extends HttpLimits {
    * @default {Infinity}
    */
   maxConnections?: number;
+  /**
+   * The most memory for the request bodies of all connections. Further uploads wait, and bodies of
+   * up to 64 KiB still pass. A body that a `fetch` handler reads as a stream does not count.
+   *
+   * @default {268435456}
+   */
+  maxBufferedBytes?: number;
 }
+
+/** Options of an {@linkcode HttpServer} that runs a standard handler. */
+export interface HttpFetchServerOptions extends Omit<HttpServerOptions, "handler"> {
+  /**
+   * Answers each request as soon as its head has come, as a handler for `Deno.serve` does. The body
+   * is a stream, of at most `maxBodyBytes`. If it throws, the client gets a 500.
+   */
+  fetch: HttpFetchHandler;
+}
+
+type Options = Partial<HttpServerOptions & HttpFetchServerOptions>;
 
 /** Serves HTTP on a `TcpServer`, with keep-alive, pipelining, deadlines, TLS and sendfile. */
 export class HttpServer implements AsyncDisposable {
   readonly #tcp: HttpOverTcp;
 
   /** Makes a server that does not listen yet. */
-  constructor(options: HttpServerOptions) {
-    if (typeof options?.handler !== "function") {
-      throw new TypeError('Cannot make an HttpServer without a "handler" function');
+  constructor(options: HttpServerOptions | HttpFetchServerOptions) {
+    const { handler, fetch }: Options = options ?? {};
+    if (typeof (handler ?? fetch) !== "function") {
+      throw new TypeError('Cannot make an HttpServer without a "handler" function, or a "fetch"');
+    }
+    if (handler && fetch) {
+      throw new TypeError('Cannot make an HttpServer with both a "handler" and a "fetch"');
     }
     this.#tcp = new HttpOverTcp(options);
   }
@@ -99,6 +124,11 @@ export class HttpServer implements AsyncDisposable {
   listen(options?: ListenOptions): Promise<Deno.NetAddr & { transport: "tcp" }>;
   listen(options?: ListenOptions): Promise<Deno.Addr> {
     return this.#tcp.listen(options);
+  }
+
+  /** Serves a connection that was made elsewhere, such as one end of a `handlePair()`. */
+  adopt(handle: HandleLike): void {
+    this.#tcp.adopt(handle);
   }
 
   /** Stops listening, closes idle connections, and answers the requests that have begun. */
@@ -112,40 +142,43 @@ export class HttpServer implements AsyncDisposable {
   }
 }
 
-class HttpOverTcp extends TcpServer<Inbound, Uint8Array[]> {
+class HttpOverTcp extends TcpServer<Uint8Array> {
   readonly #settings: Settings;
   readonly #connections = new Map<number, Connection>();
 
-  constructor(options: HttpServerOptions) {
+  constructor(options: Options) {
     const writeTimeout = timeoutOf("writeTimeout", options.writeTimeout, 60_000);
     const { maxConnections, onError = logUnlessRoutine } = options;
     super({
-      filter: new RequestFilter(checkedLimits(options)),
+      filter: () => new StreamFilter(),
       writeTimeout,
       closeTimeout: writeTimeout,
       maxConnections,
     });
     this.#settings = {
+      ...checkedLimits(options),
       handler: options.handler,
+      fetch: options.fetch,
       onError: (error, request) => guarded(() => onError(error, request)),
       headTimeout: timeoutOf("headTimeout", options.headTimeout, 30_000),
       bodyTimeout: timeoutOf("bodyTimeout", options.bodyTimeout, 300_000),
       idleTimeout: timeoutOf("idleTimeout", options.idleTimeout, 75_000),
       maxPipelined: limitOf("maxPipelined", options.maxPipelined, 16),
+      budget: new Budget(limitOf("maxBufferedBytes", options.maxBufferedBytes, 256 * 1024 * 1024)),
     };
   }
 
-  override handleOnConnect(socket: Deno.Conn): void {
+  override handleOnConnect(): void {
     const wheel = this.wheels.get(this.lastWheel!)!;
-    this.#connections.set(wheel.id, new Connection(wheel, socket.remoteAddr, this.#settings));
+    this.#connections.set(wheel.id, new Connection(wheel, this.#settings));
   }
 
-  handleInboundData(record: Inbound, wheelId: number): void {
-    this.#connections.get(wheelId)!.receive(record);
+  handleInboundData(chunk: Uint8Array, wheelId: number): void {
+    this.#connections.get(wheelId)!.receive(chunk);
   }
 
   override handleEndOfInput(wheelId: number): unknown {
-    return this.#connections.get(wheelId)!.whenAnswered();
+    return this.#connections.get(wheelId)!.onEnd();
   }
 
   override handleShutdown(wheelId: number): unknown {
@@ -158,8 +191,10 @@ class HttpOverTcp extends TcpServer<Inbound, Uint8Array[]> {
   }
 
   override handleSocketError(...details: unknown[]): void {
-    this.#connections.get(details[3] as number)?.reported.add(details.at(-1));
-    this.#settings.onError(details.at(-1));
+    const [wheelId, error] = details.slice(-2) as [number, WheelError];
+    const connection = this.#connections.get(wheelId);
+    if (connection) connection.onWheelError(error);
+    else this.#settings.onError(error);
   }
 
   override handleConnectError(...details: unknown[]): void {

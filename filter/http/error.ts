@@ -75,8 +75,8 @@ export class MessageFault extends HttpError {
     this.#subject = subject;
   }
 
-  get subject(): object {
-    return this.#subject;
+  isAbout(message: object | undefined): boolean {
+    return this.#subject === message;
   }
 }
 

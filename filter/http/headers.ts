@@ -100,6 +100,12 @@ export class HttpHeaders implements Iterable<[string, string]> {
   }
 }
 
+/** Gives each field of `over` the place of any of that name in `headers`. */
+export function override(headers: HttpHeaders, over: HttpHeaders): void {
+  for (const [name] of over) headers.delete(name);
+  for (const [name, value] of over) headers.append(name, value);
+}
+
 function isSameName(one: string, other: string): boolean {
   if (one.length !== other.length) return false;
   for (let index = 0; index < one.length; index++) {

@@ -60,11 +60,6 @@ export interface HttpResponseInit extends HttpMessageInit {
 
 const TARGET_PARTS = /^(?:\w+:\/\/[^/?#]*)?([^?#]*)(\?[^#]*)?/;
 
-export const hasTextBody = (message: HttpMessage): boolean => message.hasTextBody;
-export const faultyBodies = {
-  get: (error: unknown): unknown => error instanceof MessageFault ? error.subject : null,
-};
-
 /** What requests and responses have in common. */
 export abstract class HttpMessage {
   /** The version, such as `"1.1"`. */

@@ -1,11 +1,9 @@
-import { concat } from "../_bytes.ts";
 import { InputBuffer } from "../input_buffer.ts";
 import { HttpError } from "./error.ts";
 import type { Conversation } from "./exchanges.ts";
 import { HttpEnd, type HttpRequest, type HttpResponse } from "./message.ts";
 import { type HttpLimits, HttpParser, PLAIN_END } from "./parser.ts";
-
-const MOST_VIEWS = 1024;
+import { Pieces } from "./pieces.ts";
 
 /** Gathers the parser's parts into whole messages. */
 export class MessageReader {
@@ -14,13 +12,11 @@ export class MessageReader {
   partial: HttpRequest | HttpResponse | undefined;
   /** Its bytes as they came, which are pending until it is whole. */
   #taken: InputBuffer | undefined;
-  #pieces: Uint8Array[] | undefined;
-  /** How many of the pieces are each a batch of earlier ones. */
-  #joined = 0;
+  #pieces: Pieces | undefined;
 
   /** @param keepsWire Whether `pending` must include the part of a message that has been read. */
   constructor(conversation: Conversation, limits: Required<HttpLimits>, readonly keepsWire = true) {
-    this.parser = new HttpParser(conversation, limits, true);
+    this.parser = new HttpParser(conversation, limits, "gathered");
   }
 
   next(): HttpRequest | HttpResponse | HttpError | undefined {
@@ -37,7 +33,7 @@ export class MessageReader {
         }
         return part;
       }
-      if (part instanceof Uint8Array) this.#add(part);
+      if (part instanceof Uint8Array) (this.#pieces ??= new Pieces()).add(part);
       else this.partial = part;
     }
   }
@@ -48,18 +44,9 @@ export class MessageReader {
 
   #finish(end: HttpEnd | typeof PLAIN_END): HttpRequest | HttpResponse {
     const message = this.partial!;
-    if (this.#pieces) message.body = concat(this.#pieces);
+    if (this.#pieces) message.body = this.#pieces.take();
     if (end) message.trailers = end.trailers;
     this.partial = this.#pieces = this.#taken = undefined;
-    this.#joined = 0;
     return message;
-  }
-
-  #add(data: Uint8Array): void {
-    const pieces = this.#pieces ??= [];
-    // A view costs a hundred times as much memory as a chunk of one byte.
-    if (pieces.push(data) - this.#joined >= MOST_VIEWS) {
-      this.#joined = pieces.push(concat(pieces.splice(this.#joined)));
-    }
   }
 }

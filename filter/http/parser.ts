@@ -38,12 +38,20 @@ export function checkedLimits({ maxHeadBytes, maxBodyBytes }: HttpLimits): Requi
 export const PLAIN_END = null;
 export type Part = HttpRequest | HttpResponse | Uint8Array | HttpEnd | typeof PLAIN_END | HttpError;
 
+/** How bodies come out, and which of them `maxBodyBytes` holds for. */
+type Bodies =
+  | "gathered" // For a caller that keeps them: in as few pieces as can be, and all limited.
+  | "pieces" // As they arrive. Only a compressed one is held whole to be decoded, and limited.
+  | "coded"; // As they arrive, with any compression still on them, and all limited.
+
 type State = "head" | "data" | "size" | "chunk end" | "trailers" | "decode" | "end" | "failed";
 
 export class HttpParser {
   readonly input = new InputBuffer();
   /** Counts the blank lines that were skipped, for whoever sets it to 0. */
   blankBytes = 0;
+  /** Whether `end` has been called. */
+  hasEnded = false;
   #state: State = "head";
   readonly #heads = new HeadReader();
   #framing = NO_BODY;
@@ -52,31 +60,40 @@ export class HttpParser {
   /** A compressed body, which is decoded in one piece. */
   #coded: InputBuffer | undefined;
   #end: HttpEnd | typeof PLAIN_END = PLAIN_END;
-  #ended = false;
   #sawSimpleRequest = false;
 
   /**
    * @param limits Read as they are needed, so they may change.
-   * @param gathers The caller keeps whole bodies, so `maxBodyBytes` holds for all of them.
    */
   constructor(
     readonly conversation: Conversation,
     readonly limits: Required<HttpLimits>,
-    readonly gathers: boolean,
+    readonly bodies: Bodies,
   ) {}
 
+  /** The framing of the message whose head came last. */
+  get framing(): Framing {
+    return this.#framing;
+  }
+
+  /** Between messages, says whether anything but blank lines has come. Those are dropped. */
+  hasBegunHead(): boolean {
+    if (!this.#heads.hasBegun) this.#skipBlankLines();
+    return this.input.length > 0;
+  }
+
   end(): void {
-    this.#ended = true;
+    this.hasEnded = true;
   }
 
   next(): Part | undefined {
     if (this.#state === "failed" || (this.#state === "head" && this.conversation.isSuspended)) {
-      checkIgnored(this.input.length - (this.gathers ? this.limits.maxBodyBytes : 0));
+      checkIgnored(this.input.length - (this.bodies === "gathered" ? this.limits.maxBodyBytes : 0));
       return undefined;
     }
     try {
       const part = this.#state === "head" ? this.#head() : this.#body();
-      if (part !== undefined || !this.#ended) return part;
+      if (part !== undefined || !this.hasEnded) return part;
       if (this.#state === "head" && this.input.length === 0) return undefined;
       const where = this.#state === "head" ? "head" : "body";
       throw new HttpError("TRUNCATED", `Cannot read an HTTP message that ends inside its ${where}`);
@@ -102,7 +119,7 @@ export class HttpParser {
     if (outgoing.next === "0.9") {
       // RFC 1945 §6: an answer that does not start like a status line is all body.
       const start = latin1(input.peek(), 0, Math.min(input.length, 5));
-      if (start.length < 5 && "HTTP/".startsWith(start) && !this.#ended) return undefined;
+      if (start.length < 5 && "HTTP/".startsWith(start) && !this.hasEnded) return undefined;
       if (start !== "HTTP/") {
         outgoing.answer(200);
         return this.#begin(new HttpResponse({ version: "0.9" }), UNTIL_CLOSE);
@@ -140,7 +157,7 @@ export class HttpParser {
   #begin<Head>(head: Head, framing: Framing): Head {
     const { length, codings } = framing;
     this.#framing = framing;
-    this.#coded = codings.length > 0 ? new InputBuffer() : undefined;
+    this.#coded = codings.length > 0 && this.bodies !== "coded" ? new InputBuffer() : undefined;
     this.#end = PLAIN_END;
     this.#bodyBytes = 0;
     this.#remaining = typeof length === "number" ? length : Infinity;
@@ -160,7 +177,7 @@ export class HttpParser {
         const body = this.#decode();
         if (body !== undefined && body.length > 0) return body;
       } else if (input.length === 0) {
-        if (!this.#ended || this.#framing.length !== "close") return undefined;
+        if (!this.hasEnded || this.#framing.length !== "close") return undefined;
         this.#state = "decode";
       } else if (this.#state === "data") {
         const data = this.#data();
@@ -174,7 +191,8 @@ export class HttpParser {
     const { input } = this;
     const { length } = this.#framing;
     // A body that is kept anyway waits in the input, and so is never held twice.
-    if (this.gathers && typeof length === "number" && input.length < length) return undefined;
+    const waits = this.bodies === "gathered" && typeof length === "number";
+    if (waits && input.length < length) return undefined;
     const size = Math.min(input.length, this.#remaining);
     if (length === "close") this.#count(size);
     this.#remaining -= size;
@@ -215,7 +233,7 @@ export class HttpParser {
   #count(size: number): void {
     const { maxBodyBytes } = this.limits;
     this.#bodyBytes += size;
-    if (this.#bodyBytes > maxBodyBytes && (this.gathers || this.#coded)) {
+    if (this.#bodyBytes > maxBodyBytes && (this.bodies !== "pieces" || this.#coded)) {
       throw bodyTooLarge(maxBodyBytes);
     }
   }

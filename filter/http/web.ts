@@ -25,10 +25,9 @@ function hidden(response: Response, name: "inner" | "lazyBody"): unknown {
   return key && (response as unknown as Record<symbol, unknown>)[key];
 }
 
-/** What an unread body was made from, or else its size, where either is known. */
+/** What a body was made from, or else its size, where either is known. */
 export function sourceOf(response: Response): string | Uint8Array | number | undefined {
   const body = (hidden(response, "inner") as Inner | undefined)?.body;
-  if (body && response.bodyUsed) return undefined;
   const source = body ? body.source : hidden(response, "lazyBody");
   if (typeof source === "string" || source instanceof Uint8Array) return source;
   return typeof body?.length === "number" ? body.length : undefined;

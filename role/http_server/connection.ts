@@ -1,319 +1,369 @@
-/** One client: its requests in, their answers out in the same order, and its deadlines. */
-import type { SysRW } from "../../driver/sys_rw.ts";
-import { Queue } from "../../filter/_queue.ts";
-import { asksToSwitch } from "../../filter/http/framing.ts";
-import { faultyBodies } from "../../filter/http/message.ts";
-import { HttpError, HttpRequest, HttpResponse } from "../../filter/simple_http.ts";
-import { StreamFilter } from "../../filter/stream.ts";
-import { WheelError } from "../../wheel/read_write.ts";
-import { guarded, isThenable } from "../../driver/_promises.ts";
+/**
+ * One client. This moves events between its wheel, the parser, the rules in `Turns` and the
+ * handler. The wheel gives it plain chunks, so it reads on while an answer is awaited, and sees the
+ * client leave. Input is paused only when bytes have come that cannot be parsed yet.
+ */
+import { coded } from "../../driver/_codes.ts";
+import { attempt, type Deferred, deferred, isThenable } from "../../driver/_promises.ts";
 import { Watchdog } from "../../driver/_watchdog.ts";
+import { SysRW } from "../../driver/sys_rw.ts";
+import { HttpError, MessageFault } from "../../filter/http/error.ts";
+import { Conversation } from "../../filter/http/exchanges.ts";
+import { HttpEnd, HttpRequest, HttpResponse, takesBody } from "../../filter/http/message.ts";
+import { type HttpLimits, HttpParser, type Part, PLAIN_END } from "../../filter/http/parser.ts";
+import { StreamFilter } from "../../filter/stream.ts";
+import type { WheelError } from "../../wheel/read_write.ts";
 import { plainResponse } from "../_plain_response.ts";
-import type { Inbound, RequestFilter } from "./request_filter.ts";
-import { type Exchange, type HttpWheel, Responder } from "./responder.ts";
+import type { Budget } from "./budget.ts";
+import { type Answer, Call, type HttpWheel } from "./call.ts";
+import { Responder } from "./responder.ts";
 import {
   type HttpConnectionInfo,
+  type HttpFetchHandler,
   type HttpHandler,
   HttpUpgradeResponse,
-  refreshers,
 } from "./responses.ts";
-import { expectsContinue, isSafe, keepsAlive, objectionTo } from "./rules.ts";
+import { type Fault, objectionTo } from "./rules.ts";
+import { SILENCE } from "./silence.ts";
+import { type Deadline, Turns } from "./turns.ts";
+import { Upload } from "./upload.ts";
+import { FetchInfo, LazySignal, servedRequest } from "./web_request.ts";
 
-export interface Settings {
-  readonly handler: HttpHandler;
+export interface Settings extends Required<HttpLimits> {
+  readonly handler: HttpHandler | undefined;
+  readonly fetch: HttpFetchHandler | undefined;
   readonly onError: (error: unknown, request?: HttpRequest) => void;
   readonly headTimeout: number;
   readonly bodyTimeout: number;
   readonly idleTimeout: number;
   readonly maxPipelined: number;
+  readonly budget: Budget;
 }
 
-const STATUS_OF_OPEN_ERROR = new Map([["ENOENT", 404], ["ENOTDIR", 404], ["EACCES", 403]]);
+/** While a body is "held", the server is the one that keeps the client waiting. */
+type Timer = Deadline | "held";
 
-class Info implements HttpConnectionInfo {
-  #controller: AbortController | undefined;
-  #isClosed = false;
+const NO_ADDRESS: Deno.Addr = { transport: "tcp", hostname: "", port: 0 };
 
-  constructor(readonly remoteAddr: Deno.Addr) {}
-
-  get signal(): AbortSignal {
-    this.#controller ??= new AbortController();
-    if (this.#isClosed) this.#controller.abort();
-    return this.#controller.signal;
-  }
-
-  close(): void {
-    this.#isClosed = true;
-    this.#controller?.abort();
+class Info extends LazySignal implements HttpConnectionInfo {
+  constructor(readonly remoteAddr: Deno.Addr) {
+    super();
   }
 }
 
 export class Connection {
-  /** The errors of the wheel that the server has heard. */
-  readonly reported = new Set<unknown>();
   readonly #wheel: HttpWheel;
-  readonly #filter: RequestFilter;
   readonly #settings: Settings;
+  readonly #parser: HttpParser;
+  readonly #turns: Turns<Call>;
   readonly #responder: Responder;
   readonly #info: Info;
-  readonly #exchanges = new Queue<Exchange>();
+  readonly #scheme: HttpRequest["scheme"];
   readonly #watchdog = new Watchdog(() => this.#onTimeout());
-  #deadline: "headTimeout" | "bodyTimeout" | "idleTimeout" | undefined;
-  /** The wheel is waiting for the client, and not the other way round. */
-  #isStarved = false;
-  #hasServed = false;
-  #isWriting = false;
-  /** The exchange that must be answered before another request is read. */
-  #barrier: Exchange | undefined;
-  /** The exchange that is being received. Any other has waited for its turn. */
-  #newest: Exchange | undefined;
-  /** The last head that was looked at while its body was still to come. */
-  #greeted: unknown;
-  #isDraining = false;
-  /** HTTP is over on this connection: it is closing, closed or upgraded. */
-  #isOver = false;
-  #whenQuiet: PromiseWithResolvers<void> | undefined;
-  #whenOver: PromiseWithResolvers<void> | undefined;
+  #deadline: Timer | undefined;
+  /** How long a client that has stopped sending has been sent nothing. */
+  #silence = 0;
+  #isRunning = false;
+  #whenOver: Deferred<void> | undefined;
+  /** The work of the protocol that has taken the wheel over. */
   #upgrade: Promise<void> | undefined;
+  /** The errors of the wheel, which that protocol may throw again. */
+  #reported: unknown[] | undefined;
 
-  constructor(wheel: HttpWheel, remoteAddr: Deno.Addr, settings: Settings) {
+  constructor(wheel: HttpWheel, settings: Settings) {
+    const { handle } = wheel;
     this.#wheel = wheel;
     this.#settings = settings;
-    (wheel.driver as SysRW).shareBuffers = true;
-    this.#info = new Info(remoteAddr);
-    this.#filter = wheel.inputFilter as RequestFilter;
-    this.#responder = new Responder(
-      wheel,
-      this.#filter.reader.parser.conversation,
-      settings.onError,
-    );
-    this.#filter.onStarved = () => {
-      this.#isStarved = true;
-      this.#awaitClient();
-    };
+    this.#parser = new HttpParser(new Conversation(), settings, "coded");
+    this.#turns = new Turns(settings.maxPipelined);
+    this.#responder = new Responder(wheel, this.#parser.conversation, settings.onError);
+    this.#info = new Info((handle as Partial<Deno.Conn>).remoteAddr ?? NO_ADDRESS);
+    this.#scheme = "handshake" in handle ? "https" : "http";
+    this.#shareBuffers(true);
+    this.#setDeadline(this.#turns.deadline);
   }
 
-  receive(record: Inbound): void {
-    this.#isStarved = false;
-    this.#hasServed = true;
-    this.#setDeadline(undefined);
-    if (record instanceof HttpError) {
-      const isResponse = this.#filter.reader.partial instanceof HttpResponse;
-      return this.#refuse(plainResponse(isResponse ? 400 : record.status, record.message));
-    }
-    const objection = objectionTo(record);
-    if (objection) return this.#refuse(objection);
-    const request = record as HttpRequest;
-    const exchange: Exchange = {
-      request,
-      response: undefined,
-      isLast: !keepsAlive(request),
-      isStarted: false,
-    };
-    const isAlone = !isSafe(request) || asksToSwitch(request);
-    this.#exchanges.push(exchange);
-    if (!isAlone) this.#start(exchange);
-    this.#newest = exchange;
-    this.#advance();
-    this.#newest = undefined;
-    // The newest is answered last, so if any is still waiting, it is.
-    const { length } = this.#exchanges;
-    if (length > 0 && (isAlone || exchange.isLast || length >= this.#settings.maxPipelined)) {
-      this.#holdInput(exchange);
-    }
+  receive(chunk: Uint8Array): void {
+    if (this.#turns.ignoresInput) return;
+    this.#parser.input.push(chunk);
+    this.#run();
   }
 
-  /** Resolves when every request that has come is answered. */
-  whenAnswered(): Promise<void> | undefined {
-    // A client that has left looks no different from one that has only half-closed.
-    if (this.#filter.hasEnded) this.#info.close();
-    if (this.#upgrade || this.#exchanges.length === 0) return this.#upgrade;
-    return (this.#whenQuiet ??= Promise.withResolvers()).promise.then(() => this.#upgrade);
+  /** The client has stopped sending. Resolves when the wheel may close. */
+  onEnd(): Promise<void> | undefined {
+    this.#parser.end();
+    this.#run();
+    return this.#over()?.then(() => this.#upgrade) ?? this.#upgrade;
   }
 
   /** Answers what has begun to arrive, then closes. Resolves when HTTP is over. */
   drain(): Promise<void> | undefined {
-    this.#isDraining = true;
-    this.#awaitClient();
-    return this.#isOver ? undefined : (this.#whenOver ??= Promise.withResolvers()).promise;
+    this.#turns.drain();
+    this.#run();
+    return this.#over();
+  }
+
+  onWheelError(error: WheelError): void {
+    (this.#reported ??= []).push(error);
+    // Failing is how a probe finds that the client has left. No output of the handler's is lost.
+    if (!this.#responder.isProbing) this.#settings.onError(error);
   }
 
   onClosed(): void {
     this.#finish();
-    this.#info.close();
-    this.#responder.cancel();
+    this.#info.abort();
   }
 
-  #holdInput(exchange: Exchange): void {
-    this.#barrier = exchange;
-    this.#wheel.pauseInput();
+  #over(): Promise<void> | undefined {
+    return this.#turns.line === "over" ? undefined : (this.#whenOver ??= deferred()).promise;
   }
 
-  #refuse(response: HttpResponse): void {
-    const exchange: Exchange = { request: undefined, response, isLast: true, isStarted: true };
-    this.#exchanges.push(exchange);
-    this.#holdInput(exchange);
-    this.#advance();
-  }
-
-  #start(exchange: Exchange): void {
-    exchange.isStarted = true;
+  /** Does all that can be done now. Whatever it calls may call it again, to no effect. */
+  #run(): void {
+    const turns = this.#turns;
+    if (this.#isRunning || turns.line === "over") return;
+    this.#isRunning = true;
     try {
-      const answer = this.#settings.handler(exchange.request!, this.#info);
-      if (!isThenable(answer)) return this.#accept(exchange, answer);
-      Promise.resolve(answer).then(
-        (response) => this.#acceptLater(exchange, response),
-        (error) => this.#acceptLater(exchange, this.#failure(error, exchange)),
-      );
-    } catch (error) {
-      this.#accept(exchange, this.#failure(error, exchange));
+      do this.#read(); while (this.#act() && this.#parser.input.length > 0);
+    } finally {
+      this.#isRunning = false;
     }
+    // The types do not know that the loop can have changed it.
+    if (turns.line as string === "over") return;
+    const isHeld = !turns.ignoresInput && !this.#mayRead;
+    if (isHeld && this.#parser.input.length > 0) this.#wheel.pauseInput();
+    else this.#wheel.resumeInput();
+    this.#setDeadline(isHeld && turns.reading === "body" ? "held" : turns.deadline);
   }
 
-  #accept(exchange: Exchange, response: HttpResponse | Response): void {
-    exchange.response = response ??
-      this.#failure(new TypeError("The handler gave no response"), exchange);
+  get #mayRead(): boolean {
+    const { receiver, exchanges, mayRead } = this.#turns;
+    return mayRead && (receiver?.upload?.hasRoom(exchanges[0] === receiver) ?? true);
   }
 
-  #acceptLater(exchange: Exchange, response: HttpResponse | Response): void {
-    this.#accept(exchange, response);
-    if (this.#isOver) this.#abandon(exchange);
-    else this.#advance();
+  #read(): void {
+    const turns = this.#turns;
+    const parser = this.#parser;
+    // The end of a body takes no room, and with no input nothing else can come.
+    while (this.#mayRead || (turns.reading === "body" && parser.input.length === 0)) {
+      const part = parser.next();
+      if (part === undefined) break;
+      this.#take(part);
+    }
+    const { reading } = turns;
+    if (reading === "body" || reading === "ended") return;
+    if (reading === "done" || parser.input.length === 0) {
+      if (parser.hasEnded) turns.eof();
+    } else if (reading !== "asking" && parser.hasBegunHead()) turns.begin();
+  }
+
+  #take(part: Part): void {
+    if (part instanceof HttpRequest) this.#onHead(part);
+    else if (part === PLAIN_END || part instanceof HttpEnd) this.#onMessageEnd(part);
+    else if (part instanceof Uint8Array) this.#turns.receiver!.upload!.push(part);
+    else if (part instanceof HttpError) this.#refuse(part);
+    else this.#refuse({ status: 400, message: "Expected a request but found a response" });
+  }
+
+  #onHead(request: HttpRequest): void {
+    const { framing } = this.#parser;
+    const { fetch, maxBodyBytes, budget } = this.#settings;
+    const objection = objectionTo(request);
+    if (objection) return this.#refuse(objection);
+    request.scheme = this.#scheme;
+    let upload: Upload | undefined;
+    if (framing.length !== 0) {
+      const streams = !!fetch && framing.codings.length === 0 && takesBody(request.method);
+      upload = new Upload(framing, streams, maxBodyBytes, budget, () => this.#run());
+    }
+    this.#turns.head(new Call(request, upload));
+    // Each request has its own time, though the same deadline may run before it and after.
+    this.#deadline = undefined;
+    this.#watchdog.pause();
+  }
+
+  #onMessageEnd(end: HttpEnd | typeof PLAIN_END): void {
+    const { request, upload } = this.#turns.receiver!;
+    if (end) request!.trailers = end.trailers;
+    try {
+      if (upload?.streams) upload.end();
+      else if (upload) request!.body = upload.whole();
+    } catch (error) {
+      return this.#refuse(error as HttpError);
+    }
+    this.#turns.end();
+  }
+
+  /** Answers a fault of the client's, unless the answer to that request has begun. */
+  #refuse(fault: Fault): void {
+    const call = this.#turns.receiver ?? new Call(undefined, undefined);
+    this.#parser.fail();
+    if (this.#turns.refuse(call)) {
+      this.#responder.discard(call.answer);
+      call.answer = plainResponse(fault.status, fault.message);
+    }
+    call.upload?.fail(fault);
+  }
+
+  /** Does what the rules ask, and says whether they asked anything. */
+  #act(): boolean {
+    const turns = this.#turns;
+    let hasActed = false;
+    // A wheel that has failed refuses output a little before it says that it has closed.
+    for (let action; this.#wheel.isWritable && (action = turns.next()); hasActed = true) {
+      if (action === "start") this.#start(turns.subject!);
+      else if (action === "write") this.#write(turns.subject!);
+      else if (action === "continue") this.#responder.writeContinue();
+      else this.#close();
+    }
+    return hasActed;
+  }
+
+  #start(call: Call): void {
+    const { handler, fetch } = this.#settings;
+    let answer: Answer | PromiseLike<Answer>;
+    try {
+      answer = fetch ? this.#fetch(fetch, call) : handler!(call.request!, this.#info);
+    } catch (error) {
+      answer = this.#failure(error, call);
+    }
+    if (!isThenable(answer)) {
+      call.hasWaited = call !== this.#turns.exchanges[0];
+      return this.#accept(call, answer);
+    }
+    call.isAwaited = true;
+    const accept = (answer: Answer) => {
+      call.isAwaited = false;
+      this.#accept(call, answer);
+      this.#run();
+    };
+    Promise.resolve(answer).then(accept, (error) => accept(this.#failure(error, call)));
+  }
+
+  #fetch(fetch: HttpFetchHandler, call: Call): Answer | PromiseLike<Answer> {
+    const info = call.info = new FetchInfo(this.#info.remoteAddr);
+    const onRead = () => {
+      this.#turns.want(call);
+      this.#run();
+    };
+    return fetch(servedRequest(call.request!, info, call.upload, onRead), info);
   }
 
   /** The answer when a handler fails. The client learns nothing of why, unless it is at fault. */
-  #failure(error: unknown, { request }: Exchange): HttpResponse {
-    if (error instanceof HttpError && faultyBodies.get(error) === request) {
+  #failure(error: unknown, { request, upload }: Call): HttpResponse {
+    if (error instanceof MessageFault && error.isAbout(request)) {
       return plainResponse(error.status, error.message);
     }
-    this.#settings.onError(error, request);
+    if (!upload?.hasCaused(error)) this.#settings.onError(error, request);
     return plainResponse(500);
   }
 
-  /** Writes the answers that are ready and next in line. */
-  #advance(): void {
-    for (let exchange; !this.#isWriting && this.#canWrite && (exchange = this.#exchanges.peek());) {
-      if (!exchange.isStarted) this.#start(exchange);
-      if (exchange.response === undefined || !this.#canWrite) return;
-      // RFC 9110 §7.8: a client that expects 100 gets it before a 101 too.
-      if (
-        exchange.response instanceof HttpUpgradeResponse && exchange.request !== this.#greeted &&
-        expectsContinue(exchange.request!)
-      ) this.#responder.writeContinue();
-      if (this.#isDraining && this.#exchanges.length === 1 && !this.#hasInput) {
-        exchange.isLast = true;
-      }
-      const writing = this.#write(exchange);
-      if (writing === undefined) this.#complete(exchange);
-      else this.#completeAfter(writing, exchange);
-    }
-    this.#awaitClient();
+  #accept(call: Call, answer: Answer): void {
+    const kind = answer instanceof HttpResponse
+      ? answer instanceof HttpUpgradeResponse ? "switch" : "whole"
+      : this.#responder.kindOf(answer);
+    const isInTime = this.#turns.answer(call, kind);
+    if (isInTime) call.answer = answer;
+    else this.#responder.discard(answer);
+    // A switch waits for the end of the body, so the body must not wait for a reader.
+    if (!isInTime || kind === "switch") call.upload?.release();
   }
 
-  #write(exchange: Exchange): Promise<void> | undefined {
-    try {
-      const response = exchange.response!;
-      const refresh = exchange === this.#newest ? undefined : refreshers.get(response);
-      return this.#responder.write(exchange, refresh?.() ?? response);
-    } catch (error) {
-      this.#abandon(exchange);
-      const status = error instanceof WheelError ? STATUS_OF_OPEN_ERROR.get(error.code) : undefined;
-      if (status === undefined) this.#settings.onError(error, exchange.request);
-      return this.#responder.write(exchange, exchange.response = plainResponse(status ?? 500));
-    }
+  #write(call: Call): void {
+    const streaming = this.#responder.write(call);
+    if (call.answer instanceof HttpUpgradeResponse) return this.#handOver(call, call.answer);
+    if (streaming === undefined) return this.#onWritten(call);
+    streaming.then(() => {
+      if (this.#turns.line === "over") return;
+      this.#onWritten(call);
+      this.#run();
+    });
   }
 
-  async #completeAfter(writing: Promise<void>, exchange: Exchange): Promise<void> {
-    this.#isWriting = true;
-    try {
-      await writing;
-    } catch (error) {
-      // The head has gone, so all that can tell the client is a body that stops short.
-      this.#settings.onError(error, exchange.request);
-      exchange.isLast = true;
-    }
-    this.#isWriting = false;
-    if (!this.#canWrite) return;
-    this.#complete(exchange);
-    this.#advance();
+  /** A client that is behind with its answers gets no new ones, and is not idle. */
+  #onWritten(call: Call): void {
+    if (!this.#responder.isBehind) return this.#onSent(call);
+    this.#turns.flush();
+    this.#wheel.flush().then(() => {
+      if (this.#turns.line === "over") return;
+      this.#onSent(call);
+      this.#run();
+    }, () => {/* The wheel has reported it, and closes. */});
   }
 
-  #complete(exchange: Exchange): void {
-    this.#exchanges.shift();
-    if (exchange.response instanceof HttpUpgradeResponse) {
-      return this.#handOver(exchange, exchange.response);
-    }
-    if (exchange.isLast) return this.#close();
-    if (exchange === this.#barrier) {
-      this.#barrier = undefined;
-      this.#wheel.resumeInput();
-    }
-    if (this.#exchanges.length === 0) this.#whenQuiet?.resolve();
+  #onSent(call: Call): void {
+    this.#silence = 0;
+    this.#turns.finish();
+    call.upload?.release();
+    call.info?.settle(true);
   }
 
-  #handOver({ request }: Exchange, { onUpgrade }: HttpUpgradeResponse): void {
-    const wheel = this.#wheel.setFilter(new StreamFilter());
-    wheel.setInputHandler(undefined);
-    (wheel.driver as SysRW).shareBuffers = false;
+  #handOver(call: Call, { onUpgrade }: HttpUpgradeResponse): void {
+    const wheel = this.#wheel;
+    const filter = new StreamFilter();
+    const { input } = this.#parser;
+    if (input.length > 0) filter.getOneStart([input.take(input.length)]);
+    this.#onSent(call);
+    this.#finish();
+    wheel.setFilter(filter).setInputHandler(undefined);
+    this.#shareBuffers(false);
     wheel.resumeInput();
-    this.#upgrade = Promise.try(() => {
+    this.#upgrade = attempt(() => {
       const work = onUpgrade(wheel);
       return isThenable(work) ? work.then(() => wheel.closeWhenFlushed()) : undefined;
     }).catch((error) => {
-      // The wheel has reported its own errors already.
-      if (!(this.reported.has(error))) {
-        this.#settings.onError(error, request);
-      }
+      if (!this.#reported?.includes(error)) this.#settings.onError(error, call.request);
       wheel.closeWhenFlushed();
     });
-    this.#finish();
   }
 
-  /** A wheel that has failed refuses output a little before it says that it has closed. */
-  get #canWrite(): boolean {
-    return !this.#isOver && this.#wheel.isWritable;
+  /** Heads are small and soon dropped, so their reads may be cut from one buffer. */
+  #shareBuffers(isShared: boolean): void {
+    const { driver } = this.#wheel;
+    if (driver instanceof SysRW) driver.shareBuffers = isShared;
   }
 
-  get #hasInput(): boolean {
-    const { reader } = this.#filter;
-    return reader.partial !== undefined || reader.parser.input.length > 0;
-  }
-
-  /** With nothing left to answer, it is the client's turn, and a deadline runs. */
-  #awaitClient(): void {
-    if (!this.#isStarved || !this.#canWrite || this.#exchanges.length > 0) return;
-    const head = this.#filter.reader.partial;
-    if (head !== undefined && head !== this.#greeted) {
-      this.#greeted = head;
-      const objection = objectionTo(head);
-      if (objection) return this.#refuse(objection);
-      if (head instanceof HttpRequest && expectsContinue(head)) this.#responder.writeContinue();
-    }
-    if (head !== undefined) this.#setDeadline("bodyTimeout");
-    else if (this.#hasInput) this.#setDeadline("headTimeout");
-    else if (this.#isDraining) this.#close();
-    // A lone CR starts the head's deadline, and the LF that makes it a blank line must not end it.
-    else this.#setDeadline(this.#deadline ?? (this.#hasServed ? "idleTimeout" : "headTimeout"));
-  }
-
-  #setDeadline(deadline: "headTimeout" | "bodyTimeout" | "idleTimeout" | undefined): void {
+  #setDeadline(deadline: Timer | undefined): void {
     if (deadline === this.#deadline) return;
     this.#deadline = deadline;
     if (deadline === undefined) this.#watchdog.pause();
-    else this.#watchdog.start(this.#settings[deadline]);
+    else if (deadline === "silence") this.#watchdog.start(SILENCE.step);
+    else this.#watchdog.start(deadline === "held" ? SILENCE.long : this.#settings[deadline]);
   }
 
   #onTimeout(): void {
-    if (this.#deadline === "idleTimeout" && this.#wheel.queuedMessages > 0) {
-      // A client that is still reading its answer is not idle. `writeTimeout` watches over that.
-      this.#deadline = undefined;
-      return void this.#wheel.flush().then(() => this.#awaitClient(), () => {});
+    const deadline = this.#deadline!;
+    this.#deadline = undefined;
+    if (deadline === "silence") this.#onSilence();
+    else if (deadline === "held") this.#onHeld();
+    else if (deadline !== "bodyTimeout" && this.#parser.input.length === 0) this.#close();
+    else {
+      const message = `The request took over ${this.#settings[deadline]} ms ("${deadline}")`;
+      this.#refuse(Object.assign(coded("ETIMEDOUT", message), { status: 408 }));
     }
-    if (!this.#hasInput) return this.#close();
-    const option = this.#deadline!;
-    this.#refuse(
-      plainResponse(408, `The request took over ${this.#settings[option]} ms ("${option}")`),
-    );
+    this.#run();
+  }
+
+  /** A body that nobody reads must not hide, behind a streamed answer, that its client has left. */
+  #onHeld(): void {
+    const { stage, upload } = this.#turns.receiver!;
+    if (stage === "writing" || stage === "flushing") upload!.dropIfUnclaimed();
+  }
+
+  /** A client that has left looks no different from one that has only half-closed. */
+  #onSilence(): void {
+    const { exchanges, line } = this.#turns;
+    const [first] = exchanges;
+    if (first?.stage === "writing") {
+      const patience = line === "draining" ? SILENCE.long : this.#settings.idleTimeout;
+      if (!this.#responder.outlastsSilence(patience)) this.#close();
+    } else if (first?.stage === "handling") {
+      this.#silence += SILENCE.step;
+      // Only a request that changes nothing can be given up at little cost.
+      if (this.#silence < (first.isAlone || first.isLast ? SILENCE.long : SILENCE.short)) return;
+      this.#info.abort();
+      first.info?.departure.abort();
+    }
   }
 
   #close(): void {
@@ -322,17 +372,19 @@ export class Connection {
   }
 
   #finish(): void {
-    this.#isOver = true;
+    const turns = this.#turns;
+    turns.close();
     this.#watchdog.stop();
-    for (let exchange; (exchange = this.#exchanges.shift());) this.#abandon(exchange);
-    this.#whenQuiet?.resolve();
-    this.#whenOver?.resolve();
-  }
-
-  /** Frees whatever feeds a body that will not be sent. */
-  #abandon({ response }: Exchange): void {
-    if (response instanceof Response && response.body?.locked === false) {
-      guarded(() => response.body!.cancel(), this.#settings.onError);
+    this.#responder.cancel();
+    turns.receiver?.upload?.fail(
+      coded("ECONNRESET", "Cannot read a body: the connection has closed"),
+    );
+    for (const call of turns.exchanges.splice(0)) {
+      this.#responder.discard(call.answer);
+      // A handler that is still running has the body still.
+      if (!call.isAwaited) call.upload?.release();
+      call.info?.settle(false);
     }
+    this.#whenOver?.resolve();
   }
 }

@@ -1,124 +1,194 @@
-/** Writes one response at a time to a connection, whatever kind it is. */
-import { closeSync, constants, fstatSync, openSync } from "node:fs";
-import { codeOf, messageOf } from "../../driver/_codes.ts";
-import { WheelError } from "../../wheel/read_write.ts";
+/** Writes one answer at a time to a connection, whatever kind it is. */
+import { codeOf } from "../../driver/_codes.ts";
+import { guarded } from "../../driver/_promises.ts";
+import { fromLatin1, utf8 } from "../../filter/_bytes.ts";
 import type { Conversation } from "../../filter/http/exchanges.ts";
-import { asksToSwitch, switches } from "../../filter/http/framing.ts";
+import { switches } from "../../filter/http/framing.ts";
 import { listHas, listOf } from "../../filter/http/grammar.ts";
-import { hasTextBody, headOf } from "../../filter/http/message.ts";
+import {
+  dropFalseCoding,
+  headOf,
+  type HttpRequest,
+  HttpResponse,
+} from "../../filter/http/message.ts";
+import { sourceOf } from "../../filter/http/web.ts";
 import { HttpWriter, type Plan } from "../../filter/http/writer.ts";
-import { type HttpRequest, HttpResponse } from "../../filter/simple_http.ts";
-import type { SendfileWheel } from "../../wheel/sendfile.ts";
-import type { Inbound } from "./request_filter.ts";
+import { plainResponse } from "../_plain_response.ts";
+import type { Answer, Call, HttpWheel } from "./call.ts";
+import { DescribedFile, MOST_RETRIES } from "./described_file.ts";
+import { FileContent, statusOfOpenError } from "./file_content.ts";
+import { fileOf, withBody } from "./file_stream.ts";
 import { HttpFileResponse, HttpUpgradeResponse } from "./responses.ts";
 import { dateLine, isOld } from "./rules.ts";
+import { SILENCE } from "./silence.ts";
+import type { AnswerKind } from "./turns.ts";
 
-export type HttpWheel = SendfileWheel<Inbound, Uint8Array[]>;
+const TEXT_LINE = "Content-Type: text/plain; charset=utf-8\r\n";
 
-/** A request, and the state of its answer. */
-export interface Exchange {
-  /** A fault in the input is answered with no request. */
-  readonly request: HttpRequest | undefined;
-  response: HttpResponse | Response | undefined;
-  /** The connection closes after this one. Writing the response may set it. */
-  isLast: boolean;
-  isStarted: boolean;
+/** A body that is being streamed. */
+interface Streaming {
+  readonly reader: ReadableStreamDefaultReader<Uint8Array>;
+  readonly isEvents: boolean;
+  /** How its head went out, once it has. */
+  plan: Plan | undefined;
+  /** How long its next chunk has been awaited since the client stopped sending, if it is. */
+  silence: number | undefined;
 }
 
 export class Responder {
+  /** Whether the last answer has left the wheel with much to write. */
+  isBehind = false;
+  /** Whether the last write was only a probe. */
+  isProbing = false;
   readonly #wheel: HttpWheel;
-  readonly #conversation: Conversation;
   readonly #writer: HttpWriter;
-  #stream: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  #streaming: Streaming | undefined;
 
   constructor(
     wheel: HttpWheel,
     conversation: Conversation,
-    readonly onError: (error: unknown) => void,
+    readonly onError: (error: unknown, request?: HttpRequest) => void,
   ) {
     this.#wheel = wheel;
-    this.#conversation = conversation;
     this.#writer = new HttpWriter(conversation);
   }
 
+  /** The kind of an answer that is no `HttpResponse`. */
+  kindOf(answer: unknown): AnswerKind {
+    const isStream = answer instanceof Response && sourceOf(answer) === undefined && answer.body;
+    return isStream ? "stream" : "whole";
+  }
+
   /**
-   * Returns a promise if the body takes time. If it throws, nothing has been written, and another
-   * response can take the place of this one.
+   * Writes a call's answer, or an error in the place of one that cannot be written. It returns a
+   * promise if the body is streamed, and that never rejects.
    */
-  write(exchange: Exchange, response: HttpResponse | Response): Promise<void> | undefined {
-    if (!(response instanceof HttpResponse)) {
-      if (response instanceof Response) return this.#writeStream(exchange, response);
-      throw new TypeError("Cannot answer with a value that is no HttpResponse or Response");
+  write(call: Call): Promise<void> | undefined {
+    try {
+      return this.#write(call, call.answer!);
+    } catch (error) {
+      return void this.#writeFailure(call, error);
     }
-    if (response instanceof HttpUpgradeResponse) return void this.#writeUpgrade(exchange, response);
-    if (response instanceof HttpFileResponse) return this.#writeFile(exchange, response);
-    const isPlain = response.version === "1.1" && response.trailers.size === 0 &&
-      !response.headers.has("transfer-encoding");
-    const message = isPlain ? response : fitted(exchange, response);
-    const isText = hasTextBody(response) && response.body.length > 0 &&
-      !response.headers.has("content-type");
-    const out: Uint8Array[] = [];
-    const extra = this.#extraLines(exchange, message);
-    this.#writer.message(
-      message,
-      out,
-      isText ? `Content-Type: text/plain; charset=utf-8\r\n${extra}` : extra,
-    );
-    this.#wheel.put(out);
-    return undefined;
   }
 
   writeContinue(): void {
-    const out: Uint8Array[] = [];
-    this.#writer.message(new HttpResponse({ status: 100 }), out);
-    this.#wheel.put(out);
+    this.#writeMessage(new HttpResponse({ status: 100 }), "");
+  }
+
+  /** Frees whatever feeds an answer that will not be sent. */
+  discard(answer: Answer | undefined): void {
+    if (answer instanceof HttpResponse || this.kindOf(answer) !== "stream") return;
+    if (!answer!.body!.locked) guarded(() => answer!.body!.cancel(), this.onError);
   }
 
   /** Stops a streamed body. It is not awaited: one branch of a tee settles only with the other. */
   cancel(): void {
-    this.#stream?.cancel().catch(this.onError);
-    this.#stream = undefined;
+    this.#streaming?.reader.cancel().catch(this.onError);
+    this.#streaming = undefined;
   }
 
-  #extraLines(exchange: Exchange, { status, headers }: HttpResponse): string {
-    if (status < 200 || switches(status, this.#conversation.incoming.next)) {
+  /** Counts a step of silence, and says whether the streamed body is still worth waiting for. */
+  outlastsSilence(patience: number): boolean {
+    const streaming = this.#streaming;
+    if (streaming?.silence === undefined) return true;
+    const silence = streaming.silence += SILENCE.step;
+    if (streaming.plan?.framing.length !== "chunked") {
+      if (streaming.isEvents && silence >= SILENCE.long) return false;
+    } else if (SILENCE.probes.includes(silence)) {
+      // RFC 9112 §7.1: the size of the next chunk, whatever it is, may have leading zeros.
+      this.#put([fromLatin1("0")]);
+      this.isProbing = true;
+    }
+    return silence < Math.max(patience, SILENCE.long);
+  }
+
+  #write(call: Call, answer: Answer): Promise<void> | undefined {
+    if (answer instanceof HttpResponse) {
+      if (answer instanceof HttpFileResponse) this.#writeFile(call, answer, answer);
+      else if (answer instanceof HttpUpgradeResponse) this.#writeUpgrade(call, answer);
+      else this.#writeWhole(call, answer);
+      return undefined;
+    }
+    if (answer instanceof Response) return this.#writeWeb(call, answer);
+    throw new TypeError(
+      answer === undefined || answer === null
+        ? "The handler gave no response"
+        : "Cannot answer with a value that is no HttpResponse or Response",
+    );
+  }
+
+  #writeFailure(call: Call, error: unknown): void {
+    const status = statusOfOpenError(error);
+    if (status === undefined) this.#report(call, error);
+    this.discard(call.answer);
+    this.#writeWhole(call, call.answer = plainResponse(status ?? 500));
+  }
+
+  #report({ upload, request }: Call, error: unknown): void {
+    if (!upload?.hasCaused(error)) this.onError(error, request);
+  }
+
+  #put(chunks: Uint8Array[]): void {
+    this.isProbing = false;
+    this.isBehind = this.#wheel.put(...chunks);
+  }
+
+  #writeMessage(message: HttpResponse, extra: string): void {
+    const out: Uint8Array[] = [];
+    this.#writer.message(message, out, extra);
+    this.#put(out);
+  }
+
+  #writeWhole(call: Call, response: HttpResponse): void {
+    const { headers, body } = response;
+    const isText = response.hasTextBody && body.length > 0 && !headers.has("content-type");
+    const isPlain = response.version === "1.1" && response.trailers.size === 0 &&
+      !headers.has("transfer-encoding") && !headers.has("connection");
+    const message = isPlain ? response : fitted(call, response);
+    const extra = this.#extraLines(call, message);
+    this.#writeMessage(message, isText ? TEXT_LINE + extra : extra);
+  }
+
+  /** The fields that the server adds to a head that has been fitted, or needs no fitting. */
+  #extraLines(call: Call, { status, headers }: HttpResponse): string {
+    if (status < 200 || switches(status, this.#writer.conversation.incoming.next)) {
       throw new TypeError(
         `Cannot give this request the status ${status} but in an HttpUpgradeResponse`,
       );
     }
     const date = headers.has("date") ? "" : dateLine();
-    const connection = headers.get("connection");
-    if (listHas(connection, "close")) {
-      exchange.isLast = true;
-      return date;
-    }
-    if (exchange.isLast) return `${date}Connection: close\r\n`;
-    return isOld(exchange.request!) && !listHas(connection, "keep-alive")
-      ? `${date}Connection: keep-alive\r\n`
-      : date;
+    if (!call.isLast && !isOld(call.request!)) return date;
+    const option = call.isLast ? "close" : "keep-alive";
+    return listHas(headers.get("connection"), option) ? date : `${date}Connection: ${option}\r\n`;
   }
 
-  #writeHead(exchange: Exchange, head: HttpResponse, size: number | undefined): Plan {
-    const plan = this.#writer.plan(head, size, this.#extraLines(exchange, head));
+  #writeHead(call: Call, response: HttpResponse, size?: number): Plan {
+    // A body that cannot be chunked and has no length can be ended only by the close.
+    const runsToClose = isOld(call.request!) && !response.headers.has("content-length");
+    call.isLast ||= runsToClose;
+    const head = fitted(call, response);
+    if (runsToClose) head.version = "1.0";
+    const plan = this.#writer.plan(head, size, this.#extraLines(call, head));
     const out: Uint8Array[] = [];
     this.#writer.head(head, plan, out);
-    this.#wheel.put(out);
+    this.#put(out);
     return plan;
   }
 
   #writeEnd(): void {
     const out: Uint8Array[] = [];
     this.#writer.end(undefined, out);
-    if (out.length > 0) this.#wheel.put(out);
+    if (out.length > 0) this.#put(out);
   }
 
-  #writeUpgrade({ request }: Exchange, response: HttpUpgradeResponse): void {
+  #writeUpgrade(call: Call, response: HttpUpgradeResponse): void {
+    const request = call.request!;
     const head = new HttpResponse(response);
-    const isConnect = request!.method === "CONNECT";
+    const isConnect = request.method === "CONNECT";
     // RFC 9110 §7.8: a server must ignore Upgrade from an HTTP/1.0 client.
     if (
-      !asksToSwitch(request!) || !switches(head.status, this.#conversation.incoming.next) ||
-      (isOld(request!) && !isConnect)
+      !call.asksToSwitch || !switches(head.status, this.#writer.conversation.incoming.next) ||
+      (isOld(request) && !isConnect)
     ) {
       throw new TypeError(
         `Cannot switch protocols with ${head.status}: the request did not ask for that`,
@@ -126,104 +196,148 @@ export class Responder {
     }
     if (!isConnect && !head.headers.has("connection")) head.headers.append("Connection", "Upgrade");
     if (!isConnect && !head.headers.has("upgrade")) {
-      head.headers.append("Upgrade", request!.headers.get("upgrade")!.split(",")[0].trim());
+      head.headers.append("Upgrade", request.headers.get("upgrade")!.split(",")[0].trim());
     }
-    const out: Uint8Array[] = [];
-    this.#writer.message(head, out, isConnect && !head.headers.has("date") ? dateLine() : "");
-    this.#wheel.put(out);
+    this.#writeMessage(head, isConnect && !head.headers.has("date") ? dateLine() : "");
   }
 
-  #writeFile(exchange: Exchange, response: HttpFileResponse): Promise<void> | undefined {
-    const { status, reason, headers } = response;
-    const head = new HttpResponse({ status, reason, headers });
-    head.headers.delete("transfer-encoding");
-    const source = openRange(response);
-    let plan: Plan;
-    try {
-      head.headers.set("Content-Length", source.size);
-      plan = this.#writeHead(exchange, head, source.size);
-    } catch (error) {
-      closeSync(source.file);
-      throw error;
+  /** Writes `head`, with the body that `file` stands for. */
+  #writeFile(call: Call, head: HttpResponse, file: HttpFileResponse): void {
+    if (!(file instanceof DescribedFile)) {
+      return this.#writeContent(call, head, new FileContent(file));
     }
-    if (!plan.dropsBody) this.#writer.count(source.size);
+    let answer: HttpResponse = call.hasWaited ? file.again(head) : file;
+    for (let retries = 0; answer instanceof DescribedFile; retries++) {
+      if (answer !== file) head = answer;
+      const { bytes } = answer;
+      if (bytes) return this.#writeWhole(call, withBody(head, bytes));
+      try {
+        return this.#writeContent(call, head, answer.open(retries < MOST_RETRIES));
+      } catch (error) {
+        if (codeOf(error) !== "ESTALE") throw error;
+        answer = answer.again(head);
+      }
+    }
+    this.#writeWhole(call, answer);
+  }
+
+  #writeContent(call: Call, head: HttpResponse, content: FileContent): void {
+    let sending: Promise<unknown> | undefined;
+    try {
+      if (content.isSmall) return this.#writeWhole(call, withBody(head, content.read()));
+      sending = this.#sendFile(call, withBody(head, undefined, content.size), content);
+    } finally {
+      // The wheel reports a failed transfer, and closes.
+      const close = () => content.close();
+      if (sending) sending.then(close, close);
+      else close();
+    }
+  }
+
+  #sendFile(call: Call, head: HttpResponse, content: FileContent): Promise<unknown> | undefined {
+    const { fd, offset, size } = content;
+    const { dropsBody } = this.#writeHead(call, head, size);
+    if (!dropsBody) this.#writer.count(size);
     this.#writeEnd();
-    if (plan.dropsBody) return void closeSync(source.file);
-    // The wheel reports a failed transfer, and closes.
-    return this.#wheel.sendfile(source).catch(() => {}).then(() => closeSync(source.file));
+    if (dropsBody) return undefined;
+    this.isBehind = true;
+    return this.#wheel.sendfile({ file: fd, offset, size });
   }
 
-  #writeStream(exchange: Exchange, response: Response): Promise<void> | undefined {
+  #writeWeb(call: Call, response: Response): Promise<void> | undefined {
+    if (response.bodyUsed) throw new TypeError("Cannot send a Response whose body has been read");
     const head = headOf(response);
-    if (response.body === null) return this.write(exchange, head);
-    if (isOld(exchange.request!) && !head.headers.has("content-length")) {
-      // It cannot be chunked, so only the close can mark its end.
-      head.version = "1.0";
-      exchange.isLast = true;
+    const source = sourceOf(response);
+    if (source !== undefined && typeof source !== "number") {
+      head.body = typeof source === "string" ? utf8(source) : source;
+      // The length may be that of another body, whose headers were copied.
+      if (head.body.length > 0) head.headers.delete("content-length");
+      dropFalseCoding(head, head.body);
+      return void this.#writeWhole(call, head);
     }
-    const stream = response.body.getReader();
-    try {
-      return this.#pump(stream, this.#writeHead(exchange, head, undefined));
-    } catch (error) {
-      stream.releaseLock();
-      throw error;
-    }
+    const { body } = response;
+    if (body === null) return void this.#writeWhole(call, head);
+    const file = fileOf(body);
+    if (file) return void this.#writeFile(call, head, file);
+    if (source !== undefined) head.headers.set("Content-Length", source);
+    return this.#stream(call, head, body.getReader());
   }
 
-  async #pump(stream: ReadableStreamDefaultReader<Uint8Array>, plan: Plan): Promise<void> {
-    this.#stream = stream;
+  async #stream(call: Call, head: HttpResponse, reader: Streaming["reader"]): Promise<void> {
+    const isEvents = /^text\/event-stream/i.test(head.headers.get("content-type") ?? "");
+    const streaming: Streaming = { reader, isEvents, plan: undefined, silence: undefined };
+    this.#streaming = streaming;
     try {
-      while (!plan.dropsBody) {
-        const { done, value } = await stream.read().catch((error) => {
-          this.#stream = undefined;
-          throw error;
-        });
+      // Whether a Content-Encoding holds is known only from the first bytes.
+      if (!head.headers.has("content-encoding") || call.request!.method === "HEAD") {
+        streaming.plan = this.#writeHead(call, head);
+      }
+      while (!streaming.plan?.dropsBody) {
+        const chunk = await this.#nextChunk(streaming);
         if (!this.#wheel.isWritable) return;
-        if (done) break;
-        if (!(value instanceof Uint8Array)) {
-          throw new TypeError("Cannot stream a chunk that is not a Uint8Array");
+        if (streaming.plan === undefined) {
+          if (chunk) dropFalseCoding(head, chunk);
+          streaming.plan = this.#writeHead(call, head);
         }
+        if (chunk === undefined) break;
         const out: Uint8Array[] = [];
-        this.#writer.data(value, out);
-        if (this.#wheel.put(out)) await this.#wheel.send().catch(() => {});
+        this.#writer.data(chunk, out);
+        this.#put(out);
+        if (this.isBehind) await this.#wheel.send().catch(() => {});
       }
       this.#writeEnd();
+    } catch (error) {
+      if (!streaming.plan && this.#wheel.isWritable) return this.#writeFailure(call, error);
+      // The head has gone, so all that can tell the client is a body that stops short.
+      this.#report(call, error);
+      call.isLast = true;
     } finally {
       this.cancel();
     }
   }
+
+  /** The next chunk that is not empty, or `undefined` at the end. */
+  async #nextChunk(streaming: Streaming): Promise<Uint8Array | undefined> {
+    streaming.silence = 0;
+    for (let next: ReadableStreamReadResult<unknown>;;) {
+      try {
+        next = await streaming.reader.read();
+      } catch (error) {
+        // Cancelling a stream that has failed would give its error a second time.
+        this.#streaming = undefined;
+        throw error;
+      }
+      if (!next.done && !(next.value instanceof Uint8Array)) {
+        throw new TypeError("Cannot stream a chunk that is not a Uint8Array");
+      }
+      const chunk = next.value as Uint8Array | undefined;
+      if (chunk?.length === 0) continue;
+      streaming.silence = undefined;
+      return chunk;
+    }
+  }
 }
 
-/** A copy in this server's version, with no framing that the client could not read. */
-function fitted(exchange: Exchange, response: HttpResponse): HttpResponse {
-  const copy = new HttpResponse({ ...response, version: "1.1" });
-  if (exchange.request && isOld(exchange.request)) {
-    // RFC 9112 §6.1. RFC 9110 §6.5.1 allows trailers to be dropped.
-    copy.headers.delete("transfer-encoding");
-    return new HttpResponse({ ...copy, trailers: undefined });
+/**
+ * A copy in this server's version, with no framing that the client could not read, and no promise
+ * to keep a connection that is to close.
+ */
+function fitted(call: Call, response: HttpResponse): HttpResponse {
+  // RFC 9112 §6.1. RFC 9110 §6.5.1 allows trailers to be dropped.
+  const isForOld = call.request !== undefined && isOld(call.request);
+  const trailers = isForOld ? undefined : response.trailers;
+  const copy = new HttpResponse({ ...response, version: "1.1", trailers });
+  const { headers } = copy;
+  const codings = listOf(headers.get("transfer-encoding"));
+  if (isForOld) headers.delete("transfer-encoding");
+  else if (codings.length > 0 && codings.at(-1) !== "chunked") {
+    headers.append("Transfer-Encoding", "chunked");
   }
-  const codings = listOf(copy.headers.get("transfer-encoding"));
-  if (codings.length > 0 && codings.at(-1) !== "chunked") {
-    copy.headers.append("Transfer-Encoding", "chunked");
+  const options = listOf(headers.get("connection"));
+  call.isLast ||= options.includes("close");
+  if (call.isLast && options.includes("keep-alive")) {
+    const others = options.filter((option) => option !== "keep-alive" && option !== "close");
+    headers.set("Connection", [...others, "close"].join(", ")).delete("keep-alive");
   }
   return copy;
-}
-
-function openRange({ file: path, offset, size }: HttpFileResponse) {
-  let file: number | undefined;
-  try {
-    file = openSync(path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0));
-    const stat = fstatSync(file);
-    size ??= stat.size - offset;
-    const fits = [offset, size].every((count) => Number.isSafeInteger(count) && count >= 0);
-    if (stat.isFile() && fits && offset + size <= stat.size) return { file, offset, size };
-    throw Object.assign(new RangeError("it is no regular file that holds that range"), {
-      code: "EINVAL",
-    });
-  } catch (cause) {
-    if (file !== undefined) closeSync(file);
-    throw new WheelError("open", codeOf(cause), `Cannot open "${path}": ${messageOf(cause)}`, {
-      cause,
-    });
-  }
 }

@@ -1,6 +1,13 @@
 /** The answers that a handler can give beyond a plain `HttpResponse`. */
-import { type HttpRequest, HttpResponse, type HttpResponseInit } from "../../filter/simple_http.ts";
+import {
+  type HttpRequest,
+  HttpResponse,
+  type HttpResponseInit,
+} from "../../filter/http/message.ts";
 import type { SendfileWheel } from "../../wheel/sendfile.ts";
+import { plainResponse } from "../_plain_response.ts";
+import { FileContent, statusOfOpenError } from "./file_content.ts";
+import { fileAsResponse } from "./file_stream.ts";
 
 /** What a handler knows of the connection that a request came on. */
 export interface HttpConnectionInfo {
@@ -15,6 +22,15 @@ export type HttpHandler = (
   request: HttpRequest,
   info: HttpConnectionInfo,
 ) => HttpResponse | Response | PromiseLike<HttpResponse | Response>;
+
+/** Answers a web `Request`, as a handler for `Deno.serve` does. Any answer of a `handler` will do. */
+export type HttpFetchHandler = {
+  // A method, so that a handler which expects `info` of a TCP connection fits too.
+  handle(
+    request: Request,
+    info: Deno.ServeHandlerInfo,
+  ): HttpResponse | Response | PromiseLike<HttpResponse | Response>;
+}["handle"];
 
 /** What an {@linkcode HttpFileResponse} is made from. */
 export interface HttpFileResponseInit
@@ -58,13 +74,21 @@ export class HttpFileResponse extends HttpResponse {
     this.offset = init.offset ?? 0;
     this.size = init.size;
   }
-}
 
-/**
- * For an answer whose head describes a file as it was. If the answer has had to wait and the file
- * has changed, its function gives the one to send instead.
- */
-export const refreshers: WeakMap<object, () => HttpResponse | undefined> = new WeakMap();
+  /**
+   * Makes a web `Response` that carries the file, for any server. A missing file gives a 404. If
+   * its body reaches `HttpServer` unread, it still goes by sendfile.
+   */
+  override toResponse(): Response {
+    try {
+      return fileAsResponse(this);
+    } catch (error) {
+      const status = statusOfOpenError(error);
+      if (status === undefined) throw error;
+      return plainResponse(status).toResponse();
+    }
+  }
+}
 
 /** What an {@linkcode HttpUpgradeResponse} is made from. */
 export interface HttpUpgradeResponseInit extends Pick<HttpResponseInit, "reason" | "headers"> {

@@ -1,9 +1,8 @@
 /** What RFC 9110 and RFC 9112 ask of a server, beyond framing. */
 import { quote } from "../../filter/_bytes.ts";
 import { isBeforeChunking } from "../../filter/http/framing.ts";
-import { listHas } from "../../filter/http/grammar.ts";
-import { HttpRequest, type HttpResponse } from "../../filter/simple_http.ts";
-import { plainResponse } from "../_plain_response.ts";
+import { listHas, listOf } from "../../filter/http/grammar.ts";
+import type { HttpRequest } from "../../filter/http/message.ts";
 
 // RFC 3986 §3.2.2 and §3.2.3. Two Host lines are joined by ", ", whose space this refuses.
 const HOST = /^(?:[\w.~%!$&'()*+,;=-]*|\[[\w.:%~-]+\])(?::\d*)?$/;
@@ -11,26 +10,31 @@ const ABSOLUTE_FORM = /^[a-z][a-z0-9+.-]*:/i;
 const AUTHORITY_FORM = /^[^/?#@]+:\d+$/;
 let lastGoodHost = "";
 
-/** The answer to a head that no handler may see, if this is one. */
-export function objectionTo(head: HttpRequest | HttpResponse): HttpResponse | undefined {
-  if (!(head instanceof HttpRequest)) {
-    return plainResponse(400, "Expected a request but found a response");
-  }
+/** Something that the client did wrong. An `HttpError` is one. */
+export interface Fault {
+  readonly status: number;
+  readonly message: string;
+}
+
+/** Why no handler may see a head, if there is a reason. */
+export function objectionTo(head: HttpRequest): Fault | undefined {
   const { method, uri, headers } = head;
   // RFC 9112 §3.2
   const host = headers.get("host");
   if (host === null ? !isOld(head) : host !== lastGoodHost && !HOST.test(host)) {
-    return plainResponse(400, "A request must have exactly one valid Host");
+    return { status: 400, message: "A request must have exactly one valid Host" };
   }
   if (host !== null) lastGoodHost = host;
   const isTarget = method === "CONNECT"
     ? AUTHORITY_FORM.test(uri)
     : uri[0] === "/" || ABSOLUTE_FORM.test(uri) || (uri === "*" && method === "OPTIONS");
-  if (!isTarget) return plainResponse(400, `Cannot use the target ${quote(uri)} with ${method}`);
+  if (!isTarget) {
+    return { status: 400, message: `Cannot use the target ${quote(uri)} with ${method}` };
+  }
   // RFC 9110 §10.1.1
   const expectation = headers.get("expect");
-  if (expectation && !isOld(head) && !expectsContinue(head)) {
-    return plainResponse(417, `Cannot meet the expectation ${quote(expectation)}`);
+  if (expectation && !isOld(head) && listOf(expectation).some((one) => one !== "100-continue")) {
+    return { status: 417, message: `Cannot meet the expectation ${quote(expectation)}` };
   }
   return undefined;
 }
@@ -40,7 +44,7 @@ export function isOld({ version }: HttpRequest): boolean {
 }
 
 export function expectsContinue(request: HttpRequest): boolean {
-  return !isOld(request) && request.headers.get("expect")?.toLowerCase() === "100-continue";
+  return !isOld(request) && listHas(request.headers.get("expect"), "100-continue");
 }
 
 /** RFC 9112 §9.3 */

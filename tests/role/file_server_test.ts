@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { HttpRequest, SimpleHttpFilter } from "../../mod.ts";
+import { HttpFileResponse, HttpRequest, SimpleHttpFilter } from "../../mod.ts";
 import { serveFiles } from "../../role/file_server.ts";
 import { latin1, latin1Of, readAll, utf8 } from "../support/bytes.ts";
-import { leakTest, serve, tempDir } from "../support/net.ts";
+import { isLinux, leakTest, serve, tempDir } from "../support/net.ts";
 import { output } from "../support/process.ts";
 
 const MODIFIED = "Sun, 06 Nov 1994 08:49:37 GMT";
@@ -198,5 +198,159 @@ leakTest("a root can be served under a prefix, with media types of its own", asy
   assert.equal((await site.get("/static/a%20b")).headers.get("location"), "/static/a%20b/");
   for (const uri of ["/digits.txt", "/staticx/digits.txt"]) {
     assert.equal((await site.get(uri)).status, 404);
+  }
+});
+
+const SIZES = [10, 100_000];
+const ask = (files, uri, headers) => files(new HttpRequest({ uri, headers })).toResponse();
+
+/** Runs with the clock ahead, so that files count as old enough for their bytes to be kept. */
+function later() {
+  const { now } = Date;
+  Date.now = () => now() + 60_000;
+  return { [Symbol.dispose]: () => Date.now = now };
+}
+
+function release(path, text, time) {
+  Deno.mkdirSync(path.replace(/\/[^/]*$/, ""), { recursive: true });
+  Deno.writeTextFileSync(path, text);
+  if (time !== undefined) Deno.utimeSync(path, time, time);
+}
+
+function relink(path, target) {
+  Deno.symlinkSync(target, `${path}.new`);
+  Deno.renameSync(`${path}.new`, path);
+}
+
+leakTest(
+  "a root that is a link is followed through a deploy that keeps sizes and times",
+  async () => {
+    using _ = later();
+    for (const size of SIZES) {
+      for (const time of [1, Date.parse(MODIFIED) / 1000]) {
+        using dir = tempDir();
+        for (const name of ["1", "2"]) release(`${dir.path}/v${name}/a`, name.repeat(size), time);
+        relink(`${dir.path}/current`, "v1");
+        await using site = await serve(serveFiles(`${dir.path}/current`));
+        const old = await fetch(`${site.url}/a`);
+        assert.equal(await old.text(), "1".repeat(size));
+        relink(`${dir.path}/current`, "v2");
+        Deno.removeSync(`${dir.path}/v1`, { recursive: true });
+        const date = new Date(time * 1000).toUTCString();
+        assert.equal(old.headers.get("last-modified"), time === 1 ? null : date);
+        for (const validator of [old.headers.get("etag"), date]) {
+          const condition = validator === date ? "If-Modified-Since" : "If-None-Match";
+          for (
+            const headers of [{ [condition]: validator }, {
+              "If-Range": validator,
+              Range: "bytes=1-",
+            }]
+          ) {
+            const response = await fetch(`${site.url}/a`, { headers });
+            assert.deepEqual([response.status, await response.text()], [200, "2".repeat(size)]);
+          }
+        }
+      }
+    }
+  },
+);
+
+leakTest("what was served before is not served once it has changed or left the root", async () => {
+  using _ = later();
+  for (const size of SIZES) {
+    using dir = tempDir();
+    const file = `${dir.path}/www/sub/a`;
+    release(file, "1".repeat(size), 1e9);
+    const files = serveFiles(`${dir.path}/www`);
+    assert.equal(await ask(files, "/sub/a").text(), "1".repeat(size));
+    release(file, "2".repeat(size));
+    assert.equal(await ask(files, "/sub/a").text(), "2".repeat(size));
+    for (const place of ["../outside", ".hidden"]) {
+      Deno.renameSync(Deno.realPathSync(`${dir.path}/www/sub`), `${dir.path}/www/${place}`);
+      relink(`${dir.path}/www/sub`, place);
+      assert.equal(ask(files, "/sub/a").status, 404);
+    }
+  }
+});
+
+leakTest("a file that is rewritten at once, with its old time, gets a new tag", async () => {
+  for (const size of SIZES) {
+    using dir = tempDir();
+    const files = serveFiles(dir.path);
+    release(`${dir.path}/a`, "1".repeat(size), 1);
+    const headers = { "If-None-Match": ask(files, "/a").headers.get("etag") };
+    assert.equal(ask(files, "/a", headers).status, 304);
+    release(`${dir.path}/a`, "2".repeat(size), 1);
+    assert.equal(await ask(files, "/a", headers).text(), "2".repeat(size));
+  }
+});
+
+leakTest("a date within the current second does not allow a range", () => {
+  using dir = tempDir();
+  using _ = later();
+  const time = Math.floor(Date.now() / 1000) * 1000;
+  release(`${dir.path}/a`, "abc", time / 1000);
+  const headers = { Range: "bytes=1-", "If-Range": new Date(time).toUTCString() };
+  for (const [elapsed, status] of [[999, 200], [1000, 206]]) {
+    Date.now = () => time + elapsed;
+    assert.equal(ask(serveFiles(dir.path), "/a", headers).status, status);
+  }
+});
+
+leakTest("a year of two digits is at most 50 years ahead", () => {
+  using dir = tempDir();
+  release(`${dir.path}/a`, "abc");
+  const statuses = [49, 51].map((ahead) => {
+    const year = `${new Date().getUTCFullYear() + ahead}`.slice(2);
+    const headers = { "If-Modified-Since": `Sunday, 06-Nov-${year} 08:49:37 GMT` };
+    return ask(serveFiles(dir.path), "/a", headers).status;
+  });
+  assert.deepEqual(statuses, [304, 200]);
+});
+
+leakTest("a file that holds more than its size says is sent whole", async () => {
+  const files = serveFiles("/proc");
+  await using site = await serve((request) =>
+    request.uri === "/" ? new HttpFileResponse({ file: "/proc/version" }) : files(request)
+  );
+  for (const uri of ["/", "/version"]) {
+    assert.equal(
+      await (await fetch(site.url + uri)).text(),
+      Deno.readTextFileSync("/proc/version"),
+    );
+  }
+}, { ignore: !isLinux });
+
+leakTest("a caller's headers go on a file and its 304, and icons have a type", async () => {
+  const byPath = (path) => path === "/a b/index.html" ? { "Cache-Control": "no-cache" } : undefined;
+  for (const headers of [byPath, { "Cache-Control": "no-cache" }]) {
+    await using site = await folder({ headers });
+    for (const conditions of [{}, { "If-None-Match": "*" }, { Range: "bytes=0-0" }]) {
+      const response = await site.get("/a%20b/", conditions);
+      assert.equal(response.headers.get("cache-control"), "no-cache");
+    }
+    assert.equal((await site.get("/missing")).headers.has("cache-control"), false);
+    release(`${site.root}/favicon.ICO`, "");
+    const type = (await site.get("/favicon.ICO")).headers.get("content-type");
+    assert.equal(type, "image/vnd.microsoft.icon");
+  }
+});
+
+leakTest("an answer that is made afresh keeps the headers that were added to it", async () => {
+  for (const size of SIZES) {
+    using dir = tempDir();
+    release(`${dir.path}/a`, "1".repeat(size));
+    const files = serveFiles(dir.path);
+    await using site = await serve(async (request) => {
+      const response = files(request);
+      response.headers.set("Added", "yes");
+      await Deno.writeTextFile(`${dir.path}/a`, "2".repeat(size - 1));
+      return response;
+    });
+    const response = await fetch(`${site.url}/a`);
+    assert.deepEqual([response.headers.get("added"), await response.text()], [
+      "yes",
+      "2".repeat(size - 1),
+    ]);
   }
 });

@@ -1,0 +1,14 @@
+/**
+ * After a client has stopped sending, only a write can tell whether it has left: the first draws a
+ * reset, and the second fails. While its answer is silent, these times decide what is tried.
+ */
+export const SILENCE = {
+  /** How often the connection looks. */
+  step: 250,
+  /** When a handler that has not answered a safe request hears that its client may have left. */
+  short: 500,
+  /** The same for any other request, and the end of an event stream that cannot be probed. */
+  long: 2000,
+  /** When a chunked body is probed. They are few, since clients limit the digits of a size. */
+  probes: [750, 1000, 2000, 8000, 32_000],
+};

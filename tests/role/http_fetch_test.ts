@@ -1,0 +1,431 @@
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { setTimeout as delay } from "node:timers/promises";
+import zlib from "node:zlib";
+import { Hono } from "npm:hono@5.0.3";
+import { compress } from "npm:hono@5.0.3/compress";
+import { getCookie, setCookie } from "npm:hono@5.0.3/cookie";
+import { cors } from "npm:hono@5.0.3/cors";
+import { csrf } from "npm:hono@5.0.3/csrf";
+import { streamSSE } from "npm:hono@5.0.3/streaming";
+import { handlePair } from "../../driver/handle_pair.ts";
+import {
+  HttpFileResponse,
+  HttpRequest,
+  HttpResponse,
+  HttpServer,
+  ReadWriteWheel,
+  SimpleHttpFilter,
+} from "../../mod.ts";
+import { serveFiles } from "../../role/file_server.ts";
+import { join, latin1, latin1Of, pattern, readAll, same, utf8 } from "../support/bytes.ts";
+import { cert, key } from "../support/certificate.ts";
+import {
+  connect,
+  FLOOD,
+  leakTest,
+  LOOPBACK,
+  plateau,
+  readToEnd,
+  readUntil,
+  serve,
+  tempDir,
+  until,
+  write,
+} from "../support/net.ts";
+
+const serveFetch = (fetch, options, listen) => serve(undefined, { fetch, ...options }, listen);
+const get = (uri, more = "") => `GET ${uri} HTTP/1.1\r\nHost: a\r\n${more}\r\n`;
+const post = (more, uri = "/") => `POST ${uri} HTTP/1.1\r\nHost: a\r\n${more}\r\n`;
+const sized = (size, uri) => post(`Content-Length: ${size}\r\n`, uri);
+const CHUNKED = post("Transfer-Encoding: chunked\r\n");
+const parse = (wire) => readAll(new SimpleHttpFilter(), [latin1(wire)]);
+const summary = (wire) => parse(wire).map((one) => one.code ?? `${one.status} ${one.text()}`);
+const denoServe = (handler, options) =>
+  Deno.serve({ hostname: LOOPBACK, port: 0, onListen() {}, ...options }, handler);
+
+function honoApp(root) {
+  const files = serveFiles(root, { prefix: "/static" });
+  return new Hono()
+    .use(csrf())
+    .use("/zipped", compress())
+    .use("/static/*", cors())
+    .get("/url", (c) => c.json([new URL(c.req.url).protocol, c.env.remoteAddr.hostname]))
+    .post("/json", async (c) => c.json({ got: await c.req.json() }, 201))
+    .post("/form", async (c) => {
+      const { name, file } = await c.req.parseBody();
+      return c.text(`${name} ${await file?.text()}`);
+    })
+    .get("/cookie", (c) => {
+      setCookie(c, "a", "1");
+      setCookie(c, "b", "2", { expires: new Date(0) });
+      return c.text(getCookie(c, "in"));
+    })
+    .get("/zipped", (c) => c.text("words ".repeat(1000)))
+    .get("/events", (c) =>
+      streamSSE(c, async (stream) => {
+        for (const data of ["one", "two"]) await stream.writeSSE({ data });
+      }))
+    .get("/blob", () => new Response(new Blob(["blob"])))
+    .get("/moved", (c) => c.redirect("/url"))
+    .delete("/gone", (c) => c.body(null, 204))
+    .get("/static/*", async (c) => files(await HttpRequest.fromRequest(c.req.raw)).toResponse());
+}
+
+leakTest("a Hono app answers as it does under Deno.serve", async () => {
+  using dir = tempDir();
+  Deno.writeFileSync(`${dir.path}/small`, pattern(100));
+  Deno.writeFileSync(`${dir.path}/large`, pattern(600_000));
+  const app = honoApp(dir.path);
+  await using ours = await serveFetch(app.fetch, {}, { tls: { cert, key } });
+  await using theirs = denoServe(app.fetch, { cert, key });
+  using client = Deno.createHttpClient({ caCerts: [cert], http2: false });
+  const form = new FormData();
+  form.set("name", "é");
+  form.set("file", new File(["x".repeat(200_000)], "f"));
+  const sending = (body, Origin) => ({ method: "POST", body, headers: Origin && { Origin } });
+  for (
+    const [status, path, init] of [
+      [200, "/url"],
+      [201, "/json", sending('{"a":[1]}')],
+      [200, "/form", sending(form)],
+      [200, "/form", sending(new URLSearchParams({ name: "a b" }))],
+      [403, "/form", sending(form, "https://elsewhere.invalid")],
+      [200, "/cookie", { headers: { Cookie: "in=7" } }],
+      [200, "/zipped", { headers: { "Accept-Encoding": "gzip" } }],
+      [200, "/events"],
+      [200, "/blob"],
+      [302, "/moved"],
+      [204, "/gone", { method: "DELETE" }],
+      [404, "/nothing"],
+      [200, "/static/small"],
+      [200, "/static/large"],
+      [200, "/static/large", { method: "HEAD" }],
+      [206, "/static/large", { headers: { Range: "bytes=5-400000" } }],
+      [404, "/static/missing"],
+    ]
+  ) {
+    const [one, other] = await Promise.all([ours.port, theirs.addr.port].map(async (port) => {
+      const Origin = `https://localhost:${port}`;
+      const headers = { Origin, "Accept-Encoding": "identity", ...init?.headers };
+      const response = await fetch(Origin + path, { ...init, headers, client, redirect: "manual" });
+      const fields = [...response.headers].filter(([name]) =>
+        !/^(?:date|vary|connection)$/.test(name)
+      );
+      return [response.status, fields, latin1Of(await response.bytes())];
+    }));
+    assert.equal(one[0], status, path);
+    assert.deepEqual(one, other, path);
+  }
+  assert.deepEqual(ours.errors, []);
+});
+
+Deno.test("a server can be tried with no socket", { permissions: "none" }, async () => {
+  await using server = new HttpServer({
+    fetch: async (request) => new Response(await request.text()),
+  });
+  const [near, far] = handlePair();
+  server.adopt(far);
+  await using wheel = new ReadWriteWheel({ handle: near, filter: new SimpleHttpFilter() });
+  wheel.put(
+    new HttpRequest({ method: "PUT", headers: { Host: "a", Connection: "close" }, body: "hi" }),
+  );
+  assert.deepEqual((await Array.fromAsync(wheel)).map((response) => response.text()), ["hi"]);
+});
+
+Deno.test("a server takes one kind of handler", () => {
+  assert.throws(() => new HttpServer({}), /without a "handler"/);
+  assert.throws(() => new HttpServer({ handler() {}, fetch() {} }), /both/);
+});
+
+leakTest("a request with an odd web form is served, or is the client's error", async () => {
+  const answer = (request) => new Response(`${request.method} ${request.url} ${request.body}`);
+  for (const start of [() => serveFetch(answer), () => serve((one) => answer(one.toRequest()))]) {
+    await using site = await start();
+    const wire = await site.ask(
+      `${get("/", "Content-Length: 1\r\n")}xTRACE / HTTP/1.1\r\nHost: a\r\n\r\n` +
+        "GET / HTTP/1.1\r\nHost: a:99999\r\n\r\nCONNECT a:1 HTTP/1.1\r\nHost: a:1\r\n\r\n",
+    );
+    assert.deepEqual(summary(wire).map((line) => line.replace(/^(400).*/s, "$1")), [
+      "200 GET http://a/ null",
+      "200 TRACE http://a/ null",
+      "400",
+      "400",
+    ]);
+    assert.deepEqual(site.errors, []);
+  }
+});
+
+leakTest("an upload goes no faster than its handler reads, and arrives whole", async () => {
+  const gate = Promise.withResolvers();
+  const block = pattern(65536);
+  await using site = await serveFetch(async ({ body }) => {
+    await gate.promise;
+    return new Response(body);
+  }, { maxBufferedBytes: 1000 });
+  let sent = 0;
+  const body = new ReadableStream({
+    pull: (controller) =>
+      (sent += block.length) > FLOOD ? controller.close() : controller.enqueue(block.slice()),
+  });
+  const echoed = fetch(site.url, { method: "POST", body });
+  await until(() => sent > 4 * block.length);
+  assert.ok(await plateau(() => sent) < FLOOD);
+  gate.resolve();
+  assert.ok(same(await (await echoed).bytes(), join(Array(FLOOD / block.length).fill(block))));
+});
+
+leakTest("a body that is left unread is drained, and never taken for a request", async () => {
+  const ways = {
+    ignore() {},
+    cancel: ({ body }) => body.cancel(),
+    abandon: ({ body }) => body.getReader().read(),
+  };
+  await using site = await serveFetch(async (request) => {
+    const name = new URL(request.url).pathname.slice(1);
+    await ways[name]?.(request);
+    return new Response(name);
+  });
+  for (const name of Object.keys(ways)) {
+    for (const body of [get("/smuggled"), get("/smuggled").repeat(30_000)]) {
+      const wire = await site.ask(sized(body.length, `/${name}`) + body + get("/next"));
+      assert.deepEqual(summary(wire), [`200 ${name}`, "200 next"]);
+    }
+  }
+  assert.deepEqual(site.errors, []);
+});
+
+leakTest("100 Continue is sent only if the handler reads the body", async () => {
+  await using site = await serveFetch(async (request) =>
+    new Response(request.url.endsWith("/read") ? await request.text() : "no")
+  );
+  const expecting = "Expect: 100-continue, 100-Continue\r\nContent-Length: 2\r\n";
+  const conn = await connect(site.port);
+  await write(conn, post(expecting, "/read"));
+  assert.equal(await readUntil(conn, "\r\n\r\n"), "HTTP/1.1 100 Continue\r\n\r\n");
+  await write(conn, `hi${post(expecting)}`);
+  assert.match(
+    latin1Of(await readToEnd(conn)),
+    /^HTTP[^]*hiHTTP\/1.1 200 [^]*Connection: close[^]*no$/,
+  );
+});
+
+leakTest(
+  "a fault in a streamed body reaches the reader, and the client gets its status",
+  async () => {
+    const seen = [];
+    const read = (request) =>
+      request.text().then((text) => new Response(text), (error) => {
+        seen.push(error.code);
+        throw error;
+      });
+    await using site = await serveFetch(read, { maxBodyBytes: 30, bodyTimeout: 100 });
+    const statuses = [];
+    for (const rest of ["ff\r\n", "x\r\n", "1\r\n", undefined]) {
+      const conn = await connect(site.port);
+      await write(conn, post("Transfer-Encoding: chunked\r\nExpect: 100-continue\r\n"));
+      await readUntil(conn, "\r\n\r\n");
+      if (rest) await write(conn, `1\r\na\r\n${rest}`).then(() => conn.closeWrite());
+      statuses.push(parse(latin1Of(await readToEnd(conn)))[0].status);
+    }
+    assert.deepEqual([statuses, seen, site.errors], [
+      [413, 400, 400, 408],
+      ["BODY_TOO_LARGE", "BAD_CHUNK", "TRUNCATED", "ETIMEDOUT"],
+      [],
+    ]);
+    const zipped = latin1Of(zlib.gzipSync("hi"));
+    const coded = post("Transfer-Encoding: gzip, chunked\r\n");
+    const wire = `${coded}${zipped.length.toString(16)}\r\n${zipped}\r\n0\r\n\r\n`;
+    assert.deepEqual(summary(await site.ask(wire)), ["200 hi"]);
+  },
+);
+
+leakTest(
+  "a proxied answer is labelled as what it is, and one that was compressed here stays so",
+  async () => {
+    const text = "<p>words</p>".repeat(100);
+    const encoders = { gzip: zlib.gzipSync, br: zlib.brotliCompressSync };
+    const zip = (coding) =>
+      new Response(encoders[coding](text), { headers: { "Content-Encoding": coding } });
+    await using upstream = await serve(({ uri }) => zip(uri.slice(1)));
+    const rewrap = (inner) => new Response(inner.body, inner);
+    for (const coding of Object.keys(encoders)) {
+      const url = `${upstream.url}/${coding}`;
+      for (
+        const [handler, label] of [
+          [() => fetch(url), null],
+          [() => fetch(url).then(rewrap), null],
+          [() => fetch(url).then(async (inner) => new Response(await inner.text(), inner)), null],
+          [() => fetch(url, { headers: { "Accept-Encoding": "identity" } }), coding],
+          [() => zip(coding), coding],
+          [
+            () => new Response(zip(coding).body.pipeThrough(new TransformStream()), zip(coding)),
+            coding,
+          ],
+        ]
+      ) {
+        await using site = await serve(handler);
+        const [response] = parse(await site.ask(get("/")));
+        assert.deepEqual([response.headers.get("content-encoding"), response.text()], [
+          label,
+          text,
+        ]);
+      }
+    }
+  },
+);
+
+leakTest("uploads wait for memory and all finish, while small requests pass", async () => {
+  const SIZE = 1_000_000;
+  const body = pattern(SIZE);
+  for (const kind of ["handler", "fetch"]) {
+    const gate = Promise.withResolvers();
+    let [held, most] = [0, 0];
+    const hold = async (bytes) => {
+      if (bytes.length < SIZE) return new Response("small");
+      most = Math.max(most, ++held);
+      await gate.promise;
+      held--;
+      return new Response(`${same(bytes, body)}`);
+    };
+    const options = { maxBufferedBytes: 2.5 * SIZE, maxBodyBytes: SIZE };
+    await using site = kind === "fetch"
+      ? await serveFetch(async (request) => hold(await request.bytes()), options)
+      : await serve((request) => hold(request.body), options);
+    // One that announces a body and sends none of it holds nothing.
+    using idler = await connect(site.port);
+    await write(idler, sized(SIZE));
+    const text = latin1Of(body);
+    const wires = [sized(SIZE) + text, `${CHUNKED}${SIZE.toString(16)}\r\n${text}\r\n0\r\n\r\n`];
+    const answers = Array.from({ length: 8 }, (_, index) => site.ask(wires[index % 2]));
+    await until(() => held > 0);
+    assert.ok(await plateau(() => held) <= 2);
+    assert.deepEqual(summary(await site.ask(`${sized(2)}hi`)), ["200 small"]);
+    gate.resolve();
+    assert.deepEqual((await Promise.all(answers)).flatMap(summary), Array(8).fill("200 true"));
+    assert.ok(most <= 2);
+    await idler.closeWrite();
+    await readUntil(idler, "body\n");
+  }
+});
+
+leakTest("a body larger than the whole budget passes, also behind another", async () => {
+  await using site = await serve(({ body }) => Promise.resolve(new Response(`${body.length}`)), {
+    maxBufferedBytes: 1000,
+  });
+  const wire = (sized(300_000) + "x".repeat(300_000)).repeat(2);
+  const answers = await Promise.all([site.ask(wire), site.ask(wire)]);
+  assert.deepEqual(answers.flatMap(summary), Array(4).fill("200 300000"));
+});
+
+leakTest("a quiet event stream is cancelled once its client has left", async () => {
+  let open = 0;
+  const signals = [];
+  await using site = await serveFetch((request) => {
+    signals.push(new Request(request).signal);
+    const start = (controller) => (open++, controller.enqueue(utf8("data: 1\n\n")));
+    const headers = { "Content-Type": "text/event-stream" };
+    return new Response(new ReadableStream({ start, cancel: () => open-- }), { headers });
+  });
+  for (
+    const wire of [
+      get("/"),
+      get("/", "Connection: close\r\n"),
+      get("/", "Connection: upgrade\r\nUpgrade: h2c\r\n"),
+      `${sized(2)}hi\r\n`,
+      sized(0) + get("/"),
+      sized(100_000) + "x".repeat(100_000),
+      sized(300_000) + "x".repeat(300_000),
+      "GET / HTTP/1.0\r\n\r\n",
+    ]
+  ) {
+    using conn = await connect(site.port);
+    await write(conn, wire);
+    await readUntil(conn, wire.includes("1.0") ? "1\n\n" : "1\n\n\r\n");
+  }
+  await until(() => open === 0);
+  await site.server.shutdown();
+  assert.deepEqual([signals.map(({ aborted }) => aborted), site.errors], [Array(8).fill(true), []]);
+});
+
+leakTest("a client that only half-closed gets an answer that is slow to come", async () => {
+  async function* slowly() {
+    yield utf8("a");
+    await delay(2500);
+    yield utf8("b");
+  }
+  await using site = await serveFetch(async ({ url, signal }) =>
+    url.endsWith("/late")
+      ? await delay(1000, new Response("ab"), { signal })
+      : new Response(ReadableStream.from(slowly()))
+  );
+  const wires = [get("/"), sized(0), "GET / HTTP/1.0\r\n\r\n", sized(0, "/late")];
+  const answers = await Promise.all(wires.map(site.ask));
+  assert.deepEqual([answers.flatMap(summary), site.errors], [Array(4).fill("200 ab"), []]);
+});
+
+leakTest("info.completed and the request's signal tell how each request ended", async () => {
+  const ends = [];
+  await using site = await serveFetch(async ({ url, signal }, { completed }) => {
+    completed.then(() => ends.push(signal.aborted));
+    if (url.endsWith("/poll")) await once(signal, "abort");
+    return new Response("done");
+  });
+  assert.deepEqual(summary(await site.ask(get("/") + get("/poll"))), ["200 done", "200 done"]);
+  assert.deepEqual(ends, [false, true]);
+});
+
+leakTest(
+  "a file's web form carries the file, and is not read if it comes back untouched",
+  async () => {
+    using dir = tempDir();
+    const [file, bytes] = [`${dir.path}/large`, pattern(600_000)];
+    Deno.writeFileSync(file, bytes);
+    const web = (init) => new HttpFileResponse({ file, ...init }).toResponse();
+    assert.ok(same(await web().bytes(), bytes));
+    assert.ok(same(await web({ offset: 7, size: 3 }).bytes(), bytes.subarray(7, 10)));
+    assert.equal(web({ file: `${file}.missing` }).status, 404);
+    const reader = web().body.getReader();
+    await reader.read();
+    await reader.cancel();
+    let response;
+    await using site = await serveFetch(() => {
+      response = new Response(web().body, { headers: { Added: "later" } });
+      return response;
+    });
+    const [answer] = parse(await site.ask(get("/")));
+    assert.ok(same(answer.body, bytes));
+    assert.deepEqual([answer.headers.get("added"), response.bodyUsed], ["later", false]);
+    const stale = web();
+    Deno.writeFileSync(file, pattern(700_000));
+    await assert.rejects(stale.bytes(), { code: "ESTALE" });
+  },
+);
+
+leakTest("an answer never says both keep-alive and close", async () => {
+  const headers = { Connection: "Keep-Alive", "Keep-Alive": "timeout=5" };
+  const answers = [
+    () => new HttpResponse({ headers }),
+    () => new HttpFileResponse({ file: "LICENSE", headers }),
+    () => new Response(ReadableStream.from([utf8("a")]), { headers }),
+    () => new HttpResponse({ headers: { Connection: "keep-alive, close" } }),
+  ];
+  await using site = await serve(({ uri }) => answers[uri.slice(1)]());
+  for (const index of answers.keys()) {
+    for (
+      const wire of [get(`/${index}`, "Connection: close\r\n"), `GET /${index} HTTP/1.0\r\n\r\n`]
+    ) {
+      const [{ headers }] = parse(await site.ask(wire));
+      assert.deepEqual([headers.get("connection"), headers.get("keep-alive")], ["close", null]);
+    }
+  }
+});
+
+leakTest("a refused HEAD gets no content", async () => {
+  await using site = await serve(assert.fail, { headTimeout: 100, maxHeadBytes: 100 });
+  for (const rest of ["/ HTTP/1.1\r\n\r\n", "/ HTTP/1.1\r\nA : b\r\n", "/".repeat(200), "/ HT"]) {
+    const conn = await connect(site.port);
+    await write(conn, `HEAD ${rest}`);
+    assert.match(latin1Of(await readToEnd(conn)), /^HTTP\/1.1 4[^]*\r\n\r\n$/);
+  }
+});

@@ -1,0 +1,185 @@
+import assert from "node:assert/strict";
+import { HttpRequest } from "../../mod.ts";
+import { Budget } from "../../role/http_server/budget.ts";
+import { Exchange, Turns } from "../../role/http_server/turns.ts";
+import { seeded } from "../support/random.ts";
+
+const REQUESTS = {
+  GET: {},
+  POST: { method: "POST" },
+  OLD: { version: "1.0" },
+  CLOSE: { headers: { Connection: "close" } },
+  EXPECT: { method: "POST", headers: { Expect: "100-continue" } },
+  UPGRADE: { headers: { Connection: "upgrade", Upgrade: "x" } },
+  BOTH: { headers: { Connection: "upgrade", Upgrade: "x", Expect: "100-continue" } },
+};
+
+/**
+ * Plays rows of: events, then the actions that must follow, then the deadline. A capital word is a
+ * whole request; with "<" only its head, and with "~" the head of one that streams. Exchanges are
+ * numbered from 1. `write 1!` closes the connection after it.
+ */
+function play(rows, maxPipelined = 16) {
+  const turns = new Turns(maxPipelined);
+  const all = [undefined];
+  const add = (exchange) => (all.push(exchange), exchange);
+  for (const [events, ...expected] of rows) {
+    for (const event of events.split(", ").filter(Boolean)) {
+      const [word, number, kind = "whole"] = event.split(" ");
+      const [, name, mark] = /^([A-Z]+)([<~]?)$/.exec(word) ?? [];
+      if (name) {
+        assert.ok(turns.mayRead, `may read ${event}`);
+        turns.head(add(new Exchange(new HttpRequest(REQUESTS[name]), mark === "~")));
+        if (!mark) turns.end();
+      } else if (word === "refuse") turns.refuse(turns.receiver ?? add(new Exchange()));
+      else if (word === "blocked") assert.ok(!turns.mayRead, events);
+      else turns[word](all[number], kind);
+    }
+    const actions = [];
+    for (let action; (action = turns.next());) {
+      const last = action === "write" && turns.subject.isLast ? "!" : "";
+      actions.push(action === "close" ? action : `${action} ${all.indexOf(turns.subject)}${last}`);
+    }
+    assert.deepEqual([actions.join(", "), turns.deadline], [expected[0], expected[1]], events);
+  }
+}
+
+const STORIES = {
+  "a deadline runs only on the client's turn": [
+    ["", "", "headTimeout"],
+    ["begin", "", "headTimeout"],
+    ["POST<", "", "bodyTimeout"],
+    ["end", "start 1"],
+    ["begin", ""],
+    ["GET<", ""],
+    ["answer 1", "write 1"],
+    ["finish", "", "bodyTimeout"],
+    ["end", "start 2"],
+    ["answer 2", "write 2"],
+    ["flush", ""],
+    ["finish", "", "idleTimeout"],
+    ["begin", "", "headTimeout"],
+  ],
+  "safe requests overlap, and are written in order": [
+    ["GET, GET", "start 1, start 2"],
+    ["answer 2", ""],
+    ["answer 1", "write 1"],
+    ["finish", "write 2"],
+  ],
+  "an unsafe request is handled alone": [
+    ["GET, POST, GET", "start 1"],
+    ["answer 1", "write 1"],
+    ["finish", "start 2"],
+    ["answer 2", "write 2"],
+    ["finish", "start 3"],
+  ],
+  "nothing starts while the client is behind with an answer": [
+    ["GET", "start 1"],
+    ["answer 1", "write 1"],
+    ["flush, GET", ""],
+    ["finish", "start 2"],
+  ],
+  "nothing is read after the last request": [
+    ["OLD, blocked", "start 1"],
+    ["answer 1", "write 1!"],
+    ["finish", "close"],
+  ],
+  "a fault is answered after what came before it": [
+    ["GET, begin, refuse, blocked", "start 1"],
+    ["answer 1", "write 1"],
+    ["finish", "write 2!"],
+    ["finish", "close"],
+  ],
+  "100 Continue waits for its turn": [
+    ["GET, EXPECT<", "start 1"],
+    ["answer 1", "write 1"],
+    ["finish", "continue 2", "bodyTimeout"],
+  ],
+  "a body that has come needs no 100 Continue": [["EXPECT", "start 1"], ["answer 1", "write 1"]],
+  "a streamed body is asked for when it is read": [
+    ["EXPECT~", "start 1"],
+    ["want 1", "continue 1", "bodyTimeout"],
+  ],
+  "a body that was never asked for ends the connection": [
+    ["EXPECT~", "start 1"],
+    ["answer 1", "write 1!", "bodyTimeout"],
+    ["finish", "close"],
+  ],
+  "a streamed answer asks for the body first": [
+    ["EXPECT~", "start 1"],
+    ["answer 1 stream", "continue 1, write 1", "bodyTimeout"],
+  ],
+  "a body that outlasts its answer is read to its end": [
+    ["POST~", "start 1", "bodyTimeout"],
+    ["answer 1", "write 1", "bodyTimeout"],
+    ["finish", "", "bodyTimeout"],
+    ["end", "", "idleTimeout"],
+  ],
+  "a fault in a streamed body takes the place of the handler's answer": [
+    ["POST~", "start 1", "bodyTimeout"],
+    ["refuse, answer 1 stream", "write 1!"],
+  ],
+  "a fault after the answer has begun only closes": [
+    ["POST~", "start 1", "bodyTimeout"],
+    ["answer 1 stream", "write 1", "bodyTimeout"],
+    ["refuse", ""],
+    ["finish", "close"],
+  ],
+  "reading stops at a request to switch, until it is declined": [
+    ["UPGRADE, blocked", "start 1"],
+    ["answer 1, blocked", "write 1"],
+    ["finish, GET", "start 2"],
+  ],
+  "a switch comes after the 100 and the body": [
+    ["BOTH~", "start 1"],
+    ["answer 1 switch", "continue 1", "bodyTimeout"],
+    ["end", "write 1"],
+  ],
+  "a client that has stopped sending is still answered": [
+    ["POST, eof", "start 1", "silence"],
+    ["answer 1", "write 1", "silence"],
+    ["finish", "close"],
+  ],
+  "shutting down closes an idle connection": [["drain", "close"]],
+  "shutting down answers what has begun": [
+    ["GET, begin, drain", "start 1"],
+    ["answer 1", "write 1"],
+    ["finish", "", "headTimeout"],
+    ["GET", "start 2"],
+    ["answer 2", "write 2!"],
+    ["finish", "close"],
+  ],
+};
+
+for (const [name, rows] of Object.entries(STORIES)) Deno.test(name, () => play(rows));
+
+Deno.test("no more is read than may be pipelined", () => {
+  play([
+    ["GET, GET, blocked", "start 1, start 2"],
+    ["answer 1", "write 1"],
+    ["finish, GET, blocked", "start 3"],
+  ], 2);
+});
+
+Deno.test("a move that is not in the table throws", () => {
+  assert.throws(() => play([["CLOSE, begin"]]), /"begin" from "done"/);
+  assert.throws(() => play([["GET, finish"]]), /"finish" from "queued"/);
+});
+
+Deno.test("bodies stay within their budget and all finish, in whatever order they arrive", () => {
+  for (let seed = 1; seed <= 200; seed++) {
+    const below = seeded(seed);
+    const budget = new Budget(100);
+    let bodies = Array.from({ length: 8 }, () => ({ held: 0, claim: 1 + below(100) }));
+    while (bodies.length > 0) {
+      const admitted = bodies.filter((body) => budget.admits(body, body.claim));
+      assert.ok(admitted.length > 0, `deadlock with seed ${seed}`);
+      const body = admitted[below(admitted.length)];
+      budget.charge(body, Math.min(body.claim, body.held + 1 + below(20)));
+      assert.ok(bodies.reduce((total, { held }) => total + held, 0) <= 100);
+      if (body.held < body.claim) continue;
+      budget.charge(body, 0);
+      bodies = bodies.filter((other) => other !== body);
+    }
+  }
+});
