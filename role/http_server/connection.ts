@@ -347,7 +347,7 @@ export class Connection {
   /** A body that nobody reads must not hide, behind a streamed answer, that its client has left. */
   #onHeld(): void {
     const { stage, upload } = this.#turns.receiver!;
-    if (stage === "writing" || stage === "flushing") upload!.dropIfUnclaimed();
+    if (stage === "writing") upload!.stall(SILENCE.long, this.#settings.bodyTimeout);
   }
 
   /** A client that has left looks no different from one that has only half-closed. */

@@ -6,7 +6,7 @@ import {
 } from "../../filter/http/message.ts";
 import type { SendfileWheel } from "../../wheel/sendfile.ts";
 import { plainResponse } from "../_plain_response.ts";
-import { FileContent, statusOfOpenError } from "./file_content.ts";
+import { statusOfOpenError } from "./file_content.ts";
 import { fileAsResponse } from "./file_stream.ts";
 
 /** What a handler knows of the connection that a request came on. */

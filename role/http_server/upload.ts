@@ -26,6 +26,7 @@ export class Upload implements Holder {
   #controller: ReadableByteStreamController | undefined;
   /** The stream's reader waits for bytes. */
   #isHungry = false;
+  #stalled = 0;
 
   /** @param wake Hears that there may be room for more. */
   constructor(
@@ -96,6 +97,7 @@ export class Upload implements Holder {
       start: (controller) => void (this.#controller = controller),
       pull: () => {
         this.#isHungry = true;
+        this.#stalled = 0;
         this.#feed();
         onRead();
       },
@@ -126,9 +128,11 @@ export class Upload implements Holder {
     this.#dropIfUnread();
   }
 
-  /** Throws the rest away, unless the stream has a reader. */
-  dropIfUnclaimed(): void {
-    if (this.#stream?.locked === false) this.fail(new TypeError(LEFT_UNREAD));
+  /** Counts time with no read. It gives up at once if there is no reader, else after `patience`. */
+  stall(time: number, patience: number): void {
+    if (this.isKept || !this.#stream) return;
+    this.#stalled += time;
+    if (!this.#stream.locked || this.#stalled >= patience) this.fail(new TypeError(LEFT_UNREAD));
   }
 
   #dropIfUnread(): void {

@@ -43,7 +43,8 @@ export class FetchInfo implements Deno.ServeHandlerInfo {
   }
 
   settle(hasSucceeded: boolean): void {
-    if (this.#hasSucceeded ??= hasSucceeded) return this.#completed?.resolve();
+    this.#hasSucceeded ??= hasSucceeded;
+    if (this.#hasSucceeded) return this.#completed?.resolve();
     this.#departure.abort();
     this.#completed?.reject(new Error("Cannot finish an answer: the connection has closed"));
   }

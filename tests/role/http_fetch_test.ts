@@ -66,7 +66,6 @@ function honoApp(root) {
       streamSSE(c, async (stream) => {
         for (const data of ["one", "two"]) await stream.writeSSE({ data });
       }))
-    .get("/blob", () => new Response(new Blob(["blob"])))
     .get("/moved", (c) => c.redirect("/url"))
     .delete("/gone", (c) => c.body(null, 204))
     .get("/static/*", async (c) => files(await HttpRequest.fromRequest(c.req.raw)).toResponse());
@@ -94,7 +93,6 @@ leakTest("a Hono app answers as it does under Deno.serve", async () => {
       [200, "/cookie", { headers: { Cookie: "in=7" } }],
       [200, "/zipped", { headers: { "Accept-Encoding": "gzip" } }],
       [200, "/events"],
-      [200, "/blob"],
       [302, "/moved"],
       [204, "/gone", { method: "DELETE" }],
       [404, "/nothing"],
@@ -136,6 +134,16 @@ Deno.test("a server can be tried with no socket", { permissions: "none" }, async
 Deno.test("a server takes one kind of handler", () => {
   assert.throws(() => new HttpServer({}), /without a "handler"/);
   assert.throws(() => new HttpServer({ handler() {}, fetch() {} }), /both/);
+});
+
+leakTest("a body of known length gets a Content-Length", async () => {
+  const bodies = ["é", "", utf8("abc"), new Blob(["blob"]), new URLSearchParams("a=1"), null];
+  await using site = await serveFetch(({ url }) => new Response(bodies[url.at(-1)]));
+  const responses = parse(await site.ask(bodies.map((_, index) => get(`/${index}`)).join("")));
+  assert.deepEqual(
+    responses.map((response) => `${response.headers.get("content-length")} ${response.text()}`),
+    ["2 é", "0 ", "3 abc", "4 blob", "3 a=1", "0 "],
+  );
 });
 
 leakTest("a request with an odd web form is served, or is the client's error", async () => {
@@ -322,7 +330,7 @@ leakTest("a quiet event stream is cancelled once its client has left", async () 
   let open = 0;
   const signals = [];
   await using site = await serveFetch((request) => {
-    signals.push(new Request(request).signal);
+    signals.push((request.body ? request : new Request(request)).signal);
     const start = (controller) => (open++, controller.enqueue(utf8("data: 1\n\n")));
     const headers = { "Content-Type": "text/event-stream" };
     return new Response(new ReadableStream({ start, cancel: () => open-- }), { headers });
