@@ -19,10 +19,10 @@ import type { HandleLike } from "../driver/driver.ts";
 import { limitOf } from "../filter/_limits.ts";
 import { checkedLimits } from "../filter/http/parser.ts";
 import type { HttpLimits, HttpRequest } from "../filter/simple_http.ts";
-import { StreamFilter } from "../filter/stream.ts";
 import { WheelError } from "../wheel/read_write.ts";
 import type { ListenOptions } from "../wheel/socket_factory.ts";
 import { Budget } from "./http_server/budget.ts";
+import { ChunkFilter } from "./http_server/chunk_filter.ts";
 import { Connection, type Settings } from "./http_server/connection.ts";
 import type { HttpFetchHandler, HttpHandler } from "./http_server/responses.ts";
 import { type ShutdownOptions, TcpServer } from "./tcp_server.ts";
@@ -142,7 +142,7 @@ export class HttpServer implements AsyncDisposable {
   }
 }
 
-class HttpOverTcp extends TcpServer<Uint8Array> {
+class HttpOverTcp extends TcpServer<Uint8Array, Uint8Array[]> {
   readonly #settings: Settings;
   readonly #connections = new Map<number, Connection>();
 
@@ -150,7 +150,7 @@ class HttpOverTcp extends TcpServer<Uint8Array> {
     const writeTimeout = timeoutOf("writeTimeout", options.writeTimeout, 60_000);
     const { maxConnections, onError = logUnlessRoutine } = options;
     super({
-      filter: () => new StreamFilter(),
+      filter: () => new ChunkFilter(),
       writeTimeout,
       closeTimeout: writeTimeout,
       maxConnections,

@@ -4,7 +4,7 @@ import { Exchange } from "./turns.ts";
 import type { Upload } from "./upload.ts";
 import type { FetchInfo } from "./web_request.ts";
 
-export type HttpWheel = SendfileWheel<Uint8Array>;
+export type HttpWheel = SendfileWheel<Uint8Array, Uint8Array[]>;
 export type Answer = HttpResponse | Response;
 
 /** An exchange, with the data that the rules do not look at. */

@@ -43,6 +43,8 @@ export interface Settings extends Required<HttpLimits> {
 /** While a body is "held", the server is the one that keeps the client waiting. */
 type Timer = Deadline | "held";
 
+/** RFC 6928: TCP sends this much before it waits for any acknowledgement. */
+const FIRST_WINDOW_BYTES = 14_600;
 const NO_ADDRESS: Deno.Addr = { transport: "tcp", hostname: "", port: 0 };
 
 class Info extends LazySignal implements HttpConnectionInfo {
@@ -64,6 +66,8 @@ export class Connection {
   /** How long a client that has stopped sending has been sent nothing. */
   #silence = 0;
   #isRunning = false;
+  /** It is false once the client has said that a request with no body is its last. */
+  #maySendMore = true;
   #whenOver: Deferred<void> | undefined;
   /** The work of the protocol that has taken the wheel over. */
   #upgrade: Promise<void> | undefined;
@@ -84,7 +88,7 @@ export class Connection {
   }
 
   receive(chunk: Uint8Array): void {
-    if (this.#turns.ignoresInput) return;
+    if (this.#turns.ignoresInput) return void (this.#maySendMore = true);
     this.#parser.input.push(chunk);
     this.#run();
   }
@@ -176,7 +180,11 @@ export class Connection {
       const streams = !!fetch && framing.codings.length === 0 && takesBody(request.method);
       upload = new Upload(framing, streams, maxBodyBytes, budget, () => this.#run());
     }
-    this.#turns.head(new Call(request, upload));
+    const call = new Call(request, upload);
+    this.#turns.head(call);
+    if (call.isLast && !upload && !call.asksToSwitch) {
+      this.#maySendMore = this.#parser.input.length > 0;
+    }
     // Each request has its own time, though the same deadline may run before it and after.
     this.#deadline = undefined;
     this.#watchdog.pause();
@@ -299,13 +307,13 @@ export class Connection {
   }
 
   #handOver(call: Call, { onUpgrade }: HttpUpgradeResponse): void {
-    const wheel = this.#wheel;
     const filter = new StreamFilter();
     const { input } = this.#parser;
     if (input.length > 0) filter.getOneStart([input.take(input.length)]);
     this.#onSent(call);
     this.#finish();
-    wheel.setFilter(filter).setInputHandler(undefined);
+    const wheel = this.#wheel.setFilter(filter);
+    wheel.setInputHandler(undefined);
     this.#shareBuffers(false);
     wheel.resumeInput();
     this.#upgrade = attempt(() => {
@@ -367,8 +375,16 @@ export class Connection {
   }
 
   #close(): void {
+    const wheel = this.#wheel;
     this.#finish();
-    this.#wheel.closeWhenFlushed();
+    // RFC 9112 §9.6: the wheel lingers, since more input would reset the connection and so destroy
+    // an answer on its way. There is no need when none will come and the answer leaves at once.
+    const isPlainSocket = this.#scheme === "http" && this.#info.remoteAddr !== NO_ADDRESS;
+    if (this.#maySendMore || !isPlainSocket || this.#responder.written > FIRST_WINDOW_BYTES) {
+      return wheel.closeWhenFlushed();
+    }
+    wheel.pauseInput();
+    wheel.flush().then(() => wheel.destroy(), () => {/* The wheel has reported it. */});
   }
 
   #finish(): void {

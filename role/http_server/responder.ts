@@ -40,6 +40,8 @@ export class Responder {
   isBehind = false;
   /** Whether the last write was only a probe. */
   isProbing = false;
+  /** The bytes of all answers so far. */
+  written = 0;
   readonly #wheel: HttpWheel;
   readonly #writer: HttpWriter;
   #streaming: Streaming | undefined;
@@ -130,7 +132,8 @@ export class Responder {
 
   #put(chunks: Uint8Array[]): void {
     this.isProbing = false;
-    this.isBehind = this.#wheel.put(...chunks);
+    for (const chunk of chunks) this.written += chunk.length;
+    this.isBehind = this.#wheel.put(chunks);
   }
 
   #writeMessage(message: HttpResponse, extra: string): void {
@@ -241,6 +244,7 @@ export class Responder {
     this.#writeEnd();
     if (dropsBody) return undefined;
     this.isBehind = true;
+    this.written += size;
     return this.#wheel.sendfile({ file: fd, offset, size });
   }
 
