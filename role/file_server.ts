@@ -12,6 +12,7 @@
  *
  * @module
  */
+import { posix } from "node:path";
 import { HttpHeaders, type HttpHeadersInit, override } from "../filter/http/headers.ts";
 import { type HttpRequest, HttpResponse } from "../filter/http/message.ts";
 import { plainResponse } from "./_plain_response.ts";
@@ -72,11 +73,11 @@ export function serveFiles(
     const all = namesOf(path);
     if (!all) return plainResponse(400, "The path is not percent-encoded UTF-8");
     if (mount.some((name, level) => name !== all[level])) return plainResponse(404);
-    const names = all.slice(mount.length);
+    let names = all.slice(mount.length);
     let found = folder.find(names);
     const asksForFolder = path.endsWith("/");
     if (found?.info.isDirectory && index !== false) {
-      names.push(...index.split("/").filter((name) => name !== "" && name !== "."));
+      names = posix.join(...names, index).split("/").filter((name) => name !== "");
       found = folder.find(names);
       if (found?.info.isFile && !asksForFolder) {
         const query = /\?[^#]*/.exec(request.uri)?.[0] ?? "";

@@ -95,6 +95,7 @@ export class Connection {
 
   /** The client has stopped sending. Resolves when the wheel may close. */
   onEnd(): Promise<void> | undefined {
+    if (this.#upgrade) this.#info.abort();
     this.#parser.end();
     this.#run();
     return this.#over()?.then(() => this.#upgrade) ?? this.#upgrade;
@@ -129,9 +130,12 @@ export class Connection {
     this.#isRunning = true;
     try {
       do this.#read(); while (this.#act() && this.#parser.input.length > 0);
-    } finally {
-      this.#isRunning = false;
+    } catch (error) {
+      // Such as a body for which there is no memory. It must cost only its own connection.
+      this.#settings.onError(error, turns.receiver?.request);
+      this.#close();
     }
+    this.#isRunning = false;
     // The types do not know that the loop can have changed it.
     if (turns.line as string === "over") return;
     const isHeld = !turns.ignoresInput && !this.#mayRead;
@@ -156,9 +160,9 @@ export class Connection {
     }
     const { reading } = turns;
     if (reading === "body" || reading === "ended") return;
-    if (reading === "done" || parser.input.length === 0) {
-      if (parser.hasEnded) turns.eof();
-    } else if (reading !== "asking" && parser.hasBegunHead()) turns.begin();
+    const isBetween = reading !== "done" && reading !== "asking";
+    if (isBetween && parser.input.length > 0 && parser.hasBegunHead()) turns.begin();
+    else if (parser.hasEnded && (reading === "done" || parser.input.length === 0)) turns.eof();
   }
 
   #take(part: Part): void {
@@ -197,7 +201,8 @@ export class Connection {
       if (upload?.streams) upload.end();
       else if (upload) request!.body = upload.whole();
     } catch (error) {
-      return this.#refuse(error as HttpError);
+      if (error instanceof HttpError) return this.#refuse(error);
+      throw error;
     }
     this.#turns.end();
   }
@@ -207,7 +212,7 @@ export class Connection {
     const call = this.#turns.receiver ?? new Call(undefined, undefined);
     this.#parser.fail();
     if (this.#turns.refuse(call)) {
-      this.#responder.discard(call.answer);
+      this.#responder.discard(call);
       call.answer = plainResponse(fault.status, fault.message);
     }
     call.upload?.fail(fault);
@@ -272,7 +277,7 @@ export class Connection {
       : this.#responder.kindOf(answer);
     const isInTime = this.#turns.answer(call, kind);
     if (isInTime) call.answer = answer;
-    else this.#responder.discard(answer);
+    else this.#responder.discard(call, answer);
     // A switch waits for the end of the body, so the body must not wait for a reader.
     if (!isInTime || kind === "switch") call.upload?.release();
   }
@@ -396,7 +401,7 @@ export class Connection {
       coded("ECONNRESET", "Cannot read a body: the connection has closed"),
     );
     for (const call of turns.exchanges.splice(0)) {
-      this.#responder.discard(call.answer);
+      this.#responder.discard(call);
       // A handler that is still running has the body still.
       if (!call.isAwaited) call.upload?.release();
       call.info?.settle(false);

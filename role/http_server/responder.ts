@@ -78,9 +78,10 @@ export class Responder {
   }
 
   /** Frees whatever feeds an answer that will not be sent. */
-  discard(answer: Answer | undefined): void {
+  discard(call: Call, answer: Answer | undefined = call.answer): void {
     if (answer instanceof HttpResponse || this.kindOf(answer) !== "stream") return;
-    if (!answer!.body!.locked) guarded(() => answer!.body!.cancel(), this.onError);
+    const body = answer!.body!;
+    if (!body.locked) guarded(() => body.cancel(), (error) => this.#report(call, error));
   }
 
   /** Stops a streamed body. It is not awaited: one branch of a tee settles only with the other. */
@@ -122,7 +123,7 @@ export class Responder {
   #writeFailure(call: Call, error: unknown): void {
     const status = statusOfOpenError(error);
     if (status === undefined) this.#report(call, error);
-    this.discard(call.answer);
+    this.discard(call);
     this.#writeWhole(call, call.answer = plainResponse(status ?? 500));
   }
 

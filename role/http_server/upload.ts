@@ -7,6 +7,7 @@ import type { Budget, Holder } from "./budget.ts";
 
 /** This much of a streamed body is read ahead of its reader. */
 const READ_AHEAD = 65536;
+const BATCH_BYTES = 256 * 1024;
 const LEFT_UNREAD = "Cannot read a request's body that was left unread while it was answered";
 
 export class Upload implements Holder {
@@ -20,7 +21,7 @@ export class Upload implements Holder {
     | "dropped" = "arriving";
   #fault: unknown;
   #size = 0;
-  readonly #unread = new Pieces();
+  readonly #unread = new Pieces(BATCH_BYTES);
   #awaited: Promise<void> | undefined;
   #stream: ReadableStream<Uint8Array> | undefined;
   #controller: ReadableByteStreamController | undefined;
@@ -143,7 +144,7 @@ export class Upload implements Holder {
 
   #drop(): void {
     this.#state = "dropped";
-    this.#unread.take();
+    this.#unread.clear();
   }
 
   #feed(): void {
