@@ -97,3 +97,22 @@ Deno.test("no export, and no member of one, has disappeared", async () => {
       "these are new: see CONTRIBUTING.md",
     );}
 });
+
+Deno.test("a role imports only the public files of wheel/, and no device", () => {
+  for (const file of FILES.filter((file) => file.startsWith("role/"))) {
+    for (const target of importsOf(file)) {
+      assert.doesNotMatch(
+        target,
+        /^(?:wheel\/_|(?:wheel|driver)\/\w+\/)/,
+        `${file} imports ${target}`,
+      );
+    }
+  }
+});
+
+Deno.test("at most two tables or setters carry data around the interfaces", () => {
+  const channel =
+    /^(?:export )?(?:const|let) \w+[^=]*= new Weak(?:Map|Set)\b|^export let |^ *static \{/gm;
+  const found = FILES.flatMap((file) => (codeOf(file).match(channel) ?? []).map(() => file));
+  assert.ok(found.length <= 2, found.join(", "));
+});

@@ -3,7 +3,7 @@
  * while one of them is waiting for a record that the filter does not have.
  */
 import { coded } from "../../driver/_codes.ts";
-import { type Deferred, deferred, isThenable } from "../../driver/_promises.ts";
+import { isThenable } from "../../driver/_promises.ts";
 import { nextTurn } from "../../driver/_runtime.ts";
 import type { Device } from "../../driver/device/device.ts";
 import type { Driver } from "../../driver/driver.ts";
@@ -29,6 +29,11 @@ export interface InputHost {
 
 export type Consumer = (record: unknown, wheel: unknown) => unknown;
 type Next = IteratorResult<unknown, undefined>;
+interface Pull {
+  resolve(next: Next): void;
+  reject(fault: WheelError): void;
+  onEnd(fault: WheelError | undefined): void;
+}
 
 const DONE = { done: true, value: undefined } as const;
 /** A device that is always ready would else keep the deadlines of a close from ever firing. */
@@ -43,7 +48,7 @@ export class Input {
   source: "idle" | "reading" | "exhausted" | "cut" = "idle";
   /** What records wait for: a handler that is running, and each promise given to `hold`. */
   #holds = 0;
-  #pulls: Queue<Deferred<Next>> | undefined;
+  #pulls: Queue<Pull> | undefined;
   /** What a pull gets once the records that are already buffered have gone. */
   #fault: WheelError | undefined;
   #retired: WeakSet<object> | undefined;
@@ -64,19 +69,19 @@ export class Input {
     return this.source === "exhausted" || this.source === "cut";
   }
 
-  /** Returns the next record for a loop, with no promise if it is at hand. */
-  pull(): Next | Promise<Next> {
+  /** Gets the next record for a loop. If there is none, `onEnd` hears that first. */
+  pull(onEnd: Pull["onEnd"]): Promise<Next> {
     if (!this.#pulls?.length && this.#isFree && this.#isFlowing) {
       const record = this.#next();
       if (record !== undefined) {
         this.host.output.gather(true);
-        return { done: false, value: record };
+        return Promise.resolve({ done: false, value: record });
       }
     }
-    const pull = deferred<Next>();
-    (this.#pulls ??= new Queue()).push(pull);
-    this.#pump();
-    return pull.promise;
+    return new Promise((resolve, reject) => {
+      (this.#pulls ??= new Queue()).push({ resolve, reject, onEnd });
+      this.#pump();
+    });
   }
 
   /** Looks for records again, soon but not inside the call that made it worthwhile. */
@@ -121,7 +126,8 @@ export class Input {
   }
 
   get #isFree(): boolean {
-    return this.#holds === 0 && !this.isPaused;
+    // A pause ends with the wheel, or a loop that has records left would wait for ever.
+    return this.#holds === 0 && (!this.isPaused || this.host.life.isReleased);
   }
 
   get #isFlowing(): boolean {
@@ -232,6 +238,7 @@ export class Input {
 
   #endPulls(): void {
     for (let pull; (pull = this.#pulls?.shift());) {
+      pull.onEnd(this.#fault);
       if (this.#fault) pull.reject(this.#fault);
       else pull.resolve(DONE);
     }

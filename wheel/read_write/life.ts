@@ -41,7 +41,7 @@ const HALT = {
 } as const;
 
 export const MOVES = {
-  startTls: { input: { open: "securing", draining: "securing" } },
+  startTls: { wheel: { open: "open" }, input: { open: "securing", draining: "securing" } },
   handshakeDone: { input: { securing: "open" } },
   /** The peer has ended, or the owner has asked for the same effect. */
   drainInput: { input: { open: "draining", securing: "ended" } },

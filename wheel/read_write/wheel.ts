@@ -271,26 +271,18 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
     const { input, reporter } = this.#core;
     if (input.consumer) throw new TypeError('Cannot iterate a wheel that has an "onInput"');
     let isOpen = true;
-    const leave = () => {
+    const leave = (fault?: unknown) => {
+      if (fault) reporter.hear(fault);
       if (isOpen) reporter.endLoop();
       isOpen = false;
-      return { done: true, value: undefined } as const;
-    };
-    const onRecord = (next: IteratorResult<unknown>) =>
-      next.done ? leave() : next as IteratorYieldResult<In>;
-    const onError = (error: unknown) => {
-      reporter.hear(error);
-      leave();
-      throw error;
     };
     reporter.loops++;
     return {
-      next() {
-        const next = input.pull();
-        if (next instanceof Promise) return next.then(onRecord, onError);
-        return Promise.resolve(next as IteratorYieldResult<In>);
+      next: () => input.pull(leave) as Promise<IteratorResult<In, undefined>>,
+      return() {
+        leave();
+        return Promise.resolve({ done: true, value: undefined });
       },
-      return: () => Promise.resolve(leave()),
     };
   }
 
