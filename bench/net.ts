@@ -1,29 +1,52 @@
-// deno task bench:net [hello|rpc|files|others]: servers on one core, wrk on the other, on loopback.
+// deno task bench:net [JOB…]: the CPU time that a server spends on each operation, beside its peers.
+// With BEFORE=FOLDER, the library in that checkout runs as one more peer.
 import assert from "node:assert/strict";
+import { pathToFileURL } from "node:url";
 import { decodeResponse, encodeCall, encodeResponse } from "../mod.ts";
 import { pattern, same, textOf } from "../tests/support/bytes.ts";
-import { freePort, LOOPBACK, tempDir } from "../tests/support/net.ts";
-import { DENO, output, start } from "../tests/support/process.ts";
+import { cert, key } from "../tests/support/certificate.ts";
+import { connect, LOOPBACK, readUntil, tempDir, write } from "../tests/support/net.ts";
+import { DENO, output, ROOT } from "../tests/support/process.ts";
 import { ROWS, STREAMS } from "./inputs.ts";
-import { alternate, median, printRow, ratioOf } from "./report.ts";
+import { contest } from "./net/contest.ts";
+import { audience, redisBenchmark, wrk } from "./net/loads.ts";
+import { alternate, median, printRow } from "./report.ts";
 
-const ROUNDS = 7;
-const SECONDS = 2;
-const WARM_UP_SECONDS = 6;
 using dir = tempDir();
+Deno.writeTextFileSync(`${dir.path}/cert.pem`, cert);
+Deno.writeTextFileSync(`${dir.path}/key.pem`, key);
 
-const deno = (name, ...flags) => (job, port) => [
+const deno = (file, job, { flags = [], tls } = {}) => (port) => [
   DENO,
   "run",
   "-NRES",
   ...flags,
-  `bench/servers/${name}.ts`,
+  `bench/servers/${file}`,
   job,
   port,
   dir.path,
+  ...tls ? ["tls"] : [],
 ];
-const poe = (job, port) => ["perl", "bench/servers/poe.pl", job, port];
-function nginx(_, port) {
+const wheelhouse = (job, options) => deno("wheelhouse.ts", job, options);
+const node = (job) => (port) => ["node", "bench/servers/node_net.mjs", job, port];
+const redis = (
+  port,
+) => ["redis-server", "--bind", LOOPBACK, "--port", port, "--save", "", "--dir", dir.path];
+const poe = (port) => ["perl", "bench/servers/poe.pl", "hello", port];
+
+function before(job, { flags = [], tls } = {}) {
+  const folder = Deno.env.get("BEFORE");
+  if (!folder) return {};
+  const imports = Object.fromEntries(
+    ["mod.ts", "role/file_server.ts"].map((file) =>
+      [ROOT, folder].map((root) => new URL(file, pathToFileURL(`${root}/`.replace("//", "/"))).href)
+    ),
+  );
+  const map = `--import-map=data:application/json,${JSON.stringify({ imports })}`;
+  return { before: wheelhouse(job, { flags: [...flags, map], tls }) };
+}
+
+function nginx(port) {
   const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((name) =>
     `${name}_temp_path temp;`
   );
@@ -36,114 +59,127 @@ function nginx(_, port) {
   return ["nginx", "-p", dir.path, "-c", "nginx.conf", "-e", "stderr"];
 }
 
-/** User and system time, from fields 14 and 15 of stat, in ticks of 10 ms. */
-function cpuSeconds(pid) {
-  const fields = Deno.readTextFileSync(`/proc/${pid}/stat`).split(") ")[1].split(" ");
-  return (+fields[11] + +fields[12]) / 100;
+function lines(title, pipelined, others) {
+  return contest({
+    title,
+    ours: { TcpServer: wheelhouse("lines"), serveTcp: wheelhouse("loop") },
+    peers: {
+      "node:net": deno("node_net.mjs", "lines"),
+      "node:net on Node": node("lines"),
+      "redis-server": redis,
+      ...others,
+      ...before("lines"),
+    },
+    async check(port) {
+      using conn = await connect(port);
+      await write(conn, "PING\r\n");
+      assert.equal(await readUntil(conn, "\n"), "+PONG\r\n");
+    },
+    load: redisBenchmark(pipelined),
+  });
 }
 
-async function load({ url, pid }, flags, seconds = SECONDS) {
-  const before = cpuSeconds(pid);
-  const report = await output(["taskset", "-c", 1, "wrk", "-t1", `-d${seconds}s`, ...flags, url]);
-  assert.doesNotMatch(report, /Non-2xx|Socket errors/);
-  const [, amount, unit] = /([\d.]+)([KMG]?)B read/.exec(report);
-  const gibibytes = amount / 1024 ** (3 - " KMG".indexOf(unit || " "));
-  return {
-    rate: +/Requests\/sec:\s*([\d.]+)/.exec(report)[1],
-    cpu: (cpuSeconds(pid) - before) / gibibytes,
-  };
+function http({ path = "/", tls, request, isRight, flags, size, ...rest }) {
+  const urlOf = (port) => `${tls ? "https://localhost" : `http://${LOOPBACK}`}:${port}${path}`;
+  return contest({
+    ...rest,
+    async check(port) {
+      using client = Deno.createHttpClient({ caCerts: [cert], http2: false });
+      assert.ok(isRight(await (await fetch(urlOf(port), { ...request, client })).bytes()));
+    },
+    load: wrk((port) => urlOf(port).replace("localhost", LOOPBACK), flags, size),
+  });
 }
 
-/** Starts the servers, checks the answer of each, and loads them in turn. */
-async function contest({ title, job, commands, path = "/", request, check, flags, figure }) {
-  await using stack = new AsyncDisposableStack();
-  const servers = {};
-  for (const [name, command] of Object.entries(commands)) {
-    const port = freePort();
-    const server = stack.use(start(["taskset", "-c", 0, ...command(job, port)]));
-    await server.accepting({ hostname: LOOPBACK, port });
-    servers[name] = { pid: server.pid, url: `http://${LOOPBACK}:${port}${path}` };
-    assert.ok(
-      check(await (await fetch(servers[name].url, request)).bytes()),
-      `${name} gives another answer`,
-    );
-    await load(servers[name], flags, WARM_UP_SECONDS);
-  }
-  const samples = await alternate(
-    ROUNDS,
-    servers,
-    async (server) => (await load(server, flags))[figure],
-  );
-  const show = (values) => median(values).toFixed(figure === "cpu" ? 3 : 0);
-  for (const ours of Object.keys(samples).filter((name) => name.startsWith("wheelhouse"))) {
-    for (const peer of Object.keys(samples).filter((name) => !name.startsWith("wheelhouse"))) {
-      printRow(
-        title,
-        ours,
-        show(samples[ours]),
-        peer,
-        show(samples[peer]),
-        ratioOf(samples[ours], samples[peer]),
-      );
-    }
-  }
+function hello(title, flags, others, tls) {
+  return http({
+    title,
+    tls,
+    ours: { handler: wheelhouse("hello", { tls }), fetch: wheelhouse("fetch", { tls }) },
+    peers: {
+      "Deno.serve": deno("deno_serve.ts", "hello", { tls }),
+      ...others,
+      ...before("hello", { tls }),
+    },
+    isRight: (bytes) => textOf(bytes) === "Hello, world",
+    flags: ["-c64", ...flags],
+  });
 }
+
+function file(title, size, tls) {
+  const content = pattern(size);
+  Deno.writeFileSync(`${dir.path}/${size}.bin`, content);
+  // A file that has only just changed is not served as one that has settled.
+  Deno.utimeSync(`${dir.path}/${size}.bin`, 1e9, 1e9);
+  const options = { flags: tls ? [] : ["--allow-ffi"], tls };
+  return http({
+    title,
+    tls,
+    ours: {
+      serveFiles: wheelhouse("files", options),
+      ...!tls && { "no FFI": wheelhouse("files") },
+    },
+    peers: {
+      "Deno.serve": deno("deno_serve.ts", "files", { tls }),
+      ...!tls && { nginx },
+      ...before("files", options),
+    },
+    path: `/${size}.bin`,
+    isRight: (bytes) => same(bytes, content),
+    ...size < MIB ? { flags: ["-c64"] } : { flags: ["-c8", "--timeout", "10s"], size },
+  });
+}
+
+const MIB = 1 << 20;
+const nodeHttp = { "node:http": deno("node_http.ts", "hello") };
 
 const JOBS = {
-  hello: () =>
+  lines: () => lines("Lines, 32 pipelined", 32, { "Web Streams": deno("web_streams.ts", "lines") }),
+  line: () => lines("Lines, one at a time", 1),
+  broadcast: () =>
     contest({
-      title: "HTTP hello, requests/s",
-      job: "hello",
-      commands: {
-        wheelhouse: deno("wheelhouse"),
-        "Deno.serve": deno("deno_serve"),
-        "node:http": deno("node_http"),
-        "bare loop": deno("bare_loop"),
-        POE: poe,
+      title: "Broadcast to 1,000, each delivery",
+      ours: { TcpServer: wheelhouse("chat") },
+      peers: {
+        "node:net": deno("node_net.mjs", "chat"),
+        "node:net on Node": node("chat"),
+        ...before("chat"),
       },
-      check: (bytes) => textOf(bytes) === "Hello, world",
-      flags: ["-c64"],
-      figure: "rate",
+      // The audience checks what it hears.
+      check() {},
+      load: audience(1000),
     }),
+  hello: () =>
+    hello("HTTP hello, keep-alive", [], {
+      ...nodeHttp,
+      "bare loop": deno("bare_loop.ts", "hello"),
+      POE: poe,
+    }),
+  connect: () =>
+    hello("HTTP, a connection for each request", ["-H", "Connection: close"], nodeHttp),
+  "tls-hello": () => hello("HTTPS hello, keep-alive", [], {}, true),
+  "tls-file": () => file("HTTPS, 1 MiB file", MIB, true),
+  "4k": () => file("4 KiB file", 4096),
+  "1m": () => file("1 MiB file", MIB),
+  "64m": () => file("64 MiB file", 64 * MIB),
 
   rpc() {
     const body = encodeCall("add", [2, 3]);
-    Deno.writeTextFileSync(
-      `${dir.path}/post.lua`,
-      `wrk.method = "POST"\nwrk.headers["Content-Type"] = "text/xml"\nwrk.body = [[${
-        textOf(body)
-      }]]`,
-    );
-    return contest({
-      title: "XML-RPC small calls/s",
-      job: "rpc",
-      commands: { wheelhouse: deno("wheelhouse"), xmlrpc: deno("npm_xmlrpc", "--unsafe-proto") },
+    const script = `wrk.method = "POST"\nwrk.headers["Content-Type"] = "text/xml"\nwrk.body = [[${
+      textOf(body)
+    }]]`;
+    Deno.writeTextFileSync(`${dir.path}/post.lua`, script);
+    return http({
+      title: "Small XML-RPC calls",
+      ours: { XmlRpcServer: wheelhouse("rpc") },
+      peers: {
+        xmlrpc: deno("npm_xmlrpc.ts", "rpc", { flags: ["--unsafe-proto"] }),
+        ...before("rpc"),
+      },
       request: { method: "POST", body },
-      check: (bytes) => decodeResponse(bytes) === 5,
+      isRight: (bytes) => decodeResponse(bytes) === 5,
       flags: ["-c64", "-s", `${dir.path}/post.lua`],
-      figure: "rate",
     });
-  },
-
-  async files() {
-    for (const mebibytes of [1, 64]) {
-      const content = pattern(mebibytes << 20);
-      Deno.writeFileSync(`${dir.path}/${mebibytes}.bin`, content);
-      await contest({
-        title: `${mebibytes} MiB file, CPU s/GiB`,
-        job: "files",
-        commands: {
-          wheelhouse: deno("wheelhouse", "--allow-ffi"),
-          "wheelhouse without FFI": deno("wheelhouse"),
-          "Deno.serve": deno("deno_serve"),
-          nginx,
-        },
-        path: `/${mebibytes}.bin`,
-        check: (bytes) => same(bytes, content),
-        flags: ["-c8", "--timeout", "10s"],
-        figure: "cpu",
-      });
-    }
   },
 
   /** Parsers in other languages, on inputs of the in-process benchmarks. Each prints seconds and a count. */
@@ -185,5 +221,5 @@ data = sys.stdin.buffer.read(); start = time.time(); rows = x.loads(data)[0][0];
   },
 };
 
-printRow("Work", "Ours", "Figure", "Peer", "Figure", "Ratio");
+printRow("Work", "Ours", "CPU µs", "Peer", "CPU µs", "Ratio");
 for (const name of Deno.args.length > 0 ? Deno.args : Object.keys(JOBS)) await JOBS[name]();

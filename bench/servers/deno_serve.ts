@@ -1,4 +1,5 @@
-const [job, port, folder] = Deno.args;
+const [job, port, folder, isSecure] = Deno.args;
+const pem = (name) => isSecure && Deno.readTextFileSync(`${folder}/${name}.pem`);
 const handlers = {
   hello: () => new Response("Hello, world"),
   async files(request) {
@@ -8,4 +9,5 @@ const handlers = {
     });
   },
 };
-Deno.serve({ hostname: "127.0.0.1", port: +port, onListen() {} }, handlers[job]);
+const tls = isSecure && { cert: pem("cert"), key: pem("key") };
+Deno.serve({ hostname: "127.0.0.1", port: +port, ...tls, onListen() {} }, handlers[job]);
