@@ -53,20 +53,30 @@ export function utf16(units: Uint16Array, bytes: Uint8Array, count: number): str
 // cut from a shared slab.
 const SLAB_BYTES = 16384;
 const POOLED_BYTES = SLAB_BYTES / 4;
+/** Up to here, a loop copies ASCII sooner than the encoder can be called. */
+const LOOPED_CHARACTERS = 64;
 let slab = EMPTY;
+let slabBuffer: ArrayBuffer;
 let used = 0;
 
 function reserve(size: number): void {
   if (used + size <= slab.length && slab.length > 0) return;
-  slab = new Uint8Array(SLAB_BYTES);
+  slab = new Uint8Array(slabBuffer = new ArrayBuffer(SLAB_BYTES));
   used = 0;
+}
+
+/** Hands out the next `size` bytes. The constructor takes two thirds of the time of `subarray`. */
+function cut(size: number): Bytes {
+  const bytes = new Uint8Array(slabBuffer, used, size);
+  used += size;
+  return bytes;
 }
 
 /** Zeroed bytes that may share their `ArrayBuffer` with other output. */
 export function allocate(size: number): Bytes {
   if (size > POOLED_BYTES) return new Uint8Array(size);
   reserve(size);
-  return slab.subarray(used, used += size);
+  return cut(size);
 }
 
 /** UTF-8 that may share its `ArrayBuffer` with other output. */
@@ -74,15 +84,39 @@ export function utf8(text: string): Bytes {
   const length = text.length;
   if (length * 3 > POOLED_BYTES) return encoder.encode(text);
   reserve(length * 3);
-  if (length <= 64) {
+  if (length <= LOOPED_CHARACTERS) {
     let index = 0;
     for (let code; index < length && (code = text.charCodeAt(index)) < 0x80; index++) {
       slab[used + index] = code;
     }
-    if (index === length) return slab.subarray(used, used += length);
+    if (index === length) return cut(length);
   }
   const { written } = encoder.encodeInto(text, slab.subarray(used));
-  return slab.subarray(used, used += written);
+  return cut(written);
+}
+
+/**
+ * A line and its ending, checked and copied in one pass. It gives `undefined` unless both are short
+ * ASCII and the line holds no `barred` character.
+ */
+export function asciiLine(line: string, ending: string, barred: number): Bytes | undefined {
+  const size = line.length + ending.length;
+  if (size > LOOPED_CHARACTERS) return undefined;
+  reserve(size);
+  const bytes = slab;
+  let at = used;
+  let bits = 0;
+  for (let index = 0; index < line.length; index++) {
+    const code = line.charCodeAt(index);
+    bits |= code === barred ? 0x80 : code;
+    bytes[at++] = code;
+  }
+  for (let index = 0; index < ending.length; index++) {
+    bits |= bytes[at++] = ending.charCodeAt(index);
+  }
+  if (bits < 0x80) return cut(size);
+  bytes.fill(0, used, at);
+  return undefined;
 }
 
 /** One byte a character, then `tail`. It may share its `ArrayBuffer` with other output. */

@@ -1,5 +1,6 @@
 /**
- * The base for writing a filter over bytes: supply `decode` and `encode`.
+ * The base for a filter over bytes that keeps state between records, or must be as fast as it can
+ * be: supply `decode` and `encode`. For others, `defineFilter` is less work.
  *
  * ```ts
  * import { ByteFilter, type InputBuffer } from "@wheelhouse/poe";
@@ -21,8 +22,8 @@
  *
  * @module
  */
-import { quote, snippetOf } from "./_bytes.ts";
-import { type Bytes, Filter, FilterError } from "./filter.ts";
+import { encodeAll, truncated } from "./_chunks.ts";
+import { type Bytes, Filter } from "./filter.ts";
 import { InputBuffer } from "./input_buffer.ts";
 
 /**
@@ -65,8 +66,7 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
         );
       }
       if (!this.#ended || input.length === 0) return undefined;
-      const rest = quote(snippetOf(input.peek()));
-      throw new FilterError("TRUNCATED", `Cannot read a record: the input ends after ${rest}`);
+      throw truncated([input.peek()]);
     } catch (error) {
       this.#failed = true;
       throw error;
@@ -75,16 +75,7 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
 
   /** Turns records into bytes. */
   put(records: Iterable<Out>): Bytes[] {
-    if (typeof records === "string") {
-      throw new TypeError("Cannot take a string for a list of records: write put([text])");
-    }
-    const chunks: Uint8Array[] = [];
-    for (const record of records) {
-      const encoded = this.encode(record);
-      if (Array.isArray(encoded)) chunks.push(...encoded);
-      else chunks.push(encoded);
-    }
-    return chunks;
+    return encodeAll(records, (record) => this.encode(record));
   }
 
   /** Returns the bytes that are not yet in a record. */

@@ -12,6 +12,7 @@
  *
  * @module
  */
+import { Cloner } from "./filter/cloner.ts";
 
 /**
  * A `Uint8Array`, as filters give it out. Its kind of buffer is left open, so that it passes to
@@ -45,7 +46,7 @@ export class FilterError extends Error {
  *   a chunk may be a view of a larger `ArrayBuffer`.
  * - `undefined` is not a record.
  *
- * To write a filter over bytes, extend `ByteFilter`.
+ * To write a filter over bytes, call `defineFilter` or extend `ByteFilter`.
  *
  * @typeParam In The records that it reads.
  * @typeParam Out The records that it writes.
@@ -53,6 +54,7 @@ export class FilterError extends Error {
  */
 export abstract class Filter<In, Out = In, Raw = Bytes> {
   readonly #options: unknown[];
+  #cloner: Cloner<this> | undefined;
   #deferred: { error: unknown } | undefined;
 
   /** Keeps the arguments of the subclass's constructor, for {@linkcode Filter.clone}. */
@@ -100,15 +102,14 @@ export abstract class Filter<In, Out = In, Raw = Bytes> {
     this.#deferred = undefined;
   }
 
-  /** Makes a filter with the same options and no state, by calling the constructor again. */
+  /**
+   * Makes a filter with the same options and no state, by calling the constructor again. It gets
+   * the arguments that it passed to `super(…)`, and optional ones that it kept in public fields.
+   * If another would be lost this throws, or warns where it cannot tell.
+   */
   clone(): this {
-    const Class = this.constructor as new (...options: unknown[]) => this;
-    if (Class.length > this.#options.length) {
-      throw new TypeError(
-        `Cannot clone ${Class.name}: pass its constructor's arguments to super(), or override clone()`,
-      );
-    }
-    return new Class(...this.#options);
+    this.#cloner ??= new Cloner(this, Filter);
+    return this.#cloner.clone(this.#options, (copy) => copy.#options);
   }
 
   /** Throws the fault that `get` held back, if there is one. `getOne` calls this first. */

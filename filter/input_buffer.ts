@@ -13,6 +13,7 @@
  * @module
  */
 import { EMPTY } from "./_bytes.ts";
+import { checkedChunk } from "./_chunks.ts";
 import type { Bytes } from "./filter.ts";
 
 /**
@@ -34,9 +35,7 @@ export class InputBuffer {
 
   /** Adds a chunk at the end. The caller leaves the chunk alone from now on. */
   push(chunk: Uint8Array): void {
-    if (!(chunk instanceof Uint8Array)) {
-      throw new TypeError(`Cannot read a chunk of type ${typeof chunk}: it must be a Uint8Array`);
-    }
+    checkedChunk(chunk);
     const length = this.length;
     if (length === 0) {
       // A Node Buffer is unwrapped, so that records are plain arrays and hot loops see one type.

@@ -1,5 +1,5 @@
 /**
- * Lines of UTF-8 text.
+ * Lines of text.
  *
  * ```ts
  * import { LineFilter } from "@wheelhouse/poe/filter/line";
@@ -10,8 +10,9 @@
  *
  * @module
  */
-import { quote, snippetOf, utf8 } from "./_bytes.ts";
+import { asciiLine, fromLatin1, latin1, quote } from "./_bytes.ts";
 import { limitOf, MAX_LINE_BYTES, overLimit } from "./_limits.ts";
+import { decodeText, encodeText, lenient } from "./_text.ts";
 import { ByteFilter } from "./byte_filter.ts";
 import { FilterError } from "./filter.ts";
 import type { InputBuffer } from "./input_buffer.ts";
@@ -26,18 +27,25 @@ export interface LineFilterOptions {
    * @default {1048576}
    */
   maxLineBytes?: number;
+  /**
+   * With `"latin1"`, each byte is the character of that number, both ways, so any bytes can pass.
+   * With `"utf-8"`, a line that is not UTF-8 is an error.
+   *
+   * @default {"utf-8"}
+   */
+  encoding?: "utf-8" | "latin1";
 }
 
 const CR = 0x0d;
 const RUN_BYTES = 16384;
-const lenient = new TextDecoder("utf-8", { ignoreBOM: true });
-const strict = new TextDecoder("utf-8", { ignoreBOM: true, fatal: true });
 
 /** Reads and writes lines. A last line with no terminator is given after `end()`. */
 export class LineFilter extends ByteFilter<string> {
   readonly #terminator: string;
   readonly #terminatorBytes: Uint8Array;
+  readonly #ending: string;
   readonly #crlf: boolean;
+  readonly #isLatin1: boolean;
   readonly #maxLineBytes: number;
   // One call to a decoder costs as much as cutting ten lines from a string, so a run of lines is
   // decoded at once. The bytes stay in the input until their line is asked for.
@@ -51,9 +59,17 @@ export class LineFilter extends ByteFilter<string> {
   constructor(options: LineFilterOptions = {}) {
     super(options);
     if (options.terminator === "") throw new RangeError('Cannot use an empty "terminator"');
+    const { encoding = "utf-8" } = options;
+    if (encoding !== "utf-8" && encoding !== "latin1") {
+      throw new RangeError(
+        `Cannot use "${encoding}" as "encoding": it must be "utf-8" or "latin1"`,
+      );
+    }
+    this.#isLatin1 = encoding === "latin1";
     this.#crlf = options.terminator === undefined;
     this.#terminator = options.terminator ?? "\n";
-    this.#terminatorBytes = Uint8Array.from(utf8(this.#terminator));
+    this.#ending = options.terminator ?? "\r\n";
+    this.#terminatorBytes = this.#bytesOf(this.#terminator).slice();
     this.#maxLineBytes = limitOf("maxLineBytes", options.maxLineBytes, MAX_LINE_BYTES);
   }
 
@@ -70,7 +86,7 @@ export class LineFilter extends ByteFilter<string> {
     const cr = this.#crlf && end > start && this.#run.charCodeAt(end - 1) === CR ? 1 : 0;
     this.#checkSize(size - cr);
     const line = this.#runIsSuspect
-      ? decodeStrictly(input.peek().subarray(0, size - cr))
+      ? this.#textOf(input.peek().subarray(0, size - cr))
       : this.#run.slice(start, end - cr);
     input.skip(size + terminatorSize);
     this.#byteAt += size + terminatorSize;
@@ -86,17 +102,16 @@ export class LineFilter extends ByteFilter<string> {
         `Cannot write a line of type ${typeof line}: it must be a string. Is a "filter" missing?`,
       );
     }
-    const text = line + (this.#crlf ? "\r\n" : this.#terminator);
+    const short = asciiLine(line, this.#ending, this.#terminatorBytes[0]);
+    if (short) return short;
+    const text = line + this.#ending;
     if (this.#crlf ? line.includes("\n") : text.indexOf(this.#terminator) < line.length) {
       throw new FilterError(
         "UNWRITABLE",
         `Cannot write a line that holds its terminator: ${quote(line)}`,
       );
     }
-    if (!line.isWellFormed()) {
-      throw new FilterError("UNWRITABLE", `Cannot write half a surrogate pair: ${quote(line)}`);
-    }
-    return utf8(text);
+    return this.#bytesOf(text);
   }
 
   /** Forgets all input and any fault. */
@@ -114,7 +129,7 @@ export class LineFilter extends ByteFilter<string> {
     const all = input.peek();
     const last = all.lastIndexOf(terminator.at(-1)!, first + terminator.length + RUN_BYTES);
     const bytes = all.subarray(0, last + 1);
-    this.#run = lenient.decode(bytes);
+    this.#run = this.#isLatin1 ? latin1(bytes) : lenient.decode(bytes);
     this.#runIsSuspect = this.#run.includes("\ufffd");
     if (this.#runIsSuspect || this.#run.length !== bytes.length) this.#runBytes = bytes;
     return true;
@@ -137,7 +152,7 @@ export class LineFilter extends ByteFilter<string> {
     const partOfTerminator = this.#crlf ? 1 : this.#terminatorBytes.length - 1;
     this.#checkSize(input.length - (ended ? 0 : partOfTerminator));
     if (!ended) return undefined;
-    const line = decodeStrictly(input.peek());
+    const line = this.#textOf(input.peek());
     input.clear();
     return line;
   }
@@ -147,13 +162,19 @@ export class LineFilter extends ByteFilter<string> {
     const message = overLimit("buffer a line", this.#maxLineBytes, "maxLineBytes");
     throw new FilterError("LIMIT_EXCEEDED", message);
   }
-}
 
-function decodeStrictly(bytes: Uint8Array): string {
-  try {
-    return strict.decode(bytes);
-  } catch {
-    const line = quote(snippetOf(bytes));
-    throw new FilterError("BAD_ENCODING", `Cannot read a line that is not UTF-8: ${line}`);
+  #textOf(bytes: Uint8Array): string {
+    if (this.#isLatin1) return latin1(bytes);
+    return decodeText(bytes, "a line", 'With encoding: "latin1", any bytes can be read');
+  }
+
+  #bytesOf(text: string): Uint8Array {
+    if (!this.#isLatin1) return encodeText(text);
+    const wide = /[\u0100-\u{10ffff}]/u.exec(text);
+    if (!wide) return fromLatin1(text);
+    throw new FilterError(
+      "UNWRITABLE",
+      `Cannot write ${quote(wide[0])} in Latin-1: ${quote(text)}`,
+    );
   }
 }

@@ -12,6 +12,7 @@
  * @module
  */
 import { type Bytes, Filter } from "./filter.ts";
+import { Cloner } from "./filter/cloner.ts";
 
 /**
  * Two or three filters as one, listed from the wire inward. A stack can be a layer of another.
@@ -24,6 +25,7 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
   readonly #layers: Filter<unknown, unknown, unknown>[];
   /** How many layers, from the wire inward, have been told that their input has ended. */
   #ended = 0;
+  #cloner: Cloner<this> | undefined;
 
   /** Stacks two filters. */
   constructor(first: Filter<Lower, NoInfer<Lower>, Raw>, last: Filter<In, Out, NoInfer<Lower>>);
@@ -36,7 +38,13 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
   constructor(...layers: Filter<unknown, unknown, unknown>[]) {
     super();
     if (layers.length === 0) throw new TypeError("Cannot make a StackableFilter of no filters");
+    layers.forEach(checkLayer);
     this.#layers = layers;
+  }
+
+  /** The layers, from the wire inward. Changing the list does not change the stack. */
+  get filters(): Filter<unknown, never, unknown>[] {
+    return [...this.#layers];
   }
 
   /** Buffers input in the first layer. */
@@ -83,8 +91,9 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
 
   /** Makes a stack of clones. */
   override clone(): this {
-    const Class = this.constructor as new (...layers: unknown[]) => this;
-    return new Class(...this.#layers.map((layer) => layer.clone()));
+    this.#cloner ??= new Cloner(this, StackableFilter);
+    const layers = this.#layers.map((layer) => layer.clone());
+    return this.#cloner.clone(layers, (copy) => copy.#layers);
   }
 
   #pull(level: number): unknown {
@@ -98,4 +107,15 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
       else return undefined;
     }
   }
+}
+
+/** It goes by methods and not by class, so that a filter from another copy of the package passes. */
+function checkLayer(layer: unknown, index: number): void {
+  const missing = ["getOneStart", "getOne", "put"]
+    .find((method) => typeof (layer as Record<string, unknown> | null)?.[method] !== "function");
+  if (missing === undefined) return;
+  const fault = typeof layer === "function"
+    ? "it is a class or a function, not a filter"
+    : `it is not a filter, since it has no method "${missing}"`;
+  throw new TypeError(`Cannot stack argument ${index + 1}: ${fault}`);
 }

@@ -160,3 +160,27 @@ Deno.test("text is made from bytes the same before and after the fast path has l
     );
   }
 });
+
+Deno.test("LineFilter in Latin-1 passes every byte both ways, and UTF-8's error names it", () => {
+  const line = String.fromCharCode(...Array(256).keys()).replace("\n", "");
+  const make = (options) => new LineFilter({ encoding: "latin1", ...options });
+  assert.deepEqual(make().put([line, "é"]), [latin1(`${line}\r\n`), latin1("é\r\n")]);
+  for (const cut of [(bytes) => [bytes], eachByte]) {
+    assert.deepEqual(readAll(make(), cut(latin1(`${line}\r\n\x80\xe9`))), [line, "\x80é"]);
+    assert.deepEqual(readAll(make({ terminator: "ÿ" }), cut(latin1("é\xffb\xff"))), ["é", "b"]);
+  }
+  assert.throws(() => make().put(["5 €"]), { code: "UNWRITABLE", message: /"€" in Latin-1/ });
+  assert.throws(() => make({ terminator: "€" }), /in Latin-1/);
+  assert.throws(() => make({ encoding: "ascii" }), /"utf-8" or "latin1"/);
+  assert.throws(() => new LineFilter().get([latin1("é\n")]), /encoding: "latin1"/);
+});
+
+Deno.test("a stack lists its filters, and refuses what is not one", () => {
+  const layers = [new BlockFilter(), new LineFilter()];
+  const stack = new StackableFilter(...layers);
+  stack.filters.pop();
+  assert.deepEqual(stack.filters.map((filter) => layers.indexOf(filter)), [0, 1]);
+  for (const other of [undefined, null, {}, "line", LineFilter, layers]) {
+    assert.throws(() => new StackableFilter(layers[0], other), /argument 2: .*not a filter/);
+  }
+});

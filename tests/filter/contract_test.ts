@@ -1,8 +1,19 @@
 // The contract that is written on `Filter`, held against every filter.
 import assert from "node:assert/strict";
+import { defineFilter } from "../../filter/define.ts";
 import * as poe from "../../mod.ts";
 import { httpMessage, rpcValue, treeOf, xmlText, xmlTrees } from "../support/arbitraries.ts";
-import { check, eachByte, fc, feed, join, pieceSizes, readAll, split } from "../support/bytes.ts";
+import {
+  check,
+  eachByte,
+  fc,
+  feed,
+  join,
+  latin1Of,
+  pieceSizes,
+  readAll,
+  split,
+} from "../support/bytes.ts";
 
 const list = (record) => fc.array(record, { minLength: 1, maxLength: 4 });
 const documents = () => new poe.XmlFilter({ notStreaming: true });
@@ -38,6 +49,28 @@ const FILTERS = {
   "LineFilter with a literal": {
     make: () => new poe.LineFilter({ terminator: "é|é|" }),
     records: list(xmlText),
+  },
+  "LineFilter in Latin-1": {
+    make: () => new poe.LineFilter({ encoding: "latin1" }),
+    records: list(fc.uint8Array().map((bytes) => latin1Of(bytes).replaceAll("\n", "ÿ"))),
+  },
+  "defineFilter, nested": {
+    make: () =>
+      defineFilter({
+        *decode(input) {
+          const size = Number(yield* input.until(":"));
+          if ((yield* input.uint(1)) === 0x24) return yield* input.bytes(size);
+          const items = [];
+          while (items.length < size) items.push(yield* this.decode(input));
+          yield* input.expect("end");
+          return items;
+        },
+        encode(value) {
+          if (!Array.isArray(value)) return [`${value.length}:$`, value];
+          return [`${value.length}:*`, ...value.flatMap((item) => this.encode(item)), "end"];
+        },
+      }),
+    records: list(fc.array(fc.oneof(fc.uint8Array(), fc.array(fc.uint8Array())))),
   },
   "BlockFilter, fixed": {
     make: () => new poe.BlockFilter({ blockSize: 5 }),
@@ -124,6 +157,7 @@ for (const [name, { make, records, view = (all) => all, inPieces }] of Object.en
         const count = make().get(wire).length;
         const filter = make();
         filter.getOneStart([...wire, foreign]);
+        if (!/^(Xml|SimpleHttp|HttpParts)/.test(name)) filter.getOneStart();
         assert.deepEqual(join(filter.getPending()), join([...wire, foreign]));
         for (let index = 0; index < count; index++) assert.notEqual(filter.getOne(), undefined);
         assert.deepEqual(join(filter.getPending()), foreign);

@@ -1,4 +1,5 @@
 // A user's program that must pass `deno check` with no cast. It is checked, and never run.
+import { defineFilter } from "../../filter/define.ts";
 import {
   BlockFilter,
   ByteFilter,
@@ -60,6 +61,17 @@ export async function program(plain: Uint8Array) {
   encodeStream(new LineFilter()).readable.pipeThrough(new CompressionStream("gzip"));
   encodeStream(stack).readable.pipeThrough(new CompressionStream("gzip"));
 
+  const defined = defineFilter({
+    *decode(input) {
+      const id = yield* input.varint();
+      if (id > 0) return { id, body: yield* input.bytes(yield* input.uint(2)) };
+    },
+    encode: (text: string) => [text, plain],
+  });
+  const [{ id, body }] = defined.get(defined.put(["a"]));
+  new Blob([id.toFixed(), body]);
+  // @ts-expect-error It writes strings.
+  defined.put([1]);
   // @ts-expect-error Output is still bytes.
   new LineFilter().put(["a"])[0].toUpperCase();
 }

@@ -1,0 +1,148 @@
+/**
+ * The reads that a decoder delegates to with `yield*`. Each is an iterator that finishes at once
+ * when its bytes are there, which costs far less than a generator would, and else yields. Each
+ * kind has a class of its own, so that the engine can inline it and allocate nothing.
+ */
+import { latin1 } from "../_bytes.ts";
+import { encodeText } from "../_text.ts";
+import type { Bytes } from "../filter.ts";
+import type { Cursor } from "./cursor.ts";
+
+/**
+ * What the `decode` of `defineFilter` reads from. Write `yield*` before each call. Text is UTF-8.
+ * Input that does not fit the read is a `FilterError`.
+ */
+export interface DecoderInput {
+  /** Reads `count` bytes. They are a view of the input, not a copy. */
+  bytes(count: number): Iterable<never, Bytes, unknown>;
+  /** Reads `count` bytes as text. */
+  text(count: number): Iterable<never, string, unknown>;
+  /** Reads a line that ends in LF or CRLF, and gives its text without that ending. */
+  line(): Iterable<never, string, unknown>;
+  /** Reads through the next `delimiter`, and gives the text before it. */
+  until(delimiter: string | Uint8Array): Iterable<never, string, unknown>;
+  /** Reads exactly `literal`, and fails at the first byte that differs. */
+  expect(literal: string | Uint8Array): Iterable<never, unknown, unknown>;
+  /** Reads an unsigned integer of 1 to 8 bytes, high byte first by default. It must be under 2^53. */
+  uint(byteCount: number, littleEndian?: boolean): Iterable<never, number, unknown>;
+  /** Reads an unsigned LEB128 integer, as in Protocol Buffers and MQTT. It must be under 2^53. */
+  varint(): Iterable<never, number, unknown>;
+}
+
+export class Reads implements DecoderInput {
+  constructor(readonly cursor: Cursor) {}
+
+  bytes(count: number): BytesRead {
+    return new BytesRead(this.cursor, count);
+  }
+
+  text(count: number): TextRead {
+    return new TextRead(this.cursor, count);
+  }
+
+  line(): LineRead {
+    return new LineRead(this.cursor);
+  }
+
+  until(delimiter: string | Uint8Array): UntilRead {
+    if (delimiter?.length === 0) throw new RangeError("Cannot read until an empty delimiter");
+    return new UntilRead(this.cursor, asByteString(delimiter));
+  }
+
+  expect(literal: string | Uint8Array): ExpectRead {
+    return new ExpectRead(this.cursor, asByteString(literal));
+  }
+
+  uint(byteCount: number, littleEndian = false): UintRead {
+    return new UintRead(this.cursor, byteCount, littleEndian);
+  }
+
+  varint(): VarintRead {
+    return new VarintRead(this.cursor);
+  }
+}
+
+class Read {
+  [Symbol.iterator](): this {
+    return this;
+  }
+}
+
+function step<T>(value: T | undefined): IteratorResult<never, T> {
+  return { value, done: value !== undefined } as IteratorResult<never, T>;
+}
+
+class BytesRead extends Read {
+  constructor(readonly cursor: Cursor, readonly count: number) {
+    super();
+  }
+  next() {
+    return step(this.cursor.bytes(this.count));
+  }
+}
+
+class TextRead extends Read {
+  constructor(readonly cursor: Cursor, readonly count: number) {
+    super();
+  }
+  next() {
+    return step(this.cursor.text(this.count));
+  }
+}
+
+class LineRead extends Read {
+  constructor(readonly cursor: Cursor) {
+    super();
+  }
+  next() {
+    return step(this.cursor.line());
+  }
+}
+
+class UntilRead extends Read {
+  constructor(readonly cursor: Cursor, readonly delimiter: string) {
+    super();
+  }
+  next() {
+    return step(this.cursor.until(this.delimiter));
+  }
+}
+
+class ExpectRead extends Read {
+  constructor(readonly cursor: Cursor, readonly literal: string) {
+    super();
+  }
+  next() {
+    return step(this.cursor.expect(this.literal));
+  }
+}
+
+class UintRead extends Read {
+  constructor(readonly cursor: Cursor, readonly byteCount: number, readonly littleEndian: boolean) {
+    super();
+  }
+  next() {
+    return step(this.cursor.uint(this.byteCount, this.littleEndian));
+  }
+}
+
+class VarintRead extends Read {
+  constructor(readonly cursor: Cursor) {
+    super();
+  }
+  next() {
+    return step(this.cursor.varint());
+  }
+}
+
+/** The bytes of a literal, one character each. For ASCII that is the literal itself. */
+function asByteString(literal: string | Uint8Array): string {
+  if (typeof literal !== "string") {
+    if (literal instanceof Uint8Array) return latin1(literal);
+    throw new TypeError(`Cannot look for a ${typeof literal}: it must be a string or a Uint8Array`);
+  }
+  for (let index = 0; index < literal.length; index++) {
+    if (literal.charCodeAt(index) >= 0x80) return latin1(encodeText(literal));
+  }
+  return literal;
+}
