@@ -1,8 +1,8 @@
-// A Redis client: deno run --allow-net=127.0.0.1 examples/redis.ts 6379 SET greeting hello
+// A Redis client for text: deno run --allow-net=127.0.0.1 examples/redis.ts 6379 SET colour blue
 import { type DecoderInput, defineFilter } from "../filter/define.ts";
+import { RequestClient } from "../role/request_client.ts";
 
 type Reply = string | number | null | Error | Reply[];
-const encoder = new TextEncoder();
 
 function* decode(input: DecoderInput): Generator<unknown, Reply> {
   const type = String.fromCharCode(yield* input.uint(1));
@@ -18,12 +18,17 @@ function* decode(input: DecoderInput): Generator<unknown, Reply> {
   }
   if (type !== "*") throw new Error(`Cannot read a reply of type "${type}"`);
   const items = [];
-  while (items.length < Number(line)) items.push(yield* decode(input));
+  for (let left = Number(line); left > 0; left--) items.push(yield* decode(input));
   return items;
 }
 
-const bulk = (word: string) => `$${encoder.encode(word).length}\r\n${word}\r\n`;
+const bulk = (word: string) => `$${new TextEncoder().encode(word).length}\r\n${word}\r\n`;
 export const resp = defineFilter({
   decode,
   encode: (words: string[]) => [`*${words.length}\r\n`, ...words.map(bulk)],
 });
+
+if (import.meta.main) {
+  await using redis = new RequestClient({ filter: resp, port: +Deno.args[0], timeout: 5000 });
+  console.log(await redis.request(Deno.args.slice(1)));
+}
