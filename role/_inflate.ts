@@ -1,7 +1,7 @@
 import { readUpTo } from "./_read_body.ts";
 
-/** Deflate expands about a thousand times at most, so one step makes no more than 8 MiB. */
-const STEP_BYTES = 8192;
+/** Deflate expands about a thousand times at most, so one step makes no more than 4 MiB. */
+const STEP_BYTES = 4096;
 
 /**
  * Undoes gzip or deflate in small steps, on any runtime, and awaits `between` before each. It stops
@@ -27,5 +27,6 @@ export function inflateUpTo(
   return readUpTo(
     steps.pipeThrough(new DecompressionStream(isRaw ? "deflate-raw" : format)),
     limit,
+    between,
   );
 }

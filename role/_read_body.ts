@@ -1,21 +1,35 @@
 import { concat } from "../filter/_bytes.ts";
 
-/** Reads a web body, but stops as soon as it has more than `limit` bytes. */
+/** Copying this much into new memory takes a few milliseconds. */
+const SMALL_BYTES = 1024 * 1024;
+
+/**
+ * Reads a web body, but stops as soon as it has more than `limit` bytes. A large one is joined a
+ * chunk at a time, and `between` is awaited after each.
+ */
 export async function readUpTo(
   body: ReadableStream<Uint8Array> | null,
   limit: number,
+  between?: () => unknown,
 ): Promise<Uint8Array> {
   const chunks: Uint8Array[] = [];
+  let size = 0;
   // Safari cannot iterate a stream.
-  const reader = body?.getReader();
-  for (let size = 0; reader;) {
+  for (const reader = body?.getReader(); reader;) {
     const { done, value } = await reader.read();
     if (done) break;
     chunks.push(value);
-    if ((size += value.length) > limit) {
-      await reader.cancel();
-      break;
-    }
+    if ((size += value.length) <= limit) continue;
+    await reader.cancel();
+    break;
   }
-  return concat(chunks);
+  if (size <= SMALL_BYTES || !between) return concat(chunks);
+  const joined = new Uint8Array(size);
+  let at = 0;
+  for (const chunk of chunks) {
+    joined.set(chunk, at);
+    at += chunk.length;
+    await between();
+  }
+  return joined;
 }

@@ -127,7 +127,7 @@ export class XmlRpcServer {
     const { maxBytes } = this.#calls;
     const answer = Number(request.headers.get("content-length")) > maxBytes
       ? this.#tooLarge()
-      : await this.#answer(request, await readUpTo(request.body, maxBytes));
+      : await this.#answer(request, await readUpTo(request.body, maxBytes, new Turn().share));
     return answer instanceof HttpResponse
       ? answer.toResponse()
       : new Response(answer, { headers: this.#headers });

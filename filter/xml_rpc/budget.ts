@@ -19,6 +19,8 @@ const ATTRIBUTE_COST = 256;
 const JOIN_COST = 32;
 /** For each byte of a tag, a comment or a reference, which the reader must take whole. */
 const MARKUP_COST = 256;
+/** V8 hashes a very long name by its length alone, so that many of them take quadratic time. */
+const LONG_NAME = 16000;
 
 const WIDE = /[^\0-\xff]/;
 
@@ -37,9 +39,9 @@ export class Budget implements Sink {
     this.#limit = limit;
   }
 
-  /** Whether XML of this size is worth counting. No byte of it costs more than an attribute's do. */
+  /** Whether XML of this size is worth counting. No byte of it costs more than one of markup. */
   static couldBePassed(limit: number, bytes: number): boolean {
-    return bytes * ATTRIBUTE_COST / 2 > limit;
+    return bytes * MARKUP_COST > limit;
   }
 
   open(tag: string, attributes: string[]): void {
@@ -64,6 +66,9 @@ export class Budget implements Sink {
       cost += this.#textLength;
     }
     this.#textLength += text.length;
+    if (this.#lastOpened === "name" && this.#textLength > LONG_NAME) {
+      cost += text.length * MARKUP_COST;
+    }
     this.#spend(cost + text.length * this.#width);
     this.#decoder.text(text);
   }

@@ -3,11 +3,12 @@ import { readOffset, timeAt, type Zone } from "./zones.ts";
 
 const DATE_TIME =
   /^(\d{4})-?(\d\d)-?(\d\d)(?:[T ](\d\d):?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)?)? ?(Z|[+-]\d\d(?::?\d\d)?)?$/i;
-/** The form of the specification, whose fields have fixed places. It is read in a third of the time. */
+/** The form of the specification, whose fields have fixed places. */
 const USUAL = /^\d{8}T\d\d:\d\d:\d\dZ?$/;
 const DAYS_IN_MONTH = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
-/** The calendar repeats after 400 years, which gets around `Date.UTC` reading year 99 as 1999. */
-const FOUR_CENTURIES = 146097 * 86_400_000;
+const DAYS_BEFORE_MONTH = [0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334];
+/** From the start of year 0 to that of 1970. */
+const EPOCH_DAYS = 719528;
 
 /** Returns `null` for no date (empty or all zero), and `undefined` for text that is not a date. */
 export function readDate(text: string, zone: Zone | undefined): Date | null | undefined {
@@ -47,11 +48,14 @@ function dateOf(
   offset: number | Zone,
 ): Date | null | undefined {
   if (year + month + day + hour + minute + second + millisecond === 0) return null;
-  const isLeapDay = month === 2 && year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
-  const days = isLeapDay ? 29 : DAYS_IN_MONTH[month - 1];
-  if (!(day >= 1 && day <= days) || hour > 23 || minute > 59 || second > 59) return undefined;
-  const clock = Date.UTC(year + 400, month - 1, day, hour, minute, second, millisecond) -
-    FOUR_CENTURIES;
+  const isLeap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
+  const lastDay = isLeap && month === 2 ? 29 : DAYS_IN_MONTH[month - 1];
+  if (!(day >= 1 && day <= lastDay) || hour > 23 || minute > 59 || second > 59) return undefined;
+  // `Date.UTC` is slower, and reads year 99 as 1999.
+  const leapDays = Math.ceil(year / 4) - Math.ceil(year / 100) + Math.ceil(year / 400) +
+    (isLeap && month > 2 ? 1 : 0);
+  const days = year * 365 + leapDays + DAYS_BEFORE_MONTH[month - 1] + day - 1 - EPOCH_DAYS;
+  const clock = (((days * 24 + hour) * 60 + minute) * 60 + second) * 1000 + millisecond;
   return new Date(typeof offset === "number" ? clock - offset : timeAt(clock, offset));
 }
 

@@ -11,6 +11,7 @@ import { isBlank } from "../xml/chars.ts";
 import { type Element, walk } from "../xml/element.ts";
 import { setOwn } from "../xml/object.ts";
 import type { Sink } from "../xml/scanner.ts";
+import { LongBase64 } from "./base64.ts";
 import { memberStep, show, XmlRpcError } from "./errors.ts";
 import { fitsDouble, readScalar, typeOfTag, type XmlRpcType } from "./scalars.ts";
 import type { Zone } from "./zones.ts";
@@ -30,6 +31,18 @@ const VALUE = 10;
 const SCALAR = 11;
 const NAME = 12;
 const NOT_ALLOWED = -1;
+
+const LONG_TEXT = 32768;
+
+/** Rows repeat their names. One that has been a key before is not hashed and looked up again. */
+const recentKeys: string[] = new Array(256).fill("");
+
+function asKey(name: string): string {
+  const { length } = name;
+  if (length === 0 || length > 64) return name;
+  const slot = (length * 31 + name.charCodeAt(0) * 7 + name.charCodeAt(length - 1)) & 255;
+  return recentKeys[slot] === name ? recentKeys[slot] : recentKeys[slot] = name;
+}
 
 /** The type of a `<value>` whose first child has this tag. */
 export function typeInValue(tag: string): XmlRpcType | undefined {
@@ -71,6 +84,7 @@ export class Decoder implements Sink {
   #depth = 0;
   #nesting = 0;
   #text = "";
+  #base64: LongBase64 | undefined;
 
   constructor(root: "methodCall" | "methodResponse" | "value", options: DecoderOptions) {
     this.#root = root;
@@ -118,8 +132,13 @@ export class Decoder implements Sink {
 
   text(text: string): void {
     const frame = this.#frames[this.#depth];
-    if (frame.kind >= VALUE && frame.value === undefined) this.#text += text;
-    else if (!isBlank(text)) throw this.#strayText(text);
+    if (frame.kind < VALUE || frame.value !== undefined) {
+      if (!isBlank(text)) throw this.#strayText(text);
+    } else if (this.#text.length > LONG_TEXT && frame.kind === SCALAR && frame.type === "base64") {
+      const rest = (this.#base64 ??= new LongBase64()).take(this.#text);
+      if (rest === undefined) throw this.#badValue(frame.tag, this.#text);
+      this.#text = rest + text;
+    } else this.#text += text;
   }
 
   close(): void {
@@ -163,7 +182,7 @@ export class Decoder implements Sink {
         break;
       }
       case NAME:
-        parent.name = text;
+        parent.name = parent.kind === MEMBER ? asKey(text) : text;
         break;
       case MEMBER:
         this.#closeMember(frame, parent.value as Record<string, unknown>);
@@ -242,12 +261,12 @@ export class Decoder implements Sink {
       value === undefined ||
       (type === "double" && tag !== type && /bigdecimal$/i.test(tag) && !fitsDouble(text))
     ) {
-      const path = this.path;
-      throw new XmlRpcError(
-        "BAD_VALUE",
-        `Cannot read XML-RPC ${tag} ${quote(text)} at ${path}`,
-        path,
-      );
+      throw this.#badValue(tag, text);
+    }
+    const base64 = this.#base64;
+    if (base64) {
+      this.#base64 = undefined;
+      return base64.finish(value as Uint8Array);
     }
     const { keepDouble } = this.#options;
     const isKept = keepDouble && type === "double" &&
@@ -280,6 +299,15 @@ export class Decoder implements Sink {
         throw this.#malformed(`a response has ${this.params.length} params: ${show(this.params)}`);
       }
     }
+  }
+
+  #badValue(tag: string, text: string): XmlRpcError {
+    const { path } = this;
+    return new XmlRpcError(
+      "BAD_VALUE",
+      `Cannot read XML-RPC ${tag} ${quote(text)} at ${path}`,
+      path,
+    );
   }
 
   #strayText(text: string): XmlRpcError {

@@ -6,15 +6,18 @@ import { allocate, EMPTY, quote } from "../_bytes.ts";
 import { codePointName, isXmlCharacter } from "../xml/chars.ts";
 import { Fault } from "../xml/error.ts";
 
-/** ASCII that is known in advance, packed so that it is copied four bytes at a time. */
+const word = new DataView(new ArrayBuffer(8));
+
+/** ASCII that is known in advance, packed so that it is copied eight bytes at a time. None spells NaN. */
 export class Markup {
   readonly length: number;
   readonly words: number[] = [];
 
   constructor(text: string) {
     this.length = text.length;
-    for (let index = 0; index < text.length; index++) {
-      this.words[index >> 2] |= text.charCodeAt(index) << (index & 3) * 8;
+    for (let at = 0; at < text.length; at += 8) {
+      for (let index = 0; index < 8; index++) word.setUint8(index, text.charCodeAt(at + index));
+      this.words.push(word.getFloat64(0, true));
     }
   }
 }
@@ -73,11 +76,11 @@ export class Output {
   }
 
   markup({ words, length }: Markup): void {
-    this.#reserve(length + 3);
+    this.#reserve(length + 7);
     const view = this.#view;
     const at = this.#length;
     for (let index = 0; index < words.length; index++) {
-      view.setInt32(at + index * 4, words[index], true);
+      view.setFloat64(at + index * 8, words[index], true);
     }
     this.#length = at + length;
   }

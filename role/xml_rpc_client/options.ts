@@ -11,9 +11,8 @@ export interface XmlRpcClientOptions extends XmlRpcEncodeOptions, XmlRpcDecodeOp
   /** More fields for each request. */
   headers?: HeadersInit;
   /**
-   * The `fetch` for `http:` and `https:`, for a proxy, a private authority or a test. It gets the
-   * body as bytes and `Connection: close`. A call is sent at most once if it does not repeat it:
-   * Deno's does so on a connection that some other request has left in the same pool.
+   * The `fetch` for `http:` and `https:`, for a proxy, a private authority or a test. Pass on the
+   * `body` that it gets as it is, so that the call runs at most once. To read it, make a `Request`.
    */
   fetch?: typeof fetch;
   /**

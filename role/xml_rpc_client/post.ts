@@ -26,22 +26,39 @@ export interface Reply {
  * the call: failing may be needless, and sending again may pay twice. So no connection is kept. That
  * also frees a server that serves only one at a time.
  *
- * Deno's `fetch` may still pick a connection that another request left open, and would then send
- * the call again. It cannot repeat a `Blob`, which it streams, yet it sends the Content-Length that
- * old servers need. A user's `fetch` gets bytes, since it may want to read or sign them.
+ * Node heeds `Connection: close`, and Bun `keepalive: false`. Deno heeds neither: it pools the
+ * connection, and sends a POST again if that one ends. So each call has a client with no pool.
  */
 export async function postByFetch(post: Post, send: typeof fetch = fetch): Promise<Reply> {
   const { endpoint, headers, body, maxBytes, signal } = post;
-  const response = await send(endpoint.url.href, {
+  // Following a redirect would send the call again, or turn it into a GET.
+  const init: RequestInit = {
     method: "POST",
     headers,
-    body: send === fetch ? new Blob([body]) : body,
+    body,
     signal,
-    // This keeps Bun away from its pool. Elsewhere it is the default.
-    keepalive: false,
-    // Following a redirect would send the call again, or turn it into a GET.
     redirect: "manual",
-  });
+    keepalive: false,
+  };
+  const client = globalThis.Deno?.createHttpClient?.({ poolMaxIdlePerHost: 0 });
+  if (client) {
+    // A user's `fetch` may copy `init` beside a client of its own, which ours must not replace. That
+    // one may have a pool, but Deno cannot repeat a Blob, and still sends its Content-Length.
+    Object.defineProperty(init, "client", {
+      value: client,
+      writable: true,
+      enumerable: send === fetch,
+    });
+    if (send !== fetch) init.body = new Blob([body]);
+  }
+  try {
+    return await replyOf(await send(endpoint.url.href, init), maxBytes);
+  } finally {
+    client?.close();
+  }
+}
+
+async function replyOf(response: Response, maxBytes: number): Promise<Reply> {
   const bytes = await readUpTo(response.body, maxBytes);
   if (bytes.length > maxBytes) throw tooLarge(maxBytes);
   return {

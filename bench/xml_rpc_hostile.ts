@@ -1,0 +1,45 @@
+// deno run -A bench/xml_rpc_hostile.ts [TEXT] [handle|fetch] [count|echo]: the longest that another
+// client waits while a server with a heap of 256 MiB takes each of the worst calls that we know.
+import { gzipSync } from "node:zlib";
+import { decodeResponse, XmlRpcClient } from "../mod.ts";
+import { HOSTILE_CALLS } from "../tests/role/xml_rpc_hostile_calls.ts";
+import { DENO, start } from "../tests/support/process.ts";
+import { printRow } from "./report.ts";
+
+const [only = "", door = "handle", method = "count"] = Deno.args;
+await using server = start([
+  DENO,
+  "run",
+  "--allow-net=127.0.0.1",
+  "--v8-flags=--max-old-space-size=256",
+  "tests/role/xml_rpc_service.ts",
+  door,
+]);
+const url = await server.line();
+const other = new XmlRpcClient(url);
+
+function outcomeOf(status, bytes) {
+  if (status !== 200 || bytes.length > 1e5) return `HTTP ${status}, ${bytes.length} bytes`;
+  try {
+    return decodeResponse(bytes);
+  } catch (fault) {
+    return `${fault.code} ${fault.message.slice(0, 50)}`;
+  }
+}
+
+printRow("60 MiB of", "KB sent", "Answer", "ms", "Longest wait, ms");
+for (const [name, make] of Object.entries(HOSTILE_CALLS)) {
+  if (!new RegExp(only).test(name)) continue;
+  const body = gzipSync(make(method, 60 << 20), { level: 3 });
+  const begun = performance.now();
+  let took, longest = 0;
+  const answer = fetch(url, { method: "POST", body, headers: { "Content-Encoding": "gzip" } })
+    .finally(() => took = performance.now() - begun);
+  while (took === undefined) {
+    const asked = performance.now();
+    await other.call("count");
+    longest = Math.max(longest, performance.now() - asked);
+  }
+  const outcome = outcomeOf((await answer).status, await (await answer).bytes());
+  printRow(name, Math.round(body.length / 1000), outcome, took.toFixed(0), longest.toFixed(0));
+}

@@ -1,0 +1,169 @@
+import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import zlib from "node:zlib";
+import {
+  decodeCall,
+  decodeResponse,
+  encodeCall,
+  encodeResponse,
+  HttpRequest,
+  XmlRpcClient,
+  XmlRpcServer,
+} from "../../mod.ts";
+import { latin1Of, pattern, same } from "../support/bytes.ts";
+import { DENO, start } from "../support/process.ts";
+import { HOSTILE_CALLS } from "./xml_rpc_hostile_calls.ts";
+
+const callOf = (inner) =>
+  `<methodCall><methodName>take</methodName><params><param><value>${inner}</value></param></params></methodCall>`;
+
+/** Posts a body to a new server, and gives the parameter that its method got. */
+async function taken(body, headers = {}, options = {}) {
+  let param;
+  const { handle } = new XmlRpcServer({
+    methods: { take: (value) => void (param = value) },
+    ...options,
+  });
+  const response = await handle(new HttpRequest({ method: "POST", body, headers }));
+  if (response.status !== 200) throw new Error(response.text());
+  decodeResponse(response.body);
+  return param;
+}
+
+Deno.test("a small request that expands to millions of values leaves a small heap alive", async () => {
+  await using server = start([
+    DENO,
+    "run",
+    "--allow-net=127.0.0.1",
+    "--v8-flags=--max-old-space-size=256",
+    "tests/role/xml_rpc_service.ts",
+  ]);
+  const url = await server.line();
+  const body = zlib.gzipSync(HOSTILE_CALLS["empty base64"]("count", 60 << 20), { level: 1 });
+  const answer = await fetch(url, {
+    method: "POST",
+    body,
+    headers: { "Content-Encoding": "gzip" },
+  });
+  const bytes = await answer.bytes();
+  assert.throws(() => decodeResponse(bytes), { code: -32600, message: /"maxDecodedBytes"/ });
+  assert.equal(await new XmlRpcClient(url).call("count", "abc"), 3);
+});
+
+Deno.test("whatever a call is made of counts toward maxDecodedBytes", async () => {
+  for (const [name, make] of Object.entries(HOSTILE_CALLS)) {
+    if (name === "instructions") continue;
+    await assert.rejects(
+      taken(make("take", 600_000), {}, { maxDecodedBytes: 50_000, maxDepth: Infinity }),
+      /"maxDecodedBytes"/,
+      name,
+    );
+  }
+  await assert.rejects(
+    taken(encodeCall("take", [Array(100).fill(1)]), {}, { maxDecodedBytes: 1000 }),
+    /"maxDecodedBytes"/,
+  );
+});
+
+Deno.test("what users really send is under the default limit, and a client has none", async () => {
+  const row = Object.fromEntries(
+    Array.from({ length: 10 }, (_, at) => [`column${at}`, "some text"]),
+  );
+  assert.equal((await taken(encodeCall("take", [Array(30_000).fill(row)]))).length, 30_000);
+  const million = Array(1_000_000).fill(7);
+  assert.equal((await taken(encodeCall("take", [million]))).length, million.length);
+  const fetch = () => Promise.resolve(new Response(encodeResponse(million.fill([]))));
+  assert.equal(
+    (await new XmlRpcClient("http://localhost/", { fetch }).call("a")).length,
+    million.length,
+  );
+});
+
+Deno.test("a small call is answered at once, while a large one is being read", async () => {
+  const { handle } = new XmlRpcServer({ methods: { take: (value) => value.length } });
+  const post = (value) =>
+    handle(new HttpRequest({ method: "POST", body: encodeCall("take", [value]) }));
+  const large = post("x".repeat(1e6));
+  assert.ok(large instanceof Promise);
+  assert.equal(decodeResponse(post("x").body), 1);
+  assert.equal(decodeResponse((await large).body), 1e6);
+});
+
+Deno.test("a call read in pieces is the call read whole, wherever the pieces end", async () => {
+  for (
+    const [open, unit, close] of [["", "é&amp;\r\n]]🙂&#x41;]>", ""], [
+      "<![CDATA[",
+      "]]]é\r\n<&]>",
+      "]]]>",
+    ], ["<![CDATA[", "]>", "]]>"]]
+  ) {
+    for (let shift = 0; shift < unit.length; shift += 2) {
+      const text = callOf(
+        `${"a".repeat(shift)}${open}${unit.repeat(600_000 / unit.length)}${close}`,
+      );
+      assert.ok(await taken(text) === decodeCall(text).params[0], `${unit} ${shift}`);
+    }
+  }
+  for (let shift = 0; shift < 4; shift++) {
+    const text = callOf(`${"a".repeat(9 * 65536 - callOf("|").indexOf("|") - shift)}]]>a`);
+    await assert.rejects(taken(text), { code: -32700 });
+  }
+  const text = callOf("é".repeat(600_000));
+  assert.ok(await taken(Buffer.from(`\ufeff${text}`, "utf16le")) === "é".repeat(600_000));
+  assert.ok(
+    await taken(Buffer.from(text, "latin1"), { "Content-Type": "text/xml; charset=latin1" }) ===
+      "é".repeat(600_000),
+  );
+  await assert.rejects(taken(Buffer.from(text, "latin1")), { code: -32702 });
+  await assert.rejects(taken(text.slice(0, -1)), { code: -32700 });
+});
+
+Deno.test("long base64 is read in pieces, with or without line breaks", async () => {
+  for (const size of [600_000, 600_001, 600_002]) {
+    const bytes = pattern(size);
+    const text = btoa(latin1Of(bytes));
+    for (const form of [text, text.replace(/.{1,76}/g, "$&\r\n"), text + " ".repeat(200_000)]) {
+      assert.ok(same(await taken(callOf(`<base64>${form}</base64>`)), bytes));
+    }
+    for (const form of [`QQ==${" ".repeat(200_000)}${text}`, `!${text}`]) {
+      await assert.rejects(taken(callOf(`<base64>${form}</base64>`)), /Cannot read XML-RPC base64/);
+    }
+  }
+});
+
+Deno.test("a large compressed call is inflated, up to the limit", async () => {
+  const call = encodeCall("take", ["x".repeat(1e6)]);
+  for (
+    const [coding, compress] of [
+      ["gzip", zlib.gzipSync],
+      ["x-gzip", zlib.gzipSync],
+      ["deflate", zlib.deflateSync],
+      ["deflate", zlib.deflateRawSync],
+      ["br", zlib.brotliCompressSync],
+    ]
+  ) {
+    const [body, headers] = [compress(call), { "Content-Encoding": coding }];
+    assert.equal((await taken(body, headers)).length, 1e6);
+    await assert.rejects(
+      taken(body, headers, { maxMessageBytes: 900_000 }),
+      /413[^]*"maxMessageBytes"/,
+    );
+    await assert.rejects(
+      taken(body.subarray(0, body.length >> 1), headers),
+      /400 Bad Request|input ends/,
+      coding,
+    );
+  }
+  await assert.rejects(taken(call, { "Content-Encoding": "rot13" }), /415/);
+});
+
+Deno.test("with no extensions, a method that returns nothing answers true", async () => {
+  const methods = { now() {}, later: () => Promise.resolve(), missing: () => null };
+  const { fetch } = new XmlRpcServer({ methods, extensions: false, onError() {} });
+  const client = new XmlRpcClient("http://localhost/", {
+    fetch: (url, init) => fetch(new Request(url, init)),
+  });
+  assert.deepEqual([await client.call("now"), await client.call("later")], [true, true]);
+  assert.deepEqual(await client.multicall([{ method: "now" }, { method: "later" }]), [true, true]);
+  await assert.rejects(client.call("missing"), { code: -32603 });
+});
