@@ -11,6 +11,7 @@
  *
  * @module
  */
+import { join } from "./_join.ts";
 import type { Driver, Handle } from "./driver.ts";
 
 /** Options of {@linkcode SysRW}. */
@@ -139,17 +140,17 @@ export class SysRW implements Driver {
     while (end < queue.length && size + queue[end].length <= JOIN_BYTES) {
       size += queue[end++].length;
     }
-    if (end === this.#first + 1) return queue[this.#first];
-    const batch = new Uint8Array(size);
-    for (let index = this.#first, at = 0; index < end; at += queue[index++].length) {
-      batch.set(queue[index], at);
-    }
-    return batch;
+    return end === this.#first + 1 ? queue[this.#first] : join(queue, this.#first, end, size);
   }
 
   #drop(count: number): void {
     const queue = this.#queue;
     this.#octets -= count;
+    if (this.#octets === 0) {
+      this.#queue = [];
+      this.#first = 0;
+      return;
+    }
     while (count > 0 && count >= queue[this.#first].length) {
       count -= queue[this.#first].length;
       queue[this.#first++] = NO_ROOM;

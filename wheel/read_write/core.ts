@@ -7,6 +7,7 @@ import { openDevices } from "../../driver/device/open.ts";
 import type { Driver } from "../../driver/driver.ts";
 import { SysRW } from "../../driver/sys_rw.ts";
 import type { Filter } from "../../filter/filter.ts";
+import { LineFilter } from "../../filter/line.ts";
 import { countUnsent, type WheelError, wheelError, type WheelOperation } from "../_error.ts";
 import { type Consumer, Input, type InputHost } from "./input.ts";
 import { Life } from "./life.ts";
@@ -50,7 +51,7 @@ export class Core implements InputHost, OutputHost {
     this.wheel = wheel;
     this.#options = options;
     this.life = new Life(reader !== undefined, writer !== undefined);
-    this.driver = options.driver ?? new SysRW();
+    this.driver = options.driver ?? new SysRW({ shareBuffers: hidesChunks(filter) });
     this.reporter = new Reporter(onError && ((error) => onError(error, wheel)));
     this.output = new Output(this, writer, limits.highMark, limits.lowMark);
     this.input = new Input(this, reader, filter, options.pauseAtHighMark ?? false);
@@ -76,6 +77,11 @@ export class Core implements InputHost, OutputHost {
   setConsumer(consumer: Consumer | undefined): void {
     this.input.consumer = this.input.device && consumer;
     this.input.wake();
+  }
+
+  setInputFilter(filter: Filter<unknown, never>): void {
+    if (!this.#options.driver) (this.driver as SysRW).shareBuffers = hidesChunks(filter);
+    this.input.setFilter(filter);
   }
 
   /** The error for output that comes too late. */
@@ -328,4 +334,9 @@ export class Core implements InputHost, OutputHost {
       `the peer took over ${this.#limits[option]} ms ("${option}")${effect}`,
     );
   }
+}
+
+/** Lines are text, so nobody could transfer the buffer that they were read into. */
+function hidesChunks(filter: Filter<unknown, never>): boolean {
+  return filter instanceof LineFilter;
 }

@@ -202,7 +202,7 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
 
   /** Changes the filter that reads. It gets the bytes that the old one had not used. */
   setInputFilter<NewIn>(filter: Filter<NewIn, never>): ReadWriteWheel<NewIn, Out> {
-    this.#core.input.setFilter(filter);
+    this.#core.setInputFilter(filter);
     return this as unknown as ReadWriteWheel<NewIn, Out>;
   }
 
