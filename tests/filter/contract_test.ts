@@ -157,7 +157,7 @@ for (const [name, { make, records, view = (all) => all, inPieces }] of Object.en
         const count = make().get(wire).length;
         const filter = make();
         filter.getOneStart([...wire, foreign]);
-        if (!/^(Xml|SimpleHttp|HttpParts)/.test(name)) filter.getOneStart();
+        filter.getOneStart();
         assert.deepEqual(join(filter.getPending()), join([...wire, foreign]));
         for (let index = 0; index < count; index++) assert.notEqual(filter.getOne(), undefined);
         assert.deepEqual(join(filter.getPending()), foreign);

@@ -1,15 +1,21 @@
 // A user's program that must pass `deno check` with no cast. It is checked, and never run.
 import { defineFilter } from "../../filter/define.ts";
+import { RequestClient } from "../../role/request_client.ts";
+import { serveTcp } from "../../role/serve_tcp.ts";
 import {
   BlockFilter,
   ByteFilter,
   encodeStream,
   Filter,
+  HttpPartsFilter,
   type InputBuffer,
   LineFilter,
   MapFilter,
+  SimpleHttpFilter,
   StackableFilter,
   StreamFilter,
+  XmlFilter,
+  XmlNode,
 } from "../../mod.ts";
 
 // Filters whose authors know only the plain `Uint8Array`.
@@ -57,6 +63,9 @@ export async function program(plain: Uint8Array) {
   new Blob(new StreamFilter().put([plain]));
   new Blob(new BlockFilter().get([plain]));
   new Blob(new LineFilter().getPending());
+  new Blob(new SimpleHttpFilter().put(["a"]));
+  new Blob(new HttpPartsFilter().put([plain]));
+  new Blob(new XmlFilter().put([new XmlNode("a")]));
   await crypto.subtle.digest("SHA-256", new LineFilter().put(["a"])[0]);
   encodeStream(new LineFilter()).readable.pipeThrough(new CompressionStream("gzip"));
   encodeStream(stack).readable.pipeThrough(new CompressionStream("gzip"));
@@ -70,6 +79,13 @@ export async function program(plain: Uint8Array) {
   });
   const [{ id, body }] = defined.get(defined.put(["a"]));
   new Blob([id.toFixed(), body]);
+  const client = new RequestClient({ filter: defined, port: 1, isReply: ({ id }) => id > 1 });
+  (await client.request("a")).id.toFixed();
+  const server = await serveTcp({ filter: defined }, async (wheel) => {
+    for await (const record of wheel) await wheel.send(record.id.toFixed());
+  });
+  server.addr.port.toFixed();
+  (await serveTcp({ path: "a" }, (wheel) => wheel.put("line"))).addr.path.trim();
   // @ts-expect-error It writes strings.
   defined.put([1]);
   // @ts-expect-error Output is still bytes.
