@@ -79,7 +79,7 @@ export async function program(plain: Uint8Array) {
   });
   const [{ id, body }] = defined.get(defined.put(["a"]));
   new Blob([id.toFixed(), body]);
-  const client = new RequestClient({ filter: defined, port: 1, isReply: ({ id }) => id > 1 });
+  const client = new RequestClient({ filter: defined, port: 0, isReply: ({ id }) => id > 1 });
   (await client.request("a")).id.toFixed();
   const server = await serveTcp({ filter: defined }, async (wheel) => {
     for await (const record of wheel) await wheel.send(record.id.toFixed());

@@ -209,7 +209,7 @@ leakTest("it speaks over TLS, a Unix socket, a Node socket and Web Streams", asy
 
 Deno.test("options that cannot work are refused at once", () => {
   assert.throws(() => new RequestClient({}), /just one of/);
-  assert.throws(() => new RequestClient({ port: 1, handle: handlePair()[0] }), /just one of/);
+  assert.throws(() => new RequestClient({ port: 0, handle: handlePair()[0] }), /just one of/);
   assert.throws(() => new RequestClient({ path: "a", tls: true }), /"tls"/);
-  assert.throws(() => new RequestClient({ port: 1, timeout: -1 }), /"timeout"/);
+  assert.throws(() => new RequestClient({ port: 0, timeout: -1 }), /"timeout"/);
 });
