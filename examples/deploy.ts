@@ -1,7 +1,10 @@
 // An XML-RPC service for Deno Deploy, or for every core of one machine:
 //
 //   deno serve --parallel --allow-net examples/deploy.ts
-import { XmlRpcFault, XmlRpcServer } from "../mod.ts";
+//
+// It imports two entries and not the whole package, so that it starts sooner.
+import { XmlRpcFault } from "../filter/xml_rpc.ts";
+import { XmlRpcServer } from "../role/xml_rpc_server.ts";
 
 const service = new XmlRpcServer({
   methods: {

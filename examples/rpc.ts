@@ -1,5 +1,6 @@
 // Calls an XML-RPC method from the command line: deno task rpc URL METHOD [ARG…]
-import { XmlRpcClient, XmlRpcFault } from "../mod.ts";
+import { XmlRpcFault } from "../filter/xml_rpc.ts";
+import { XmlRpcClient } from "../role/xml_rpc_client.ts";
 
 const HELP = `Usage: deno task rpc URL METHOD [ARG…]
 

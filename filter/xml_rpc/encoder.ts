@@ -2,6 +2,7 @@
 import { limitOf, MAX_DEPTH, overLimit } from "../_limits.ts";
 import { walk } from "../xml/element.ts";
 import { Fault, XmlError } from "../xml/error.ts";
+import { parseTree } from "../xml/handler.ts";
 import { asElement, XmlNode } from "../xml/node.ts";
 import { toBase64 } from "./base64.ts";
 import { writeDate } from "./dates.ts";
@@ -304,7 +305,9 @@ export class Encoder {
         this.#needExtension(item.name, "an XmlRpcValue");
       }
     });
-    this.#out.xml(node.toString());
+    const xml = node.toString();
+    // In CDATA or a comment, a character outside the encoding could not go as a reference.
+    this.#out.xml(/<[!?]/.test(xml) ? parseTree(xml).toString() : xml);
   }
 
   #needExtension(tag: string, what: string): void {

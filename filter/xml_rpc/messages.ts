@@ -1,7 +1,6 @@
 /** Messages as objects, and as the trees of an `XmlFilter`. */
 import { MAX_DEPTH } from "../_limits.ts";
-import { rootsWithDoctype } from "../xml/handler.ts";
-import { asElement, type XmlNode } from "../xml/node.ts";
+import { asElement, hadDoctype, type XmlNode } from "../xml/node.ts";
 import { Decoder } from "./decoder.ts";
 import { dialectOf, Encoder } from "./encoder.ts";
 import { faultOf, XmlRpcError, XmlRpcFault } from "./errors.ts";
@@ -42,7 +41,7 @@ export function messageOfTree(root: XmlNode): XmlRpcRequest | XmlRpcResponse {
   if (root.streamStart || root.streamEnd) {
     throw new XmlRpcError("BAD_MESSAGE", 'Cannot read a stream as XML-RPC: set "notStreaming"');
   }
-  if (rootsWithDoctype.has(root)) {
+  if (hadDoctype(root)) {
     throw new XmlRpcError("BAD_MESSAGE", "Cannot read XML-RPC that has a DOCTYPE");
   }
   const kind = root.name === "methodCall" ? "methodCall" : "methodResponse";

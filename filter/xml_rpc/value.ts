@@ -1,6 +1,6 @@
 import { MAX_DEPTH } from "../_limits.ts";
+import { parseTree } from "../xml/handler.ts";
 import { asElement, XmlNode } from "../xml/node.ts";
-import { parseXml } from "../xml/parser.ts";
 import { Decoder, typeInValue } from "./decoder.ts";
 import { dialectOf, Encoder } from "./encoder.ts";
 import { show, XmlRpcError } from "./errors.ts";
@@ -109,7 +109,7 @@ export function nodeToValue(node: XmlNode): unknown {
 
 /** Parses what the encoder wrote, which has kept its own limits. */
 export function treeOf(output: Output): XmlNode {
-  return parseXml(output.finish(true), { maxDepth: Infinity, maxNodeBytes: Infinity });
+  return parseTree(new TextDecoder().decode(output.finish(true)));
 }
 
 function typedElement(data: unknown, type: XmlRpcType | undefined): readonly (XmlNode | string)[] {

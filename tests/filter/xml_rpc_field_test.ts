@@ -183,6 +183,8 @@ Deno.test("an encoding is declared, and what it lacks goes as references", () =>
       assert.ok(wire.includes(part), part);
     }
   }
+  const cdata = poe.parseXml("<value><![CDATA[€]]><!--€--></value>", { preserve: true });
+  assert.equal(decodeResponse(encodeResponse(cdata, { encoding: "us-ascii" })), "€");
   assert.throws(() => encodeResponse(1, { encoding: "utf-16" }), /"encoding"/);
   check(
     fc.property(rpcValue, fc.constantFrom("utf-8", "iso-8859-1", "us-ascii"), (value, encoding) => {

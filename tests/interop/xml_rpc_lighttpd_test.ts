@@ -67,6 +67,8 @@ Deno.test("lighttpd with a private authority and a client certificate", async ()
       `x509 -req -in request -copy_extensions copy -CA authority.pem -CAkey authority.key -days ${days} -out ${name}.pem`,
     );
   }
+  const verifying = `ssl.verifyclient.activate = "enable"
+ssl.verifyclient.ca-file = "${path}/authority.pem"`;
   const [good, expired] = await Promise.all(["server", "expired"].map((name) =>
     lighttpd(
       stack,
@@ -74,8 +76,7 @@ Deno.test("lighttpd with a private authority and a client certificate", async ()
       `ssl.engine = "enable"
 ssl.pemfile = "${path}/${name}.pem"
 ssl.privkey = "${path}/${name}.key"
-ssl.verifyclient.activate = "enable"
-ssl.verifyclient.ca-file = "${path}/authority.pem"`,
+${name === "server" ? verifying : ""}`,
     )
   ));
   const [authority, cert, key] = ["authority.pem", "client.pem", "client.key"].map((name) =>
