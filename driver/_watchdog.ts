@@ -9,12 +9,20 @@ export function timeoutOf(option: string, value: number | undefined, fallback = 
   throw new RangeError(`Cannot use ${value} as "${option}": it must be a number of milliseconds`);
 }
 
+/** One interval for all the watchdogs that tick at its period. It stops with the last of them. */
+interface Clock {
+  readonly period: number;
+  readonly timer: ReturnType<typeof setInterval>;
+  readonly watchdogs: Set<Watchdog>;
+}
+
 /**
- * A deadline that is cheap to move. Starting it again only zeroes a count of ticks, with no timer
- * call and no look at the clock, so it expires up to an eighth late and never early.
+ * A deadline that is cheap to set and to move. It counts the ticks of a shared clock, with no timer
+ * of its own and no look at the time, so it expires up to an eighth late and never early.
  */
 export class Watchdog {
-  #timer: ReturnType<typeof setInterval> | undefined;
+  static readonly #clocks = new Map<number, Clock>();
+  #clock: Clock | undefined;
   #timeout = Infinity;
   #remaining = 0;
   #isRunning = false;
@@ -23,32 +31,46 @@ export class Watchdog {
   constructor(readonly onExpire: () => void, readonly onTick?: () => void) {}
 
   start(timeout: number): void {
-    this.#isRunning = true;
-    if (this.#timer !== undefined && timeout === this.#timeout) {
-      // Part of the present tick has passed already.
-      this.#remaining = timeout + periodOf(timeout);
-      return;
+    if (this.#clock === undefined || timeout !== this.#timeout) {
+      this.stop();
+      if (timeout === Infinity) return;
+      this.#timeout = timeout;
+      this.#clock = Watchdog.#clockOf(periodOf(timeout));
+      this.#clock.watchdogs.add(this);
     }
-    if (this.#timer !== undefined) clearInterval(this.#timer);
-    this.#timeout = this.#remaining = timeout;
-    this.#timer = timeout === Infinity
-      ? undefined
-      : setInterval(() => this.#tick(), periodOf(timeout));
+    this.#isRunning = true;
+    // Part of the present tick has passed already.
+    this.#remaining = timeout + this.#clock.period;
   }
 
-  /** Leaves the timer to lapse at its next tick, since another start is likely before then. */
+  /** Leaves it to lapse at the next tick, since another start is likely before then. */
   pause(): void {
     this.#isRunning = false;
   }
 
   stop(): void {
-    if (this.#timer !== undefined) clearInterval(this.#timer);
-    this.#timer = undefined;
+    const clock = this.#clock;
+    this.#clock = undefined;
+    if (!clock?.watchdogs.delete(this) || clock.watchdogs.size > 0) return;
+    clearInterval(clock.timer);
+    Watchdog.#clocks.delete(clock.period);
   }
 
-  #tick(): void {
+  static #clockOf(period: number): Clock {
+    let clock = Watchdog.#clocks.get(period);
+    if (clock) return clock;
+    const watchdogs = new Set<Watchdog>();
+    const timer = setInterval(
+      () => watchdogs.forEach((watchdog) => watchdog.#tick(period)),
+      period,
+    );
+    Watchdog.#clocks.set(period, clock = { period, timer, watchdogs });
+    return clock;
+  }
+
+  #tick(period: number): void {
     if (this.#isRunning) this.onTick?.();
-    if (this.#isRunning && (this.#remaining -= periodOf(this.#timeout)) > 0) return;
+    if (!this.#clock || (this.#isRunning && (this.#remaining -= period) > 0)) return;
     this.stop();
     if (this.#isRunning) this.onExpire();
   }

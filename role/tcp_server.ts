@@ -64,7 +64,7 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
     super(options);
     this.#maxConnections = limitOf("maxConnections", options.maxConnections, Infinity);
     this.#connections.options.pauseAtHighMark = true;
-    this.#connections.onClosed = () => this.#admit();
+    if (this.#maxConnections < Infinity) this.#connections.onClosed = () => this.#admit();
   }
 
   /** Listens on a Unix socket. */
@@ -79,6 +79,7 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
       const factory = SocketFactory.listen({
         ...options,
         onSuccess: (socket, _address, _port, id) => {
+          if (this.#maxConnections === Infinity) return void this.#connections.add(socket, id);
           this.#waiting.push([socket, id]);
           this.#admit();
         },
@@ -133,7 +134,6 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
         this.#connections.report("handleConnectError", handlerError(cause), id);
       });
     }
-    if (this.#maxConnections === Infinity) return;
     for (const factory of this.socketFactories.values()) {
       if (hasRoom()) factory.resumeAccept();
       else factory.pauseAccept();

@@ -2,7 +2,7 @@
 import { coded } from "../../driver/_codes.ts";
 import { type Deferred, deferred, guarded } from "../../driver/_promises.ts";
 import { Watchdog } from "../../driver/_watchdog.ts";
-import type { TlsOptions } from "../../driver/device/device.ts";
+import type { Device, TlsOptions } from "../../driver/device/device.ts";
 import { openDevices } from "../../driver/device/open.ts";
 import type { Driver } from "../../driver/driver.ts";
 import { SysRW } from "../../driver/sys_rw.ts";
@@ -177,9 +177,10 @@ export class Core implements InputHost, OutputHost {
     this.isClosedByOwner = true;
     // What was only being gathered would have left by now.
     if (reason === DESTROYED && !this.output.hasJobs) this.output.start();
-    const error = wheelError("close", reason, 0, "go on");
-    const isHarmless = this.#linger && !this.#linger.wouldLoseOutput;
-    this.#release("release", isHarmless ? undefined : error);
+    const isHarmless = this.#linger
+      ? !this.#linger.wouldLoseOutput
+      : reason === DESTROYED && this.output.isIdle;
+    this.#release("release", isHarmless ? undefined : wheelError("close", reason, 0, "go on"));
   }
 
   fail(operation: WheelOperation, cause: unknown): void {
@@ -291,17 +292,14 @@ export class Core implements InputHost, OutputHost {
     if (!life.move(event)) return;
     if (input.consumer) life.move("stopInput");
     this.failure = failure;
-    for (const timer of [this.#idle, this.#stall, this.#closing, this.#handshake, this.#linger]) {
-      timer?.stop();
-    }
+    this.#idle?.stop();
+    this.#stall?.stop();
+    this.#closing?.stop();
+    this.#handshake?.stop();
+    this.#linger?.stop();
     if (this.#onAbort) this.#options.signal!.removeEventListener("abort", this.#onAbort);
-    for (
-      const device of input.device === output.device
-        ? [input.device]
-        : [input.device, output.device]
-    ) {
-      guarded(() => device?.close(), (cause) => reporter.report(wheelError("close", cause)));
-    }
+    this.#closeDevice(input.device);
+    if (output.device !== input.device) this.#closeDevice(output.device);
     output.afterLastWrite(() => {
       if (failure) countUnsent(failure, output.unsent);
       const isLossless = failure?.unsent === 0 && !output.hasJobs && !this.#linger;
@@ -313,6 +311,14 @@ export class Core implements InputHost, OutputHost {
       if (wasOpen) this.#call(this.#options.onClosing);
       this.#closed?.resolve();
     });
+  }
+
+  #closeDevice(device: Device | undefined): void {
+    try {
+      device?.close();
+    } catch (cause) {
+      this.reporter.report(wheelError("close", cause));
+    }
   }
 
   #call(callback: ((wheel: unknown) => unknown) | undefined): void {
