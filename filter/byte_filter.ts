@@ -45,6 +45,9 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
   protected abstract encode(record: Out): Uint8Array | Uint8Array[];
 
   /** Buffers input without parsing it. The chunks are not copied: never write to one again. */
+  getOneStart(chunks: Iterable<Uint8Array>): void;
+  /** Buffers nothing. */
+  getOneStart(...none: never[]): void;
   getOneStart(chunks: Iterable<Uint8Array> = []): void {
     for (const chunk of chunks) this.#input.push(chunk);
   }

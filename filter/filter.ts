@@ -66,7 +66,10 @@ export abstract class Filter<In, Out = In, Raw = Bytes> {
    * Buffers input without parsing it. The chunks are kept, not copied, and records may be views of
    * them: never write to one again. To read into one buffer again and again, pass a `slice()`.
    */
-  abstract getOneStart(chunks?: Iterable<Raw>): void;
+  abstract getOneStart(chunks: Iterable<Raw>): void;
+  // An optional parameter would refuse an override that takes more kinds of chunk.
+  /** Buffers nothing. */
+  abstract getOneStart(...none: never[]): void;
 
   /** Parses one record and no further. Returns `undefined` when there is not enough input. */
   abstract getOne(): In | undefined;

@@ -40,6 +40,9 @@ export class MapFilter<In, Out = In, Raw = Bytes> extends Filter<In, Out, Raw> {
   }
 
   /** Buffers items without mapping them. */
+  getOneStart(chunks: Iterable<Raw>): void;
+  /** Buffers nothing. */
+  getOneStart(...none: never[]): void;
   getOneStart(chunks: Iterable<Raw> = []): void {
     for (const chunk of chunks) this.#pending.push(chunk);
   }

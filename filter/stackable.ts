@@ -48,6 +48,9 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
   }
 
   /** Buffers input in the first layer. */
+  getOneStart(chunks: Iterable<Raw>): void;
+  /** Buffers nothing. */
+  getOneStart(...none: never[]): void;
   getOneStart(chunks: Iterable<Raw> = []): void {
     this.#layers[0].getOneStart(chunks);
   }

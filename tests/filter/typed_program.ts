@@ -31,8 +31,8 @@ class Framed extends LineFilter {
   override put(lines: Iterable<string>): Uint8Array[] {
     return super.put(lines);
   }
-  override getOneStart(chunks: Iterable<Uint8Array>): void {
-    super.getOneStart(chunks);
+  override getOneStart(chunks: Iterable<Uint8Array | string>): void {
+    super.getOneStart([...chunks].filter((chunk) => typeof chunk !== "string"));
   }
 }
 class Bare extends Filter<string> {
@@ -55,6 +55,8 @@ export async function program(plain: Uint8Array) {
   });
   const stack = new StackableFilter(new LineFilter(), numbers);
   new StackableFilter(new Single(), new BlockFilter(), new Bare()).getOneStart();
+  anyFilter.getOneStart();
+  new LineFilter().getOneStart();
   new LineFilter().put(["a"]).push(plain);
 
   new Blob(anyFilter.put(["a"]));
