@@ -13,6 +13,7 @@
  */
 import { checkIgnored } from "./_limits.ts";
 import { type Bytes, Filter } from "./filter.ts";
+import { type Element, KIND } from "./xml/element.ts";
 import { XmlError } from "./xml/error.ts";
 import { HandlerSink, watchedBy, type XmlEvents, XmlHandler } from "./xml/handler.ts";
 import { asElement, XmlNode } from "./xml/node.ts";
@@ -20,6 +21,7 @@ import { readerOptions, type XmlParserOptions } from "./xml/parser.ts";
 import { Reader, type ReaderOptions } from "./xml/reader.ts";
 import { SelectingSink } from "./xml/select.ts";
 import { Serializer } from "./xml/serializer.ts";
+import { TreeSink } from "./xml/tree.ts";
 
 export { XmlError, type XmlErrorCode } from "./xml/error.ts";
 export { type XmlEvents, XmlHandler } from "./xml/handler.ts";
@@ -74,8 +76,8 @@ export class XmlFilter extends Filter<XmlNode> {
   readonly notStreaming: boolean;
   readonly #options: XmlFilterOptions;
   readonly #readerOptions: ReaderOptions;
-  readonly #handler: XmlHandler;
-  readonly #sink: HandlerSink | SelectingSink;
+  readonly #builder: XmlHandler | TreeSink;
+  readonly #sink: HandlerSink | TreeSink | SelectingSink;
   #reader: Reader;
   #serializer = new Serializer();
   #failed = false;
@@ -89,11 +91,16 @@ export class XmlFilter extends Filter<XmlNode> {
     this.#options = rest;
     this.notStreaming = Boolean(rest.notStreaming) || rest.select !== undefined;
     const { scope } = this.#readerOptions = readerOptions(rest, "records", !this.notStreaming);
-    // A handler of the user's own gets its events as the bytes come.
-    if (!rest.handler) this.#readerOptions.eagerElements = EAGER_ELEMENTS;
-    const { handler = new XmlHandler() } = rest;
-    this.#handler = handler instanceof XmlHandler ? handler : watchedBy(handler);
-    const sink = new HandlerSink(this.#handler, !this.notStreaming, scope);
+    const { handler } = rest;
+    let sink: HandlerSink | TreeSink;
+    if (handler) {
+      this.#builder = handler instanceof XmlHandler ? handler : watchedBy(handler);
+      sink = new HandlerSink(this.#builder, !this.notStreaming, scope);
+    } else {
+      sink = this.#builder = new TreeSink(!this.notStreaming, scope);
+      // Not with a handler, which gets its events as the bytes come.
+      this.#readerOptions.eagerElements = EAGER_ELEMENTS;
+    }
     this.#sink = rest.select === undefined ? sink : new SelectingSink(rest.select, sink);
     this.#reader = new Reader(this.#sink, this.#readerOptions);
     if (typeof buffer === "string") this.#reader.startWith(buffer);
@@ -116,8 +123,8 @@ export class XmlFilter extends Filter<XmlNode> {
       return undefined;
     }
     try {
-      let node = this.#handler.getNode();
-      while (node === undefined && this.#reader.next()) node = this.#handler.getNode();
+      let node = this.#builder.getNode();
+      while (node === undefined && this.#reader.next()) node = this.#builder.getNode();
       if (node?.streamStart) this.#opener = this.#opener === "us" ? "nobody" : "peer";
       return node;
     } catch (error) {
@@ -130,14 +137,13 @@ export class XmlFilter extends Filter<XmlNode> {
 
   /** Writes nodes as UTF-8, or throws an `XmlError` for one that would not be well formed. */
   put(nodes: Iterable<XmlNode>): Bytes[] {
-    const list = Array.isArray(nodes) ? nodes as XmlNode[] : Array.from(nodes);
-    for (const node of list) {
-      if (node instanceof XmlNode) continue;
+    const elements: Element[] = (Array.isArray(nodes) ? nodes : [...nodes]).map((node) => {
+      if (node instanceof XmlNode) return asElement(node);
       throw new TypeError(`Cannot write a record of type ${typeof node}: it must be an XmlNode`);
-    }
-    const chunks = this.#serializer.chunks(list.map(asElement));
-    for (const node of list) {
-      if (!node.streamStart) continue;
+    });
+    const chunks = this.#serializer.chunks(elements);
+    for (const element of elements) {
+      if (element[KIND] !== "streamStart") continue;
       this.#opener = this.#opener === "peer" ? "nobody" : "us";
       if (this.#opener === "us") {
         this.#reader.restart();
@@ -179,7 +185,7 @@ export class XmlFilter extends Filter<XmlNode> {
 
   #dropNodes(): void {
     this.#sink.reset();
-    this.#handler.reset();
+    this.#builder.reset();
   }
 }
 

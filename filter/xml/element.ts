@@ -117,8 +117,9 @@ function pushText(parent: Element, text: string): void {
 
 function push(parent: Element, item: Element | string): void {
   // A first push would reserve seventeen slots, and most elements have one child.
-  if (parent.children.length === 0) parent.children = [item];
-  else parent.children.push(item);
+  const { children } = parent;
+  if (children.length === 0) parent.children = [item];
+  else children[children.length] = item;
 }
 
 /** Puts `items` in the place of the child `old`, or with no `old` at the start. */

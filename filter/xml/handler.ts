@@ -1,18 +1,8 @@
 import { Queue } from "../_queue.ts";
-import {
-  addChild,
-  addText,
-  type Element,
-  extrasOf,
-  KIND,
-  PARENT,
-  SCOPE,
-  type Scope,
-} from "./element.ts";
-import { declaredPrefix } from "./namespaces.ts";
+import { addChild, addText, type Element, KIND, PARENT, type Scope } from "./element.ts";
 import { asElement, asNode, hadDoctype, makeElement, type XmlNode } from "./node.ts";
-import { readDocument } from "./reader.ts";
-import { NO_ATTRIBUTES, type Sink } from "./scanner.ts";
+import type { Sink } from "./scanner.ts";
+import { NodeSink } from "./tree.ts";
 
 /** The SAX events of {@linkcode XmlParser}. A handler supplies those that it wants. */
 export interface XmlEvents {
@@ -122,46 +112,25 @@ export function watchedBy(events: XmlEvents): XmlHandler {
 export const rootsWithDoctype = { has: hadDoctype };
 
 /** Turns the scanner's events into a handler's. */
-export class HandlerSink implements Sink {
-  /** The namespaces that the next outermost node inherits. */
-  scope: Scope | undefined;
+export class HandlerSink extends NodeSink implements Sink {
   readonly #open: Element[] = [];
-  #isInStream = false;
-  #sawDoctype = false;
 
-  constructor(readonly events: XmlEvents, readonly streaming: boolean, readonly implied?: Scope) {
-    this.scope = implied;
+  constructor(readonly events: XmlEvents, streaming: boolean, implied?: Scope) {
+    super(streaming, implied);
   }
 
   open(name: string, attributes: string[]): void {
     const open = this.#open;
-    const element = makeElement(name, attributes);
+    const parent = open.at(-1);
+    const element = parent ? makeElement(name, attributes) : this.outermost(name, attributes);
     // The parent is known even to a handler that builds no tree, so that namespaces resolve.
-    if (open.length > 0) element[PARENT] = open[open.length - 1];
-    else element[SCOPE] = this.scope;
-    if (this.streaming && !this.#isInStream) {
-      element[KIND] = "streamStart";
-      this.#isInStream = true;
-      // Having no default namespace is part of a stanza's meaning too, so "" is always bound.
-      this.scope = scopeInside(attributes, new Map([["", ""], ...this.implied ?? []]));
-    } else open.push(element);
-    if (this.#sawDoctype) extrasOf(element).hadDoctype = true;
-    this.#sawDoctype = false;
+    element[PARENT] = parent;
+    if (element[KIND] === "element") open.push(element);
     this.events.startElement?.(asNode(element));
   }
 
-  doctype(): void {
-    this.#sawDoctype = true;
-  }
-
   close(name: string): void {
-    let element = this.#open.pop();
-    if (element === undefined) {
-      element = makeElement(name, NO_ATTRIBUTES);
-      element[KIND] = "streamEnd";
-      element[SCOPE] = this.scope;
-      this.reset();
-    }
+    const element = this.#open.pop() ?? this.streamEnd(name);
     this.events.endElement?.(asNode(element));
   }
 
@@ -181,35 +150,8 @@ export class HandlerSink implements Sink {
     this.events.skippedEntity?.(name);
   }
 
-  reset(): void {
+  override reset(): void {
+    super.reset();
     this.#open.length = 0;
-    this.scope = this.implied;
-    this.#isInStream = this.#sawDoctype = false;
   }
-}
-
-/** The scope inside an element that has these attributes. */
-export function scopeInside(attributes: readonly string[], outer?: Scope): Scope | undefined {
-  let scope: Map<string, string> | undefined;
-  for (let index = 0; index < attributes.length; index += 2) {
-    const prefix = declaredPrefix(attributes[index]);
-    if (prefix !== undefined) (scope ??= new Map(outer)).set(prefix, attributes[index + 1]);
-  }
-  return scope ?? outer;
-}
-
-/** Reads what we wrote ourselves, which has no DOCTYPE and needs no limits. */
-export function parseTree(text: string): XmlNode {
-  const handler = new XmlHandler();
-  readDocument(text, new HandlerSink(handler, false), {
-    mode: "document",
-    streaming: false,
-    doctype: "refuse",
-    maxDepth: Infinity,
-    maxEntityBytes: undefined,
-    maxBytes: Infinity,
-    maxBytesOption: "maxNodeBytes",
-    lenient: false,
-  });
-  return handler.getNode()!;
 }

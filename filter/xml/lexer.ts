@@ -7,7 +7,7 @@
 import { latin1, quote, utf16 } from "../_bytes.ts";
 import * as chars from "./chars.ts";
 import { Fault } from "./error.ts";
-import { type Name, nameAt, notUtf8 } from "./names.ts";
+import { likelyAfter, type Name, nameAt, NO_NAME, notUtf8 } from "./names.ts";
 
 // Local constants are folded into hot loops; imported ones are loaded each time.
 const { AMPERSAND, CLOSE_BRACKET, CR, GREATER, HASH, LESS, LF, SEMICOLON, SPACE, TAB } = chars;
@@ -15,12 +15,15 @@ const { BYTE_CLASS, NAME_BYTE, PLAIN_TEXT, PLAIN_VALUE, isSpace } = chars;
 
 /** ASCII is cut from a string copy of this much input, which is all that a kept string can pin. */
 const WINDOW_BYTES = 16384;
+/** V8 copies a shorter slice of a string, and makes a longer one a view. */
+const SHORTEST_VIEW = 13;
 /** The `stop` of a run in which no character is markup. */
 const NO_STOP = -1;
 const INCOMPLETE = -1;
 const GENERAL_ENTITY = -2;
 /** "amp;", "lt;" and "gt;" as big-endian integers. */
 const [AMP, LT, GT] = [0x616d703b, 0x6c743b, 0x67743b];
+const NO_VIEW = new DataView(new ArrayBuffer(0));
 const SCRATCH_UNITS = 8192;
 const scratch = new Uint16Array(SCRATCH_UNITS + 2);
 const scratchBytes = new Uint8Array(scratch.buffer);
@@ -31,6 +34,11 @@ export class Lexer {
   end = 0;
   /** The name in the last reference to an entity that is not predefined. */
   entity = "";
+  /** No string is a view of the window. That makes a stream of short stanzas a quarter slower. */
+  copiesText = false;
+  /** The same bytes, to read four at a time. */
+  #view: DataView;
+  #lastName = NO_NAME;
   #window = "";
   #windowStart = 0;
   #windowEnd = 0;
@@ -45,11 +53,13 @@ export class Lexer {
     readonly isEntity = false,
   ) {
     this.bytes = bytes;
+    this.#view = viewOf(bytes);
     this.end = bytes.length;
   }
 
   load(bytes: Uint8Array, pos: number): void {
     this.bytes = bytes;
+    this.#view = viewOf(bytes);
     this.pos = pos;
     this.end = bytes.length;
     this.#window = "";
@@ -81,8 +91,29 @@ export class Lexer {
     return -1;
   }
 
+  /** Whether the input starts with `name` there, and goes on. It says no close to the end. */
+  spells(name: Name, start: number): boolean {
+    const view = this.#view;
+    const { words } = name;
+    if (start + words.length * 4 + 4 > this.end) return false;
+    for (let index = 0; index < words.length; index++, start += 4) {
+      if (view.getInt32(start, true) !== words[index]) return false;
+    }
+    return (view.getInt32(start, true) & name.tailMask) === name.tail;
+  }
+
   /** Reads the name at `start`. At least one more byte follows it. */
   name(start: number): Name | undefined {
+    const likely = likelyAfter(this.#lastName);
+    const end = start + likely.size;
+    if (!this.spells(likely, start) || (BYTE_CLASS[this.bytes[end]] & NAME_BYTE) !== 0) {
+      return this.#otherName(start);
+    }
+    this.pos = end;
+    return this.#lastName = likely;
+  }
+
+  #otherName(start: number): Name | undefined {
     const { bytes, end } = this;
     let at = start;
     let hash = 0;
@@ -94,14 +125,15 @@ export class Lexer {
     }
     if (at === start) throw this.unexpected("a name", at);
     this.pos = at;
-    return nameAt(bytes, start, at, hash);
+    const name = nameAt(bytes, start, at, hash);
+    this.#lastName.nextSlot = name.slot;
+    return this.#lastName = name;
   }
 
   /** Reads character data up to a tag or a reference to a general entity. */
   text(start: number): string | undefined {
     const { bytes, end } = this;
-    let at = start;
-    while (at < end && (BYTE_CLASS[bytes[at]] & PLAIN_TEXT) !== 0) at++;
+    const at = this.#skipPlain(start, end, PLAIN_TEXT);
     if (at < end && bytes[at] === LESS) return this.#ascii(start, this.pos = at);
     return this.#decode(start, at, end, LESS, PLAIN_TEXT);
   }
@@ -109,17 +141,14 @@ export class Lexer {
   /** Reads and normalizes an attribute value (§3.3.3), and stops on its closing quote. */
   value(start: number, closingQuote: number): string | undefined {
     const { bytes, end } = this;
-    let at = start;
-    while (at < end && (BYTE_CLASS[bytes[at]] & PLAIN_VALUE) !== 0) at++;
+    const at = this.#skipPlain(start, end, PLAIN_VALUE);
     if (at < end && bytes[at] === closingQuote) return this.#ascii(start, this.pos = at);
     return this.#decode(start, at, end, closingQuote, PLAIN_VALUE);
   }
 
   /** Reads the inside of a comment, a CDATA section or the like. An ASCII byte follows it. */
   literal(start: number, end: number): string {
-    const { bytes } = this;
-    let at = start;
-    while (at < end && (BYTE_CLASS[bytes[at]] & PLAIN_TEXT) !== 0) at++;
+    const at = this.#skipPlain(start, end, PLAIN_TEXT);
     return at === end
       ? this.#ascii(start, end)
       : this.#decode(start, at, end, NO_STOP, PLAIN_TEXT)!;
@@ -133,7 +162,15 @@ export class Lexer {
     return new Fault("SYNTAX", `expected ${expected} but found ${found}`, at);
   }
 
+  /** The offset of the first byte that does not stand for itself, or `end`. */
+  #skipPlain(at: number, end: number, plain: number): number {
+    const { bytes } = this;
+    while (at < end && (BYTE_CLASS[bytes[at]] & plain) !== 0) at++;
+    return at;
+  }
+
   #ascii(start: number, end: number): string {
+    if (end - start >= SHORTEST_VIEW && this.copiesText) return latin1(this.bytes, start, end);
     if (end > this.#windowEnd || start < this.#windowStart) {
       this.#windowStart = start;
       this.#windowEnd = Math.max(end, Math.min(this.end, start + WINDOW_BYTES));
@@ -276,6 +313,10 @@ export class Lexer {
     }
     return INCOMPLETE;
   }
+}
+
+function viewOf(bytes: Uint8Array): DataView {
+  return bytes.length < 4 ? NO_VIEW : new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 function scratchText(count: number): string {

@@ -1,4 +1,7 @@
-/** Names repeat, so each is decoded and checked once and then found again by its bytes. */
+/**
+ * Names repeat, so each is decoded and checked once and then found again by its bytes. They also
+ * repeat in the same order, so each remembers which one came after it, to be tried first.
+ */
 import { latin1, quote, snippetOf } from "../_bytes.ts";
 import { IS_NAME, IS_QUALIFIED_NAME } from "./chars.ts";
 import { Fault } from "./error.ts";
@@ -6,18 +9,37 @@ import { Fault } from "./error.ts";
 export interface Name {
   readonly text: string;
   readonly bytes: readonly number[];
+  readonly size: number;
+  /** Its whole groups of four bytes as little-endian integers, then the rest and a mask for it. */
+  readonly words: readonly number[];
+  readonly tail: number;
+  readonly tailMask: number;
+  /** Places in the cache: its own, and that of the name that last followed it. */
+  slot: number;
+  nextSlot: number;
   /** It has a prefix other than `xml`, or a colon out of place: `Namespaces` must look at it. */
   readonly prefixed: boolean;
 }
 
 const SLOTS = 4096;
 const LONGEST_CACHED = 64;
-const NO_NAME: Name = { text: "", bytes: [], prefixed: false };
+/** Matches no input. */
+export const NO_NAME: Name = {
+  text: "",
+  bytes: [],
+  size: 0,
+  words: [],
+  tail: 1,
+  tailMask: 0,
+  slot: 0,
+  nextSlot: 0,
+  prefixed: false,
+};
 const cache: Name[] = new Array(SLOTS).fill(NO_NAME);
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 /** Whether the bytes from `start` spell `name`. The caller knows that enough of them are there. */
-export function spells(name: Name, bytes: Uint8Array, start: number): boolean {
+function spells(name: Name, bytes: Uint8Array, start: number): boolean {
   const expected = name.bytes;
   for (let index = 0; index < expected.length; index++) {
     if (expected[index] !== bytes[start + index]) return false;
@@ -25,16 +47,20 @@ export function spells(name: Name, bytes: Uint8Array, start: number): boolean {
   return true;
 }
 
+export function likelyAfter(name: Name): Name {
+  return cache[name.nextSlot];
+}
+
 export function nameAt(bytes: Uint8Array, start: number, end: number, hash: number): Name {
   const slot = (hash ^ (hash >>> 12)) & (SLOTS - 1);
   const first = cache[slot];
-  if (first.bytes.length === end - start && spells(first, bytes, start)) return first;
+  if (first.size === end - start && spells(first, bytes, start)) return first;
   const second = cache[slot ^ 1];
-  if (second.bytes.length === end - start && spells(second, bytes, start)) return second;
+  if (second.size === end - start && spells(second, bytes, start)) return second;
   const name = makeName(bytes, start, end);
   if (end - start <= LONGEST_CACHED) {
-    cache[slot ^ 1] = first;
-    cache[slot] = name;
+    cache[first.slot = slot ^ 1] = first;
+    cache[name.slot = slot] = name;
   }
   return name;
 }
@@ -54,8 +80,22 @@ function makeName(bytes: Uint8Array, start: number, end: number): Name {
   }
   if (!IS_NAME.test(text)) throw new Fault("BAD_NAME", `${quote(text)} is not a name`, start);
   const prefixed = text.includes(":") && !(text.startsWith("xml:") && IS_QUALIFIED_NAME.test(text));
-  // A property key is interned, so comparing it with a literal compares two pointers.
-  return { text: Object.keys({ __proto__: null, [text]: 0 })[0], bytes: codes, prefixed };
+  const wordAt = (at: number) =>
+    codes[at] | codes[at + 1] << 8 | codes[at + 2] << 16 | codes[at + 3] << 24;
+  const words: number[] = [];
+  while (words.length < codes.length >> 2) words.push(wordAt(words.length * 4));
+  return {
+    // A property key is interned, so comparing it with a literal compares two pointers.
+    text: Object.keys({ __proto__: null, [text]: 0 })[0],
+    bytes: codes,
+    size: codes.length,
+    words,
+    tail: wordAt(words.length * 4),
+    tailMask: (1 << 8 * (codes.length & 3)) - 1,
+    slot: 0,
+    nextSlot: 0,
+    prefixed,
+  };
 }
 
 export function notUtf8(what: string, at: number): Fault {

@@ -76,7 +76,7 @@ export class Namespaces {
         if (attributes[index].includes(":")) qualified++;
         continue;
       }
-      checkQualifiedName(attributes[index]);
+      if (attributes[index] !== "xmlns") checkQualifiedName(attributes[index]);
       checkDeclaration(prefix, attributes[index + 1]);
       this.#bind(prefix, attributes[index + 1], depth);
     }

@@ -5,12 +5,13 @@ import { Doctype } from "./dtd/doctype.ts";
 import type { Scope } from "./element.ts";
 import { encodingOf } from "./encodings.ts";
 import { Fault } from "./error.ts";
-import { HandlerSink, type XmlEvents, XmlHandler } from "./handler.ts";
+import { HandlerSink, type XmlEvents } from "./handler.ts";
 import { checkDeclaration, checkQualifiedName, declarationOf } from "./namespaces.ts";
 import type { XmlNode } from "./node.ts";
 import { PreservingSink } from "./preserve.ts";
 import { readDocument, Reader, type ReaderOptions } from "./reader.ts";
 import { escapeText } from "./serializer.ts";
+import { TreeSink } from "./tree.ts";
 
 /** Options of everything that reads XML. */
 export interface XmlParserOptions {
@@ -201,7 +202,7 @@ export function parseXml(input: Uint8Array | string, options: ParseXmlOptions = 
     readDocument(input, sink, settings);
     return sink.root;
   }
-  const handler = new XmlHandler();
-  readDocument(input, new HandlerSink(handler, false, settings.scope), settings);
-  return handler.getNode()!;
+  const sink = new TreeSink(false, settings.scope);
+  readDocument(input, sink, settings);
+  return sink.getNode()!;
 }

@@ -34,24 +34,36 @@ export class Position {
     };
   }
 
-  /** Every byte of a stream passes through here, so it looks at four at a time. */
+  /** Every byte of a stream passes through here, so it looks at sixteen at a time. */
   #advanceByWords(bytes: Uint8Array, at: number, end: number): number {
     const words = new DataView(bytes.buffer, bytes.byteOffset, end);
     let columns = 0;
-    for (; at + 4 <= end; at += 4) {
-      const word = words.getInt32(at, true);
-      const mayHoldLineEnd = ((word - 0x0e0e0e0e) & ~word & HIGH_BITS) !== 0;
-      if (mayHoldLineEnd) {
+    for (; at + 16 <= end; at += 16) {
+      const first = words.getInt32(at, true);
+      const second = words.getInt32(at + 4, true);
+      const third = words.getInt32(at + 8, true);
+      const fourth = words.getInt32(at + 12, true);
+      const low = lowBytes(first) | lowBytes(second) | lowBytes(third) | lowBytes(fourth);
+      if (((low | first | second | third | fourth) & HIGH_BITS) === 0) columns += 16;
+      else if ((low & HIGH_BITS) === 0) {
+        const counts = continuations(first) + continuations(second) + continuations(third) +
+          continuations(fourth);
+        columns += 16 - sum(counts);
+      } else {
         this.#addColumns(columns);
         columns = 0;
-        for (let index = 0; index < 4; index++) this.#step(bytes[at + index]);
-      } else {
-        const continuations = (word & ~(word << 1) & HIGH_BITS) >>> 7;
-        columns += 4 - (Math.imul(continuations, 0x01010101) >>> 24);
+        for (let next = at; next < at + 16; next += 4) {
+          this.#advanceWord(words.getInt32(next, true));
+        }
       }
     }
     this.#addColumns(columns);
     return at;
+  }
+
+  #advanceWord(word: number): void {
+    if ((lowBytes(word) & HIGH_BITS) === 0) return this.#addColumns(4 - sum(continuations(word)));
+    for (let shift = 0; shift < 32; shift += 8) this.#step(word >> shift & 0xff);
   }
 
   #addColumns(count: number): void {
@@ -65,6 +77,20 @@ export class Position {
     else if (!isContinuation(byte)) this.column++;
     this.#afterCr = byte === CR;
   }
+}
+
+/** Has a high bit set if one of the four bytes is low enough to end a line. */
+function lowBytes(word: number): number {
+  return (word - 0x0e0e0e0e) & ~word;
+}
+
+/** Has a one in each byte that continues a character. */
+function continuations(word: number): number {
+  return (word & ~(word << 1) & HIGH_BITS) >>> 7;
+}
+
+function sum(fourCounts: number): number {
+  return Math.imul(fourCounts, 0x01010101) >>> 24;
 }
 
 function isContinuation(byte: number): boolean {

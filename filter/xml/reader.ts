@@ -58,6 +58,8 @@ export class Reader {
     this.#options = options;
     this.#scanner = new Scanner(sink, options);
     this.#picksRecords = sink.floor !== undefined;
+    // What is kept of a document of any size must not hold on to the rest.
+    this.#scanner.lexer.copiesText = this.#picksRecords || options.mode === "tokens";
   }
 
   /** Takes a string as the first input. It is text already, whatever its declaration says. */

@@ -5,7 +5,7 @@ import * as chars from "./chars.ts";
 import type { Doctype } from "./dtd/doctype.ts";
 import { Fault, undeclaredEntity } from "./error.ts";
 import { Lexer } from "./lexer.ts";
-import { type Name, spells } from "./names.ts";
+import type { Name } from "./names.ts";
 import { checkDeclaration, Namespaces } from "./namespaces.ts";
 
 const { AMPERSAND, APOSTROPHE, BANG, EQUALS, GREATER, LESS, QUESTION, QUOTE, SLASH, SPACE } = chars;
@@ -224,9 +224,10 @@ export class Scanner {
     let prefixed = name.prefixed;
     let at = lexer.pos;
     while (bytes[at] !== GREATER && bytes[at] !== SLASH) {
-      if (!chars.isSpace(bytes[at])) throw lexer.unexpected('a space, ">" or "/>"', at);
-      at = lexer.skipSpace(at + 1);
-      if (at >= end) return false;
+      if (bytes[at] !== SPACE && !chars.isSpace(bytes[at])) {
+        throw lexer.unexpected('a space, ">" or "/>"', at);
+      }
+      if (++at >= end || (bytes[at] <= SPACE && (at = lexer.skipSpace(at)) >= end)) return false;
       if (bytes[at] === GREATER || bytes[at] === SLASH) break;
       const key = lexer.name(at);
       if (key === undefined) return false;
@@ -234,8 +235,7 @@ export class Scanner {
       if (value === undefined || (at = lexer.pos + 1) >= end) return false;
       if (key.prefixed) prefixed = true;
       else if (key.text === "xmlns") checkDeclaration("", value);
-      if (attributes === NO_ATTRIBUTES) attributes = [key.text, value];
-      else attributes.push(key.text, value);
+      attributes = withAttribute(attributes, key.text, value);
     }
     const isEmpty = bytes[at] === SLASH;
     if (isEmpty) {
@@ -266,7 +266,7 @@ export class Scanner {
       );
     }
     this.#elements++;
-    this.#open.push(name);
+    this.#open[depth] = name;
     this.#sink.open(name.text, attributes);
   }
 
@@ -274,8 +274,8 @@ export class Scanner {
     const open = this.#open;
     const { bytes, end } = lexer;
     const expected = open.length > this.#entityFloor ? open[open.length - 1] : undefined;
-    let at = start + (expected?.bytes.length ?? 0);
-    if (!(expected && at < end && bytes[at] === GREATER && spells(expected, bytes, start))) {
+    let at = start + (expected?.size ?? 0);
+    if (!(expected && lexer.spells(expected, start) && bytes[at] === GREATER)) {
       const name = lexer.name(start);
       if (name === undefined) return false;
       if (name.text !== expected?.text) {
@@ -400,13 +400,23 @@ export class Scanner {
   }
 }
 
+/** A push would reserve twenty slots, so a short list is made anew at its exact size. */
+function withAttribute(list: string[], name: string, value: string): string[] {
+  if (list.length === 0) return [name, value];
+  if (list.length === 2) return [list[0], list[1], name, value];
+  if (list.length === 4) return [list[0], list[1], list[2], list[3], name, value];
+  if (list.length === 6) return [list[0], list[1], list[2], list[3], list[4], list[5], name, value];
+  list.push(name, value);
+  return list;
+}
+
 /** Reads `="value"` after the name of an attribute. */
 function readValue(lexer: Lexer): string | undefined {
   const { bytes, end } = lexer;
   let at = lexer.pos;
   if (bytes[at] <= SPACE && (at = lexer.skipSpace(at)) >= end) return undefined;
   if (bytes[at] !== EQUALS) throw lexer.unexpected('"="', at);
-  if ((at = lexer.skipSpace(at + 1)) >= end) return undefined;
+  if (++at >= end || (bytes[at] <= SPACE && (at = lexer.skipSpace(at)) >= end)) return undefined;
   if (bytes[at] !== QUOTE && bytes[at] !== APOSTROPHE) throw lexer.unexpected("a quote", at);
   return lexer.value(at + 1, bytes[at]);
 }

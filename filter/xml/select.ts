@@ -2,18 +2,18 @@
 import { quote } from "../_bytes.ts";
 import { IS_QUALIFIED_NAME } from "./chars.ts";
 import type { Scope } from "./element.ts";
-import { type HandlerSink, scopeInside } from "./handler.ts";
 import type { Sink } from "./scanner.ts";
+import { type NodeSink, scopeInside } from "./tree.ts";
 
 export class SelectingSink implements Sink {
   floor = Infinity;
   readonly #steps: readonly string[];
-  readonly #records: HandlerSink;
+  readonly #records: NodeSink & Sink;
   #depth = 0;
   /** The scope inside each open ancestor that is on the path. */
   readonly #scopes: (Scope | undefined)[] = [];
 
-  constructor(path: string, records: HandlerSink) {
+  constructor(path: string, records: NodeSink & Sink) {
     this.#steps = String(path).replace(/^\//, "").split("/");
     this.#records = records;
     if (this.#steps.every((step) => step === "*" || IS_QUALIFIED_NAME.test(step))) return;
@@ -52,15 +52,15 @@ export class SelectingSink implements Sink {
   }
 
   comment(text: string): void {
-    if (this.#isInRecord) this.#records.comment(text);
+    if (this.#isInRecord) this.#records.comment?.(text);
   }
 
   processingInstruction(target: string, data: string): void {
-    if (this.#isInRecord) this.#records.processingInstruction(target, data);
+    if (this.#isInRecord) this.#records.processingInstruction?.(target, data);
   }
 
   skippedEntity(name: string): void {
-    if (this.#isInRecord) this.#records.skippedEntity(name);
+    if (this.#isInRecord) this.#records.skippedEntity?.(name);
   }
 
   doctype(): void {

@@ -1,5 +1,5 @@
 /** Trees to well-formed UTF-8. */
-import { allocate, quote } from "../_bytes.ts";
+import { EMPTY, quote } from "../_bytes.ts";
 import * as chars from "./chars.ts";
 import {
   contentOf,
@@ -105,8 +105,10 @@ export function asWriteError(error: unknown): unknown {
 }
 
 /** From this length on, a pattern and the native encoder are quicker than a loop. */
-const LONG_TEXT = 160;
-const SCRATCH_BYTES = 16384;
+const LONG_TEXT = 96;
+const MARKUP_BYTES = 8;
+const SLAB_BYTES = 32768;
+const MOST_KEPT_BYTES = 1 << 20;
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
 
@@ -115,15 +117,19 @@ const decoder = new TextDecoder();
  * and encoding them afterwards took twice as long.
  */
 class Output {
-  #bytes = new Uint8Array(0);
+  #bytes = EMPTY;
+  #start = 0;
   #length = 0;
 
-  /** Returns what was written, as a view that holds until the next write. */
+  /** Removes and returns the record. It shares its `ArrayBuffer` with others. */
   take(): Uint8Array {
-    const taken = this.#bytes.subarray(0, this.#length);
-    if (this.#bytes.length > 4 * SCRATCH_BYTES) this.#bytes = new Uint8Array(0);
-    this.#length = 0;
+    const taken = this.#bytes.subarray(this.#start, this.#start = this.#length);
+    if (this.#bytes.length > MOST_KEPT_BYTES) this.#bytes = EMPTY;
     return taken;
+  }
+
+  discard(): void {
+    this.#length = this.#start;
   }
 
   /** Every string leaves room for the few bytes of markup around it. */
@@ -157,15 +163,33 @@ class Output {
 
   escaped(text: string, where: typeof IN_TEXT | typeof IN_VALUE): void {
     const { length } = text;
-    if (length >= LONG_TEXT) return this.raw((where === IN_TEXT ? escapeText : escapeValue)(text));
-    const bytes = this.#reserve(length * "&quot;".length);
+    const notPlain = where === IN_TEXT ? NOT_PLAIN_TEXT : NOT_PLAIN_VALUE;
+    if (length >= LONG_TEXT && !notPlain.test(text)) return this.raw(text);
+    const bytes = this.#reserve(length);
+    const start = this.#length;
+    let index = 0;
+    for (; index < length; index++) {
+      const code = text.charCodeAt(index);
+      if (code >= 0x80 || (PLAIN[code] & where) === 0) break;
+      bytes[start + index] = code;
+    }
+    this.#length = start + index;
+    if (index < length) this.#encode(text, index, where);
+  }
+
+  #encode(text: string, index: number, where: number): void {
+    const { length } = text;
+    let bytes = this.#reserve((length - index) * 3);
     let at = this.#length;
-    for (let index = 0; index < length; index++) {
+    for (; index < length; index++) {
       let code = text.charCodeAt(index);
       if (code < 0x80) {
         if ((PLAIN[code] & where) !== 0) bytes[at++] = code;
         else {
           const reference = referenceTo(code, text);
+          this.#length = at;
+          bytes = this.#reserve((length - index) * 3 + reference.length);
+          at = this.#length;
           for (let part = 0; part < reference.length; part++) {
             bytes[at++] = reference.charCodeAt(part);
           }
@@ -190,12 +214,20 @@ class Output {
   }
 
   #reserve(count: number): Uint8Array {
-    const needed = this.#length + count + 8;
-    if (needed > this.#bytes.length) {
-      const grown = new Uint8Array(Math.max(SCRATCH_BYTES, needed + this.#length));
-      grown.set(this.#bytes.subarray(0, this.#length));
-      this.#bytes = grown;
-    }
+    return this.#length + count + MARKUP_BYTES > this.#bytes.length
+      ? this.#move(count)
+      : this.#bytes;
+  }
+
+  #move(count: number): Uint8Array {
+    // Whoever was given an earlier record may have transferred the slab.
+    const begun = this.#start < this.#length
+      ? this.#bytes.subarray(this.#start, this.#length)
+      : EMPTY;
+    this.#bytes = new Uint8Array(Math.max(SLAB_BYTES, begun.length * 2 + count + MARKUP_BYTES));
+    this.#bytes.set(begun);
+    this.#start = 0;
+    this.#length = begun.length;
     return this.#bytes;
   }
 }
@@ -211,12 +243,7 @@ export class Serializer {
   chunks(roots: readonly Element[]): Uint8Array[] {
     const namespaces = this.#namespaces;
     try {
-      return roots.map((root) => {
-        const written = this.#write(root);
-        const chunk = allocate(written.length);
-        chunk.set(written);
-        return chunk;
-      });
+      return roots.map((root) => this.#write(root));
     } catch (error) {
       this.#namespaces = namespaces;
       throw error;
@@ -240,7 +267,7 @@ export class Serializer {
       }
       return output.take();
     } catch (error) {
-      output.take();
+      output.discard();
       this.#namespaces.leave(1);
       throw asWriteError(error);
     }
