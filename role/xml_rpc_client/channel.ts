@@ -84,7 +84,9 @@ export class Channel {
     try {
       // An Authorization among the user's own headers overrules `auth`.
       if (!this.#login || headers.has("authorization")) return await this.#send(post);
-      return await this.#login.post(post, (attempt) => this.#send(attempt));
+      // A browser that may use its own credentials takes a challenge for itself, and asks its user.
+      const credentials = this.#cookies ? undefined : "omit";
+      return await this.#login.post({ ...post, credentials }, (attempt) => this.#send(attempt));
     } catch (error) {
       throw signal?.aborted ? signal.reason : this.#failure(error);
     } finally {

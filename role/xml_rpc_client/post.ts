@@ -10,6 +10,8 @@ export interface Post {
   readonly body: Uint8Array<ArrayBuffer>;
   readonly maxBytes: number;
   readonly signal: AbortSignal | undefined;
+  /** Whether a browser adds its own cookies and passwords. */
+  readonly credentials?: "omit";
 }
 
 export interface Reply {
@@ -30,13 +32,14 @@ export interface Reply {
  * connection, and sends a POST again if that one ends. So each call has a client with no pool.
  */
 export async function postByFetch(post: Post, send: typeof fetch = fetch): Promise<Reply> {
-  const { endpoint, headers, body, maxBytes, signal } = post;
+  const { endpoint, headers, body, maxBytes, signal, credentials } = post;
   // Following a redirect would send the call again, or turn it into a GET.
   const init: RequestInit = {
     method: "POST",
     headers,
     body,
     signal,
+    credentials,
     redirect: "manual",
     keepalive: false,
   };

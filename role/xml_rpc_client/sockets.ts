@@ -1,4 +1,10 @@
-/** Carries one call over a socket of its own, as HTTP or SCGI. It is loaded when first needed. */
+/**
+ * Carries one call over a socket of its own, as HTTP or SCGI. It is loaded when first needed, but a
+ * bundler may still take it along to a browser. A wheel would add half again to the client there,
+ * and one request and its reply need none.
+ */
+import { closeHandle } from "../../driver/_close.ts";
+import { coded } from "../../driver/_codes.ts";
 import { concat, fromLatin1, latin1 } from "../../filter/_bytes.ts";
 import {
   HttpError,
@@ -6,8 +12,6 @@ import {
   HttpResponse,
   SimpleHttpFilter,
 } from "../../filter/simple_http.ts";
-import { StreamFilter } from "../../filter/stream.ts";
-import { ReadWriteWheel } from "../../wheel/read_write.ts";
 import { SocketFactory } from "../../wheel/socket_factory.ts";
 import { type Post, type Reply, tooLarge } from "./post.ts";
 
@@ -27,23 +31,37 @@ async function exchange(post: Post): Promise<HttpResponse> {
   const request = endpoint.transport === "scgi"
     ? scgiRequest(post)
     : filter.put([httpRequest(post)]);
-  const handle = await new Promise<Deno.Conn>((onSuccess, onFailure) => {
+  const socket = await new Promise<Deno.Conn>((onSuccess, onFailure) => {
     SocketFactory.connect({ ...endpoint.socket, signal, onSuccess, onFailure });
   });
-  const wheel = new ReadWriteWheel({ handle, filter: new StreamFilter(), signal });
+  const close = () => closeHandle(socket);
+  signal?.addEventListener("abort", close);
   try {
-    wheel.put(...request);
-    for await (const chunk of endpoint.transport === "scgi" ? withStatusLine(wheel) : wheel) {
+    signal?.throwIfAborted();
+    // A server may answer, and close, before it has read all. Reading tells how the call ended.
+    writeAll(socket, concat(request)).catch(() => {});
+    const chunks = chunksOf(socket);
+    for await (const chunk of endpoint.transport === "scgi" ? withStatusLine(chunks) : chunks) {
       const response = finalResponse(filter.get([chunk]));
       if (response) return response;
     }
     filter.end();
     const response = finalResponse(filter.get([]));
     if (response) return response;
-    throw new Error("the server closed the connection without an answer");
+    throw coded("ECONNRESET", "the server closed the connection without an answer");
   } finally {
-    wheel.destroy();
+    signal?.removeEventListener("abort", close);
+    close();
   }
+}
+
+async function writeAll(socket: Deno.Conn, bytes: Uint8Array): Promise<void> {
+  for (let at = 0; at < bytes.length;) at += await socket.write(bytes.subarray(at));
+}
+
+async function* chunksOf(socket: Deno.Conn): AsyncGenerator<Uint8Array> {
+  const buffer = new Uint8Array(65536);
+  for (let count; (count = await socket.read(buffer)) !== null;) yield buffer.slice(0, count);
 }
 
 function finalResponse(
