@@ -43,6 +43,9 @@ export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
   }
 
   /** Buffers input without parsing it. The chunks are not copied: never write to one again. */
+  getOneStart(chunks: Iterable<Uint8Array>): void;
+  /** Buffers nothing. */
+  getOneStart(...none: never[]): void;
   getOneStart(chunks: Iterable<Uint8Array> = []): void {
     for (const chunk of chunks) this.#parser.input.push(chunk);
   }

@@ -14,6 +14,7 @@
 import { concat, utf8 } from "./_bytes.ts";
 import { USER_AGENT } from "./_version.ts";
 import { type Bytes, Filter } from "./filter.ts";
+import { Cloner } from "./filter/cloner.ts";
 import type { HttpError } from "./http/error.ts";
 import { Conversation } from "./http/exchanges.ts";
 import { HttpMessage, HttpRequest, HttpResponse } from "./http/message.ts";
@@ -109,6 +110,7 @@ export class SimpleHttpFilter extends Filter<
   maxHeadBytes: number;
   /** The largest body, coded or decoded. */
   maxBodyBytes: number;
+  #cloner: Cloner<this> | undefined;
   #reader: MessageReader = new MessageReader(new Conversation(), this);
   #writer: HttpWriter = new HttpWriter(this.#reader.parser.conversation);
 
@@ -131,6 +133,9 @@ export class SimpleHttpFilter extends Filter<
   }
 
   /** Buffers input without parsing it. The chunks are not copied: never write to one again. */
+  getOneStart(chunks: Iterable<Uint8Array>): void;
+  /** Buffers nothing. */
+  getOneStart(...none: never[]): void;
   getOneStart(chunks: Iterable<Uint8Array> = []): void {
     for (const chunk of chunks) this.#reader.parser.input.push(chunk);
   }
@@ -211,6 +216,7 @@ export class SimpleHttpFilter extends Filter<
 
   /** Makes a filter with the options that this one has now, and no state. */
   override clone(): this {
-    return new (this.constructor as new (options: SimpleHttpFilterOptions) => this)({ ...this });
+    this.#cloner ??= new Cloner(this, SimpleHttpFilter);
+    return this.#cloner.clone([{ ...this }], (copy) => [{ ...copy }]);
   }
 }

@@ -191,18 +191,18 @@ export function takesBody(method: string): boolean {
 }
 
 /** The web form of a request with the given body, as `make` constructs it. */
-export function webRequest<Made extends Request>(
+export function webRequest(
   request: HttpRequest,
   origin: string | undefined,
-  make: (url: string, init: RequestInit | undefined) => Made,
+  make: (url: string, init: RequestInit | undefined) => Request,
   body: Bytes | ReadableStream<Uint8Array> | null,
-): Made {
+): Request {
   const { method, uri, headers } = request;
   origin ??= `${request.scheme}://${headers.get("host") || "localhost"}`;
   const hasBody = takesBody(method);
   // The constructor refuses these, which are for a server to decide on.
   const isTrace = method !== "GET" && /^TRAC[EK]$/i.test(method);
-  let made: Made;
+  let made: Request;
   try {
     if (/[/?#@\\]/.test(origin.slice(origin.indexOf("//") + 2))) throw new TypeError("bad Host");
     // Joined as text: as a relative URL, the path "//evil" would name another host.

@@ -1,7 +1,8 @@
 /** A file as the body of a web `Response`, which `HttpServer` can still recognise as a file. */
 import { HttpResponse, webResponse } from "../../filter/http/message.ts";
-import { FileContent } from "./file_content.ts";
-import type { HttpFileResponse } from "./responses.ts";
+import { FileContent, type FilePart } from "./file_content.ts";
+
+export type FileAnswer = HttpResponse & FilePart;
 
 const BLOCK_BYTES = 256 * 1024;
 
@@ -9,8 +10,8 @@ const BLOCK_BYTES = 256 * 1024;
 const ORIGIN = Symbol("file response");
 
 /** The response that an unread stream was made from, if it was. */
-export function fileOf(body: ReadableStream): HttpFileResponse | undefined {
-  return body.locked ? undefined : (body as { [ORIGIN]?: HttpFileResponse })[ORIGIN];
+export function fileOf(body: ReadableStream): FileAnswer | undefined {
+  return body.locked ? undefined : (body as { [ORIGIN]?: FileAnswer })[ORIGIN];
 }
 
 /** The head of a file's answer, with the file's length in the place of any other framing. */
@@ -23,7 +24,7 @@ export function withBody(head: HttpResponse, body?: Uint8Array, size = body!.len
 }
 
 /** Throws a `WheelError` if the file cannot be opened. */
-export function fileAsResponse(response: HttpFileResponse): Response {
+export function fileAsResponse(response: FileAnswer): Response {
   const content = new FileContent(response);
   try {
     if (content.isSmall) return withBody(response, content.read()).toResponse();
@@ -35,7 +36,7 @@ export function fileAsResponse(response: HttpFileResponse): Response {
 }
 
 /** It opens the file at its first read, since a body is often dropped with no word, as for HEAD. */
-function streamOf(response: HttpFileResponse, { offset, size, identity }: FileContent) {
+function streamOf(response: FileAnswer, { offset, size, identity }: FileContent) {
   // By its real path, so that a link which is moved meanwhile does not spoil the answer.
   const file = Deno.realPathSync(response.file);
   let content: FileContent | undefined;

@@ -17,7 +17,7 @@ import { plainResponse } from "../_plain_response.ts";
 import type { Answer, Call, HttpWheel } from "./call.ts";
 import { DescribedFile, MOST_RETRIES } from "./described_file.ts";
 import { FileContent, statusOfOpenError } from "./file_content.ts";
-import { fileOf, withBody } from "./file_stream.ts";
+import { type FileAnswer, fileOf, withBody } from "./file_stream.ts";
 import { HttpFileResponse, HttpUpgradeResponse } from "./responses.ts";
 import { dateLine, isOld } from "./rules.ts";
 import { SILENCE } from "./silence.ts";
@@ -206,7 +206,7 @@ export class Responder {
   }
 
   /** Writes `head`, with the body that `file` stands for. */
-  #writeFile(call: Call, head: HttpResponse, file: HttpFileResponse): void {
+  #writeFile(call: Call, head: HttpResponse, file: FileAnswer): void {
     if (!(file instanceof DescribedFile)) {
       return this.#writeContent(call, head, new FileContent(file));
     }

@@ -23,15 +23,11 @@ export class LazySignal {
 
 /** The life of one request, in the shape that `Deno.serve` gives it. */
 export class FetchInfo implements Deno.ServeHandlerInfo {
-  readonly #departure = new LazySignal();
+  readonly departure = new LazySignal();
   #hasSucceeded: boolean | undefined;
   #completed: { promise: Promise<void>; resolve(): void; reject(error: Error): void } | undefined;
 
   constructor(readonly remoteAddr: Deno.Addr) {}
-
-  get departure(): LazySignal {
-    return this.#departure;
-  }
 
   get completed(): Promise<void> {
     if (this.#completed === undefined) {
@@ -45,67 +41,71 @@ export class FetchInfo implements Deno.ServeHandlerInfo {
   settle(hasSucceeded: boolean): void {
     this.#hasSucceeded ??= hasSucceeded;
     if (this.#hasSucceeded) return this.#completed?.resolve();
-    this.#departure.abort();
+    this.departure.abort();
     this.#completed?.reject(new Error("Cannot finish an answer: the connection has closed"));
   }
 }
 
-interface Served extends Request {
-  attach(departure: LazySignal, upload: Upload | undefined): void;
-}
+/** The methods that hold a body whole, as the server does for a `handler`. */
+const WHOLE_READS = ["arrayBuffer", "blob", "bytes", "formData", "json", "text"] as const;
 
-/** The key by which `fetch(request)` and `new Request(request)` find its signal on Deno. */
-let signalKey: symbol | undefined;
-let Served: (new (url: string, init?: RequestInit) => Served) | undefined;
-
+type Maker = (
+  url: string,
+  init: RequestInit | undefined,
+  info: FetchInfo,
+  upload?: Upload,
+) => Request;
 /** Made at first use, since the first touch of `Request` loads the runtime's `fetch`. */
-function defineServed() {
-  signalKey = symbolOf(Request.prototype, "signal");
-  return class ServedRequest extends Request {
-    #departure: LazySignal | undefined;
-    #upload: Upload | undefined;
+let make: Maker | undefined;
 
-    static {
-      const { prototype } = this;
-      if (signalKey) {
-        Object.defineProperty(prototype, signalKey, {
-          get(this: ServedRequest) {
-            return this.#departure?.signal;
-          },
-        });
-      }
-      // A body that is read by one of these is held whole, like one that the server gathers.
-      for (const name of ["arrayBuffer", "blob", "bytes", "formData", "json", "text"] as const) {
-        const value = function (this: ServedRequest) {
-          if (this.#upload) this.#upload.isKept = true;
-          return (Request.prototype[name] as () => unknown).call(this);
-        };
-        Object.defineProperty(prototype, name, { value, writable: true, configurable: true });
-      }
-    }
+function requestMaker(): Maker {
+  // `fetch(request)` and `new Request(request)` find its signal by this key on Deno. Answering there
+  // spares each request a signal that it seldom needs, and that costs as much as the rest of it.
+  const signalKey = symbolOf(Request.prototype, "signal");
+  class ServedRequest extends Request {
+    readonly #departure: LazySignal;
+    readonly #upload: Upload | undefined;
 
-    attach(departure: LazySignal, upload: Upload | undefined): void {
-      this.#departure = departure;
+    constructor(url: string, init: RequestInit | undefined, info: FetchInfo, upload?: Upload) {
+      super(url, signalKey ? init : { ...init, signal: info.departure.signal });
+      this.#departure = info.departure;
       this.#upload = upload;
     }
-  };
+
+    get [signalKey ?? Symbol("unused")](): AbortSignal {
+      return this.#departure.signal;
+    }
+
+    static readWhole(name: typeof WHOLE_READS[number]) {
+      return function (this: ServedRequest): unknown {
+        if (this.#upload) this.#upload.isKept = true;
+        return (Request.prototype[name] as () => unknown).call(this);
+      };
+    }
+  }
+  for (const name of WHOLE_READS) {
+    const value = ServedRequest.readWhole(name);
+    Object.defineProperty(ServedRequest.prototype, name, {
+      value,
+      writable: true,
+      configurable: true,
+    });
+  }
+  return (url, init, info, upload) => new ServedRequest(url, init, info, upload);
 }
 
 /** Throws an `HttpError` for a request that has no web form. */
 export function servedRequest(
   request: HttpRequest,
-  { departure }: FetchInfo,
+  info: FetchInfo,
   upload: Upload | undefined,
   onRead: () => void,
 ): Request {
-  const Class = Served ??= defineServed();
   const whole = request.body.length > 0 ? request.body : null;
-  const made = webRequest(
+  return webRequest(
     request,
     undefined,
-    (url, init) => new Class(url, signalKey ? init : { ...init, signal: departure.signal }),
+    (url, init) => (make ??= requestMaker())(url, init, info, upload),
     upload?.streams ? upload.body(onRead) : whole,
   );
-  made.attach(departure, upload);
-  return made;
 }

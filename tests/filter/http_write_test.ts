@@ -200,3 +200,12 @@ Deno.test("the answer to a faulty HEAD has no content", () => {
     assert.match(written(response, `GET ${rest}`), /why$/);
   }
 });
+
+Deno.test("a clone of a subclass never takes the options for its own argument", () => {
+  class Sized extends SimpleHttpFilter {
+    constructor(max = 5) {
+      super({ maxBodyBytes: max });
+    }
+  }
+  assert.throws(() => new Sized(16).clone(), /Cannot clone Sized/);
+});
