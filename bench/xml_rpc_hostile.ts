@@ -27,7 +27,7 @@ function outcomeOf(status, bytes) {
   }
 }
 
-printRow("60 MiB of", "KB sent", "Answer", "ms", "Longest wait, ms");
+printRow("Up to 60 MiB of", "KB sent", "Answer", "ms", "Longest wait, ms");
 for (const [name, make] of Object.entries(HOSTILE_CALLS)) {
   if (!new RegExp(only).test(name)) continue;
   const body = gzipSync(make(method, 60 << 20), { level: 3 });

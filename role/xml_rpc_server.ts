@@ -16,7 +16,7 @@ import { guarded, isThenable } from "../driver/_promises.ts";
 import { limitOf, overLimit } from "../filter/_limits.ts";
 import { HttpError } from "../filter/http/error.ts";
 import { HttpRequest, HttpResponse } from "../filter/http/message.ts";
-import type { XmlRpcDecodeOptions } from "../filter/xml_rpc/codec.ts";
+import type { XmlRpcDecodeOptions } from "../filter/xml_rpc/reading.ts";
 import {
   type Dialect,
   dialectOf,
@@ -63,10 +63,10 @@ export interface XmlRpcServerOptions
    */
   maxMulticall?: number;
   /**
-   * About how much memory the values of one call may take. A value counts as 64 bytes and its text;
-   * a member, a container, a date or `base64` as up to five times that. A call over it gets fault
-   * -32600. The default is 64 MiB, or `maxMessageBytes` if that is more: a million numbers, or
-   * 30,000 structs of ten short members.
+   * About how much memory the values of one call may take. A call over it gets fault -32600. A value
+   * counts as 64 bytes and its text; a member, a container, a date or `base64` as up to five times
+   * that; and text four times, unless it is all plain ASCII. The default is 64 MiB, or
+   * `maxMessageBytes` if that is more: a million small numbers, or 30,000 structs of ten members.
    */
   maxDecodedBytes?: number;
 }

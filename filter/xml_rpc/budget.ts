@@ -1,38 +1,47 @@
-/** A few bytes of XML can become a hundred times more memory, so a server counts what a call takes. */
+/**
+ * A few bytes of XML can become a hundred times more memory, so a server counts what a call takes.
+ * Costs are about the bytes of memory, and more for what is slow to read or to write back.
+ */
 import { overLimit } from "../_limits.ts";
 import type { Sink } from "../xml/scanner.ts";
 import type { Decoder } from "./decoder.ts";
 import { XmlRpcError } from "./errors.ts";
-import { typeOfTag } from "./scalars.ts";
+import { NOT_PLAIN_ASCII } from "./output.ts";
+import { typeOfTag, type XmlRpcType } from "./scalars.ts";
 
-/** About how many bytes of memory each thing takes, apart from its text. */
 const VALUE_COST = 64;
-const EXTRA_COSTS: Readonly<Record<string, number>> = {
-  "array": 128,
+const EXTRA_COSTS: Partial<Record<XmlRpcType, number>> = {
+  "array": 64,
   "base64": 256,
-  "dateTime.iso8601": 128,
+  "dateTime.iso8601": 192,
   "struct": 64,
 };
 const MEMBER_COST = 128;
 const ATTRIBUTE_COST = 256;
 /** For each further piece that a text comes in. */
 const JOIN_COST = 32;
-/** For each byte of a tag, a comment or a reference, which the reader must take whole. */
-const MARKUP_COST = 256;
-/** V8 hashes a very long name by its length alone, so that many of them take quadratic time. */
-const LONG_NAME = 16000;
 
-const WIDE = /[^\0-\xff]/;
+// These are for each character.
+/** Of a text that is not all plain ASCII, which may double in memory and grows when written. */
+const NOT_PLAIN_COST = 4;
+const LONG_INTEGER = 64;
+const LONG_INTEGER_COST = 16;
+/** V8 hashes a longer name by its length alone, so that many of them take quadratic time. */
+const LONG_NAME = 16000;
+/** Of such a name, or of a tag, a comment or a reference, which the reader must take whole. */
+const MARKUP_COST = 256;
 
 /** Adds up what the events will cost, before the decoder has them. */
 export class Budget implements Sink {
   readonly #decoder: Decoder;
   readonly #limit: number;
   #spent = 0;
-  #lastOpened = "";
-  /** The length of the text so far, and its bytes for each character. */
-  #textLength = 0;
-  #width = 1;
+  /** The element that has just opened, until it closes. */
+  #tag = "";
+  #type: XmlRpcType | undefined;
+  /** The length of its text so far, and the cost of each character. */
+  #length = 0;
+  #weight = 1;
 
   constructor(decoder: Decoder, limit: number) {
     this.#decoder = decoder;
@@ -46,36 +55,31 @@ export class Budget implements Sink {
 
   open(tag: string, attributes: string[]): void {
     const type = typeOfTag(tag);
-    // A value counts once, whichever of its tags it has.
-    const isValue = type ? this.#lastOpened !== "value" : tag === "value" || tag === "param";
-    let cost = isValue ? VALUE_COST : 0;
+    // A value counts once, whichever of its wrappers it has.
+    const isValue = type
+      ? this.#tag !== "value"
+      : tag === "value" || tag === "param" || tag === "data";
+    let cost = isValue ? VALUE_COST : tag === "name" ? MEMBER_COST : 0;
     if (type) cost += EXTRA_COSTS[type] ?? 0;
-    else if (tag === "name" || tag === "data") cost += MEMBER_COST;
-    for (const text of attributes) cost += ATTRIBUTE_COST + text.length * 2;
+    for (const text of attributes) cost += ATTRIBUTE_COST + text.length * NOT_PLAIN_COST;
     this.#spend(cost);
-    this.#lastOpened = tag;
-    this.#endText();
+    this.#enter(tag, type);
     this.#decoder.open(tag);
   }
 
   text(text: string): void {
-    let cost = this.#textLength > 0 ? JOIN_COST : 0;
-    // One character past Latin-1 makes the whole string take two bytes for each.
-    if (this.#width === 1 && WIDE.test(text)) {
-      this.#width = 2;
-      cost += this.#textLength;
+    // Between two elements there is only white space, which is not kept.
+    if (this.#tag !== "") {
+      const counted = this.#length * this.#weight;
+      this.#length += text.length;
+      this.#weight = Math.max(this.#weight, this.#weightWith(text));
+      this.#spend(this.#length * this.#weight - counted + (counted > 0 ? JOIN_COST : 0));
     }
-    this.#textLength += text.length;
-    if (this.#lastOpened === "name" && this.#textLength > LONG_NAME) {
-      cost += text.length * MARKUP_COST;
-    }
-    this.#spend(cost + text.length * this.#width);
     this.#decoder.text(text);
   }
 
   close(): void {
-    this.#lastOpened = "";
-    this.#endText();
+    this.#enter("", undefined);
     this.#decoder.close();
   }
 
@@ -84,9 +88,17 @@ export class Budget implements Sink {
     if (bytes * MARKUP_COST > this.#limit) throw this.#exceeded();
   }
 
-  #endText(): void {
-    this.#textLength = 0;
-    this.#width = 1;
+  #enter(tag: string, type: XmlRpcType | undefined): void {
+    this.#tag = tag;
+    this.#type = type;
+    this.#length = 0;
+    this.#weight = 1;
+  }
+
+  #weightWith(text: string): number {
+    if (this.#tag === "name" && this.#length > LONG_NAME) return MARKUP_COST;
+    if (this.#type === "int" && this.#length > LONG_INTEGER) return LONG_INTEGER_COST;
+    return NOT_PLAIN_ASCII.test(text) ? NOT_PLAIN_COST : 1;
   }
 
   #spend(cost: number): void {

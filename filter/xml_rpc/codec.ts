@@ -1,56 +1,11 @@
 /** Whole messages, straight between bytes and plain values. */
-import { limitOf, MAX_DEPTH, MAX_MESSAGE_BYTES } from "../_limits.ts";
-import { bytesOfText, readDocument, type ReaderOptions } from "../xml/reader.ts";
-import type { Sink } from "../xml/scanner.ts";
-import { Decoder, type DecoderOptions } from "./decoder.ts";
+import { bytesOfText } from "../xml/reader.ts";
+import { Decoder } from "./decoder.ts";
 import { dialectOf, Encoder, type XmlRpcEncodeOptions } from "./encoder.ts";
 import { faultOf } from "./errors.ts";
-import { type Source, withoutStrayMarks } from "./source.ts";
+import { read, readingOf, type XmlRpcDecodeOptions } from "./reading.ts";
+import type { Source } from "./source.ts";
 import { repaired, withAdvice, withCharacters } from "./tolerance.ts";
-import { DOUBLE, XmlRpcValue } from "./value.ts";
-import { zoneOf } from "./zones.ts";
-
-/** Options for reading XML-RPC. */
-export interface XmlRpcDecodeOptions {
-  /** The charset according to the transport. It overrules the XML declaration. */
-  charset?: string;
-  /**
-   * The zone of dates that have none on the wire, such as `"Europe/Paris"`.
-   *
-   * @default {"UTC"}
-   */
-  timeZone?: string;
-  /**
-   * Read a whole number that came as a `double` as an `XmlRpcValue`, so that `2.0` can be passed on
-   * without turning into the integer `2`. The same goes for `inf` and `nan`.
-   *
-   * @default {false}
-   */
-  keepDoubles?: boolean;
-  /**
-   * The deepest nesting of arrays and structs.
-   *
-   * @default {256}
-   */
-  maxDepth?: number;
-  /**
-   * The largest message.
-   *
-   * @default {67108864}
-   */
-  maxMessageBytes?: number;
-  /**
-   * Skip text before and after a whole response, such as a PHP warning, and let control characters
-   * through in its strings. A response that is cut short is still an error. Calls are never read so.
-   *
-   * @default {false}
-   */
-  tolerant?: boolean;
-}
-
-/** Apache's server writes `<ex:nil/>` without declaring the prefix unless told to. */
-const IMPLIED = { ex: "http://ws.apache.org/xmlrpc/namespaces/extensions" };
-const asDouble = (number: number) => new XmlRpcValue(number, DOUBLE);
 
 /**
  * Writes a call, or throws an `XmlRpcError` with the path of a value that cannot be written.
@@ -121,48 +76,9 @@ export function decodeResponse(
   return decoder.params[0] ?? null;
 }
 
-/** The options for reading, checked. */
-export interface Reading extends DecoderOptions {
-  readonly maxBytes: number;
-}
-
-export function readingOf(options: XmlRpcDecodeOptions): Reading {
-  return {
-    zone: zoneOf(options.timeZone),
-    maxDepth: limitOf("maxDepth", options.maxDepth, MAX_DEPTH),
-    maxBytes: limitOf("maxMessageBytes", options.maxMessageBytes, MAX_MESSAGE_BYTES),
-    keepDouble: options.keepDoubles ? asDouble : undefined,
-  };
-}
-
 /** A string is text already, whatever its declaration says. */
 function sourceOf(input: Uint8Array | string, { charset }: XmlRpcDecodeOptions): Source {
   return typeof input === "string"
     ? { bytes: bytesOfText(input), charset: "utf-8" }
     : { bytes: input, charset };
-}
-
-export function read({ bytes, charset }: Source, sink: Sink, maxBytes: number): void {
-  readDocument(withoutStrayMarks(bytes), sink, readerOptions("document", maxBytes, charset));
-}
-
-export function readerOptions(
-  mode: ReaderOptions["mode"],
-  maxBytes: number,
-  encoding: string | undefined,
-): ReaderOptions {
-  return {
-    mode,
-    streaming: false,
-    doctype: "refuse",
-    // The decoder allows no nesting but that of values, and limits it.
-    maxDepth: Infinity,
-    maxEntityBytes: undefined,
-    maxBytes,
-    maxBytesOption: "maxMessageBytes",
-    // PHP servers often print blank lines first.
-    lenient: true,
-    encoding,
-    implied: IMPLIED,
-  };
 }

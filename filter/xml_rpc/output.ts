@@ -54,7 +54,8 @@ const BLOCK = 16384;
 const MOST_BYTES_A_UNIT = 8;
 /** From this length on, the runtime's own encoder makes up for the cost of calling it. */
 const LONG = 128;
-const NOT_PLAIN_ASCII = /[^\t\n -%'-;=?-~]/;
+/** A character that is not written as the one byte that it is, in some encoding. */
+export const NOT_PLAIN_ASCII = /[^\t\n -%'-;=?-~]/;
 const [AMP, LT, GT] = ["&amp;", "&lt;", "&gt;"].map((text) => new Markup(text));
 const textEncoder = new TextEncoder();
 

@@ -3,7 +3,7 @@ import { fromLatin1, latin1 } from "../_bytes.ts";
 import { AMPERSAND, CLOSE_BRACKET, CR, GREATER, LESS, LF, SEMICOLON } from "../xml/chars.ts";
 import { Reader } from "../xml/reader.ts";
 import type { Budget } from "./budget.ts";
-import { readerOptions } from "./codec.ts";
+import { readerOptions } from "./reading.ts";
 import { PIECE_BYTES, type Source, utf8Pieces } from "./source.ts";
 
 const CDATA_START = "<![CDATA[";

@@ -1,4 +1,4 @@
-import type { XmlRpcDecodeOptions } from "../../filter/xml_rpc/codec.ts";
+import type { XmlRpcDecodeOptions } from "../../filter/xml_rpc/reading.ts";
 import type { XmlRpcEncodeOptions } from "../../filter/xml_rpc/encoder.ts";
 
 /** Options of `XmlRpcClient`. A `charset` here overrules the server's Content-Type. */

@@ -15,7 +15,7 @@ import {
   type Reading,
   readingOf,
   type XmlRpcDecodeOptions,
-} from "../../filter/xml_rpc/codec.ts";
+} from "../../filter/xml_rpc/reading.ts";
 import { Decoder } from "../../filter/xml_rpc/decoder.ts";
 import { readInPieces } from "../../filter/xml_rpc/pieces.ts";
 import { inflateUpTo } from "../_inflate.ts";

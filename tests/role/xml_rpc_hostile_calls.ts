@@ -22,6 +22,12 @@ const member = (name, value = "<value/>") => `<member><name>${name}</name>${valu
 export const HOSTILE_CALLS = {
   "empty base64": array("<value><base64/></value>"),
   "base64 with no wrappers": array("<base64/>"),
+  "many empty base64, under the limit": (method) => array("<base64/>")(method, 9 * 200_000),
+  "many members, under the limit": (method) =>
+    struct((index) => member(id(index)))(method, 48 * 320_000),
+  "many dates, under the limit": (method) =>
+    array("<dateTime>2024-01-01</dateTime>")(method, 31 * 240_000),
+  "text to escape, under the limit": (method) => call("<![CDATA[", "<", "]]>")(method, 16e6),
   "empty strings": array("<value/>"),
   "empty structs": array("<struct/>"),
   "arrays of one": array("<array><nil/></array>"),

@@ -52,7 +52,7 @@ Deno.test("a small request that expands to millions of values leaves a small hea
 
 Deno.test("whatever a call is made of counts toward maxDecodedBytes", async () => {
   for (const [name, make] of Object.entries(HOSTILE_CALLS)) {
-    if (name === "instructions") continue;
+    if (/instructions|under the limit/.test(name)) continue;
     await assert.rejects(
       taken(make("take", 600_000), {}, { maxDecodedBytes: 50_000, maxDepth: Infinity }),
       /"maxDecodedBytes"/,
