@@ -98,7 +98,7 @@ export class Budget implements Sink {
   #weightWith(text: string): number {
     if (this.#tag === "name" && this.#length > LONG_NAME) return MARKUP_COST;
     if (this.#type === "int" && this.#length > LONG_INTEGER) return LONG_INTEGER_COST;
-    return NOT_PLAIN_ASCII.test(text) ? NOT_PLAIN_COST : 1;
+    return this.#type !== "base64" && NOT_PLAIN_ASCII.test(text) ? NOT_PLAIN_COST : 1;
   }
 
   #spend(cost: number): void {
