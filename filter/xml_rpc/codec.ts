@@ -3,7 +3,8 @@ import { bytesOfText } from "../xml/reader.ts";
 import { Decoder } from "./decoder.ts";
 import { dialectOf, Encoder, type XmlRpcEncodeOptions } from "./encoder.ts";
 import { faultOf } from "./errors.ts";
-import { read, readingOf, type XmlRpcDecodeOptions } from "./reading.ts";
+import { read, readCall, type Reading, readingOf, type XmlRpcDecodeOptions } from "./reading.ts";
+import { skim } from "./skim.ts";
 import type { Source } from "./source.ts";
 import { repaired, withAdvice, withCharacters } from "./tolerance.ts";
 
@@ -45,10 +46,8 @@ export function decodeCall(
   input: Uint8Array | string,
   options: XmlRpcDecodeOptions = {},
 ): { method: string; params: unknown[] } {
-  const reading = readingOf(options);
-  const decoder = new Decoder("methodCall", reading);
-  read(sourceOf(input, options), decoder, reading.maxBytes);
-  return { method: decoder.method, params: decoder.params };
+  const { method, params } = readCall(sourceOf(input, options), readingOf(options));
+  return { method, params };
 }
 
 /**
@@ -61,19 +60,23 @@ export function decodeResponse(
 ): unknown {
   const reading = readingOf(options);
   const source = sourceOf(input, options);
+  const { fault, params } = skim("methodResponse", source, reading) ??
+    readResponse(source, reading, options.tolerant);
+  if (fault !== undefined) throw faultOf(fault);
+  return params[0] ?? null;
+}
+
+function readResponse(source: Source, reading: Reading, tolerant = false): Decoder {
   const decoder = new Decoder("methodResponse", reading);
   // A repair may add bytes, so the limit is for the message as it came.
-  if (options.tolerant && source.bytes.length <= reading.maxBytes) {
-    read(repaired(source), withCharacters(decoder), Infinity);
-  } else {
-    try {
-      read(source, decoder, reading.maxBytes);
-    } catch (error) {
-      throw withAdvice(error, source, decoder.path);
-    }
+  const isRepaired = tolerant && source.bytes.length <= reading.maxBytes;
+  try {
+    if (isRepaired) read(repaired(source), withCharacters(decoder), Infinity);
+    else read(source, decoder, reading.maxBytes);
+  } catch (error) {
+    throw isRepaired ? error : withAdvice(error, source, decoder.path);
   }
-  if (decoder.fault !== undefined) throw faultOf(decoder.fault);
-  return decoder.params[0] ?? null;
+  return decoder;
 }
 
 /** A string is text already, whatever its declaration says. */

@@ -2,7 +2,7 @@
 import { limitOf, MAX_DEPTH, overLimit } from "../_limits.ts";
 import { walk } from "../xml/element.ts";
 import { Fault, XmlError } from "../xml/error.ts";
-import { parseTree } from "../xml/handler.ts";
+import { parseTree } from "../xml/tree.ts";
 import { asElement, XmlNode } from "../xml/node.ts";
 import { toBase64 } from "./base64.ts";
 import { writeDate } from "./dates.ts";

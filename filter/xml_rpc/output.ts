@@ -127,7 +127,7 @@ export class Output {
     const written = this.#bytes.subarray(0, this.#length);
     if (this.#bytes.length <= MOST_SPARE_BYTES) spare = { bytes: this.#bytes, view: this.#view };
     else if (mayShare) return written as Uint8Array<ArrayBuffer>;
-    if (!mayShare) return written.slice();
+    if (!mayShare) return new Uint8Array(written);
     const copy = allocate(written.length);
     copy.set(written);
     return copy as Uint8Array<ArrayBuffer>;

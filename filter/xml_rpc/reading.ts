@@ -2,7 +2,8 @@
 import { limitOf, MAX_DEPTH, MAX_MESSAGE_BYTES } from "../_limits.ts";
 import { readDocument, type ReaderOptions } from "../xml/reader.ts";
 import type { Sink } from "../xml/scanner.ts";
-import type { DecoderOptions } from "./decoder.ts";
+import { Decoder, type DecoderOptions } from "./decoder.ts";
+import { skim } from "./skim.ts";
 import { type Source, withoutStrayMarks } from "./source.ts";
 import { DOUBLE, XmlRpcValue } from "./value.ts";
 import { zoneOf } from "./zones.ts";
@@ -61,6 +62,12 @@ export function readingOf(options: XmlRpcDecodeOptions): Reading {
     maxBytes: limitOf("maxMessageBytes", options.maxMessageBytes, MAX_MESSAGE_BYTES),
     keepDouble: options.keepDoubles ? asDouble : undefined,
   };
+}
+
+export function readCall(source: Source, reading: Reading): Decoder {
+  let decoder = skim("methodCall", source, reading);
+  if (!decoder) read(source, decoder = new Decoder("methodCall", reading), reading.maxBytes);
+  return decoder;
 }
 
 export function read({ bytes, charset }: Source, sink: Sink, maxBytes: number): void {

@@ -1,5 +1,5 @@
 import { MAX_DEPTH } from "../_limits.ts";
-import { parseTree } from "../xml/handler.ts";
+import { parseTree } from "../xml/tree.ts";
 import { asElement, XmlNode } from "../xml/node.ts";
 import { Decoder, typeInValue } from "./decoder.ts";
 import { dialectOf, Encoder } from "./encoder.ts";

@@ -12,6 +12,7 @@ import { charsetOf, listOf } from "../../filter/http/grammar.ts";
 import { Budget } from "../../filter/xml_rpc/budget.ts";
 import {
   read,
+  readCall,
   type Reading,
   readingOf,
   type XmlRpcDecodeOptions,
@@ -59,10 +60,12 @@ export class CallReader {
       this.#queue = call.then(() => {}, () => {});
       return call;
     }
-    const decoder = new Decoder("methodCall", this.#reading);
     const limit = this.#maxDecodedBytes;
-    const sink = Budget.couldBePassed(limit, bytes.length) ? new Budget(decoder, limit) : decoder;
-    read({ bytes, charset }, sink, this.maxBytes);
+    if (!Budget.couldBePassed(limit, bytes.length)) {
+      return readCall({ bytes, charset }, this.#reading);
+    }
+    const decoder = new Decoder("methodCall", this.#reading);
+    read({ bytes, charset }, new Budget(decoder, limit), this.maxBytes);
     return decoder;
   }
 

@@ -246,3 +246,49 @@ Deno.test("a zone's repeated hour is its first, and a skipped one moves on", () 
   }
   assert.throws(() => encodeResponse(1, { timeZone: "Mars/Olympus" }), /"timeZone"/);
 });
+
+Deno.test("a damaged message fares the same with and without the short cut for usual ones", () => {
+  const outcomeOf = (bytes) => {
+    try {
+      return { value: decodeResponse(bytes) };
+    } catch ({ code }) {
+      return { code };
+    }
+  };
+  const pieces = [
+    "",
+    "<",
+    ">",
+    "/",
+    " ",
+    "&",
+    "&x;",
+    "&lt;",
+    "]]>",
+    "\r",
+    "\0",
+    "\xff",
+    "<value>",
+    "</value>",
+    "<nil/>",
+  ];
+  check(
+    fc.property(
+      rpcValue,
+      fc.nat(),
+      fc.nat(8),
+      fc.constantFrom(...pieces),
+      (value, place, count, piece) => {
+        const whole = latin1Of(encodeResponse(value)).slice(DECLARATION.length);
+        const at = place % (whole.length + 1);
+        const damaged = whole.slice(0, at) + piece + whole.slice(at + count);
+        // A comment is not usual.
+        assert.deepEqual(
+          outcomeOf(latin1(DECLARATION + damaged)),
+          outcomeOf(latin1(`${DECLARATION}<!---->${damaged}`)),
+        );
+      },
+    ),
+    2000,
+  );
+});
