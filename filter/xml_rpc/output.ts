@@ -54,7 +54,8 @@ const BLOCK = 16384;
 const MOST_BYTES_A_UNIT = 8;
 /** From this length on, the runtime's own encoder makes up for the cost of calling it. */
 const LONG = 128;
-const NOT_PLAIN_ASCII = /[^\t\n -%'-;=?-~]/;
+/** A character that is not written as the one byte that it is, in some encoding. */
+export const NOT_PLAIN_ASCII = /[^\t\n -%'-;=?-~]/;
 const [AMP, LT, GT] = ["&amp;", "&lt;", "&gt;"].map((text) => new Markup(text));
 const textEncoder = new TextEncoder();
 
@@ -126,7 +127,7 @@ export class Output {
     const written = this.#bytes.subarray(0, this.#length);
     if (this.#bytes.length <= MOST_SPARE_BYTES) spare = { bytes: this.#bytes, view: this.#view };
     else if (mayShare) return written as Uint8Array<ArrayBuffer>;
-    if (!mayShare) return written.slice();
+    if (!mayShare) return new Uint8Array(written);
     const copy = allocate(written.length);
     copy.set(written);
     return copy as Uint8Array<ArrayBuffer>;
