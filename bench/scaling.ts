@@ -1,4 +1,5 @@
-// deno task bench:scaling: what ten times the input costs, on the shapes that tempt a parser to rescan.
+// deno task bench:scaling [TEXT]: what ten times the input costs, on the shapes that tempt a parser to rescan.
+import { findValue } from "../filter/xpath.ts";
 import * as poe from "../mod.ts";
 import { times, utf8 } from "./inputs.ts";
 import { alternate, median, printRow, ratioOf } from "./report.ts";
@@ -36,6 +37,10 @@ const SHAPES = {
     xml,
     (n) => `<?xml version='1.0' encoding='latin1'?><a b='${"é>".repeat(n)}'>${"é>".repeat(n)}</a>`,
   ],
+  "selected record, after others passed over": [
+    () => new poe.XmlFilter({ select: "a/b/c" }),
+    (n) => `<a><b>${"<d>text</d>".repeat(n)}<c>${"<d/>".repeat(n)}</c></b></a>`,
+  ],
   "struct members": [
     rpc,
     (n) =>
@@ -56,8 +61,11 @@ const SHAPES = {
   ],
 };
 
+const isWanted = (name) => name.includes(Deno.args[0] ?? "");
+
 printRow("Input", "Chunk bytes", "Small ms", "Ten times as large, ms", "Ratio");
 for (const [shape, [makeFilter, makeText]] of Object.entries(SHAPES)) {
+  if (!isWanted(shape)) continue;
   for (const size of [16384, 1]) {
     const inputs = { small: utf8(makeText(12_000)), large: utf8(makeText(120_000)) };
     const { small, large } = await alternate(5, inputs, (bytes) => {
@@ -72,12 +80,30 @@ for (const [shape, [makeFilter, makeText]] of Object.entries(SHAPES)) {
       }
       return performance.now() - start;
     });
-    printRow(
-      shape,
-      size,
-      median(small).toFixed(1),
-      median(large).toFixed(1),
-      ratioOf(large, small),
-    );
+    printTimes(shape, size, small, large);
   }
+}
+
+for (const path of ["title", "../@name", "following-sibling::*[1]/@id"]) {
+  if (!isWanted(`XPath ${path}`)) continue;
+  const feedOf = (count) =>
+    poe.parseXml(
+      `<feed name="f">${many(count, (i) => `<e id="${i}"><title>t</title></e>`)}</feed>`,
+    );
+  const { small, large } = await alternate(
+    5,
+    { small: feedOf(300), large: feedOf(3000) },
+    (feed) => {
+      const start = performance.now();
+      if (!feed.children.map((entry) => findValue(entry, path))[0]) {
+        throw new Error(`${path} missed`);
+      }
+      return performance.now() - start;
+    },
+  );
+  printTimes(`XPath ${path} on each record`, "", small, large);
+}
+
+function printTimes(shape, size, small, large) {
+  printRow(shape, size, median(small).toFixed(1), median(large).toFixed(1), ratioOf(large, small));
 }

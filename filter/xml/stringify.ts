@@ -16,6 +16,7 @@ import {
   PARENT,
   type Tags,
 } from "./element.ts";
+import { encodingOf } from "./encodings.ts";
 import { checkQualifiedName, Namespaces } from "./namespaces.ts";
 import { asElement, asNode, XmlNode } from "./node.ts";
 import {
@@ -40,7 +41,7 @@ export interface StringifyXmlOptions {
 
 /**
  * Writes a document, with whatever `parseXml` preserved of it, or throws an `XmlError` if it would
- * not be well formed. Save the text as UTF-8, which is what its declaration says.
+ * not be well formed. Save the text as UTF-8: a declaration that would then be false is corrected.
  *
  * ```ts
  * import { parseXml, stringifyXml } from "@wheelhouse/poe";
@@ -60,11 +61,11 @@ export function stringifyXml(node: XmlNode, options: StringifyXmlOptions = {}): 
     {};
   let head = before;
   if (options.declaration === false) head = declaration ? before.trimStart() : before;
-  else if (declaration) head = declaringUtf8(declaration) + before;
+  else if (declaration) head = declaration + before;
   else if (options.declaration) head = `<?xml version="1.0" encoding="UTF-8"?>${newline}${before}`;
   if (indent && head.endsWith(">")) head += newline;
   try {
-    return head + new Writer(root, indent, newline).write() + after;
+    return withTrueEncoding(head + new Writer(root, indent, newline).write() + after);
   } catch (error) {
     throw asWriteError(error);
   }
@@ -80,8 +81,17 @@ function indentOf(indent: number | string = ""): string {
   );
 }
 
-function declaringUtf8(declaration: string): string {
-  return declaration.replace(/(encoding\s*=\s*["'])(?!utf-8["'])[^"']*/i, "$1UTF-8");
+const DECLARED_ENCODING = /^(<\?xml\s[^>]*encoding\s*=\s*["'])([^"']*)/;
+/** The standard names of encodings in which ASCII is the same bytes as in UTF-8. */
+const EXTENDS_ASCII = /^(?:us-ascii|iso-8859-\d+|windows-125\d)$/i;
+
+/** Text is saved as UTF-8, so another encoding stays declared only while that makes no difference. */
+function withTrueEncoding(text: string): string {
+  return text.replace(DECLARED_ENCODING, (declared, start: string, name: string) => {
+    const isTrue = /^utf-8$/i.test(name) ||
+      (EXTENDS_ASCII.test(name) && encodingOf(name) !== undefined && !/[\x80-\uffff]/.test(text));
+    return isTrue ? declared : `${start}UTF-8`;
+  });
 }
 
 interface Frame {
@@ -206,8 +216,10 @@ function startTag(name: string, attributes: readonly string[], tags?: Tags): [st
       unwritten.delete(key);
     }
     space = tags.start.slice(at, tags.end ? -1 : -2);
-    // What was read but is not in the source is a default of the DOCTYPE.
-    for (const [key, value] of read) if (unwritten.get(key) === value) unwritten.delete(key);
+    // What was read but is not in the source is a default of the DOCTYPE, for that name.
+    for (const [key, value] of read) {
+      if (name === tags.name && unwritten.get(key) === value) unwritten.delete(key);
+    }
   }
   for (const [key, value] of unwritten) {
     checkQualifiedName(key);

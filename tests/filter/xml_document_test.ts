@@ -198,3 +198,58 @@ Deno.test("XmlParser gives SAX events with namespaces, and limits only single to
   assert.deepEqual(events, ["<a undefined", "!c", "<b u", "text", ">p:b 0", "?t=d", ">a 0"]);
   assert.throws(() => new XmlParser({}).end(), { code: "TRUNCATED" });
 });
+
+Deno.test("XmlParser is done with a chunk when write returns", () => {
+  const text = `<r><i id="1234">some text é</i><!--${"c".repeat(99)}--><i id="5678"/></r>`;
+  for (const bytes of [utf8(text), utf16le(`\ufeff${text}`), latin1(declared("latin1") + text)]) {
+    for (const buffer of [new Uint8Array(1), new Uint8Array(12), Buffer.alloc(64)]) {
+      const seen = [];
+      const parser = new XmlParser({
+        startElement: (node) => seen.push(node.getAttribute("id")),
+        characters: (text) => seen.push(text),
+      });
+      for (const chunk of split(bytes, [buffer.length])) {
+        buffer.set(chunk);
+        parser.write(buffer.subarray(0, chunk.length));
+        buffer.fill(0);
+      }
+      parser.end();
+      assert.deepEqual(seen, [undefined, "1234", "some text é", "5678"]);
+    }
+  }
+  assert.throws(() => new XmlParser({}).write("<a/>"), /must be a Uint8Array/);
+});
+
+Deno.test("a string buffer is text already, and the bytes after it are as declared", () => {
+  const texts = (buffer, chunks, options) =>
+    readAll(documents({ buffer, ...options }), chunks).map((root) => root.text);
+  for (const name of ["ISO-8859-1", "Shift_JIS", "US-ASCII", "UTF-16", "unheard-of"]) {
+    const text = `${declared(name)}<a>é東</a><!--é-->`;
+    assert.deepEqual(texts(text + text, []), ["é東", "é東"]);
+  }
+  const rest = latin1(`\xe9</a>${declared("cp1251")}<a>\xc4</a>`);
+  for (const chunks of [[rest], eachByte(rest)]) {
+    assert.deepEqual(texts(`${declared("ISO-8859-1")}<a>東`, chunks), ["東é", "Д"]);
+  }
+  assert.deepEqual(texts("<a>東", [latin1("\xe9</a>")], { encoding: "latin1" }), ["東é"]);
+});
+
+Deno.test("a name is never taken for the longer or shorter one that stood there before", () => {
+  const names = [
+    "abcd",
+    "abcd",
+    "abcde",
+    "abc",
+    "abcd",
+    "abcdé",
+    "abcdefgh",
+    "abcdefghi",
+    "abcdefgh",
+  ];
+  const text = `<r>${names.map((name) => `<x/><${name}></${name}>`).join("")}</r>`;
+  assert.deepEqual(
+    parseXml(text).children.map(({ name }) => name),
+    names.flatMap((name) => ["x", name]),
+  );
+  assert.throws(() => parseXml("<r><abcd></abcde>    </r>"), { code: "MISMATCHED_TAG" });
+});

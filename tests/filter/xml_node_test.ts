@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { parse, stringify } from "npm:@lowlighter/xml@6.0.1";
-import { exists, findNodes, findValue } from "../../filter/xpath.ts";
-import { parseXml, XmlError, XmlNode, XmlRpcValue } from "../../mod.ts";
+import { exists, findNodes, findValue, findValues } from "../../filter/xpath.ts";
+import { parseXml, XmlError, XmlFilter, XmlNode, XmlRpcValue } from "../../mod.ts";
 import { treeOf, xmlTrees } from "../support/arbitraries.ts";
 import { check, fc } from "../support/bytes.ts";
 
@@ -143,4 +143,137 @@ Deno.test("XPath reaches into an XmlRpcValue", () => {
   const value = new XmlRpcValue({ rows: [{ price: 1.5 }, { price: 2.5 }] });
   const [, node] = findNodes(value, "//member[name = 'price']/value");
   assert.equal(XmlRpcValue.fromNode(node).value, 2.5);
+});
+
+Deno.test("getChild prefers the exact name, and getChildren keeps the order", () => {
+  const root = parseXml("<c xmlns:a='A' xmlns='A'><a:link/><a:id/><link>/home</link></c>");
+  assert.deepEqual([root.getChild("link").text, root.getChild("link", "A").text], [
+    "/home",
+    "/home",
+  ]);
+  assert.deepEqual([root.getChild("a:link").name, root.getChild("id").name], ["a:link", "a:id"]);
+  assert.deepEqual(root.getChildren("link").map(({ name }) => name), ["a:link", "link"]);
+});
+
+Deno.test("a refused change changes nothing", () => {
+  const text = '<r><a k="v">x<b/></a><c/></r>';
+  for (
+    const change of [
+      (a) => a.text = 5,
+      (a) => a.text = null,
+      (a, c) => a.text = c,
+      (a) => a.appendCdata(5),
+      (a) => a.setAttribute("k", {}),
+      (a, c) => a.append("y", c, 5),
+      (a, c) => a.prepend(c, a.parent),
+      (a, c) => a.before(c, null),
+      (a, c) => a.replaceWith(c, undefined),
+      (a, c) => a.parent.after(c),
+      (_, c) => new XmlNode("n", {}, c, 5),
+    ]
+  ) {
+    const root = parseXml(text);
+    assert.throws(() => change(...root.children), TypeError);
+    assert.equal(String(root), text);
+  }
+});
+
+Deno.test("a null attribute is left out, like an undefined one", () => {
+  const node = new XmlNode("a", { b: null, c: 0, d: false, e: "x" }).setAttribute("e", null);
+  assert.equal(String(node), '<a c="0" d="false"/>');
+  assert.equal(String(XmlNode.streamStart("s", { to: null })), "<s>");
+});
+
+Deno.test("children can be inserted, moved and replaced", () => {
+  const root = parseXml("<r xmlns='u'>1<a/>2<b/></r>");
+  const [a, b] = root.getChildren();
+  a.before("x", b).after("y", "", "z");
+  assert.deepEqual(root.prepend("0").children, ["01x", b, a, "yz2"]);
+  b.replaceWith("-", a);
+  assert.deepEqual([root.children, b.parent, b.namespace], [["01x-", a, "yz2"], undefined, "u"]);
+  a.replaceWith();
+  assert.deepEqual([root.children, new XmlNode("e").prepend(a, a).children], [["01x-yz2"], [a]]);
+});
+
+Deno.test("mixed content comes back from toObject as it was", () => {
+  for (
+    const text of [
+      "<p>Hello <b>big</b> world</p>",
+      "<p>un<b>believ</b>able, <i>so </i>big<br/> <b>big</b>!</p>",
+      '<r><p k="v"><a> <b>1</b> <b>2</b></a>3</p></r>',
+      '<p xml:space="preserve"> a <b> b </b></p>',
+    ]
+  ) assert.equal(String(XmlNode.fromObject(parseXml(text).toObject())), text);
+  const object = parseXml("<p>Hello <b>big</b>, <i>old</i> world</p>").toObject();
+  Object.assign(object.p, { b: "huge", i: undefined, u: "new" });
+  assert.equal(String(XmlNode.fromObject(object)), "<p>Hello <b>huge</b>,  world<u>new</u></p>");
+});
+
+Deno.test("through JSON, each child goes back to its place in the text", () => {
+  for (
+    const text of [
+      "<p>Hello <b>big</b> world</p>",
+      "<p>bigger <b>big</b> <i>one <u>two</u></i> and <b>three</b></p>",
+      "<p><a><b>1</b><b>2</b></a> 3</p>",
+    ]
+  ) assert.equal(String(XmlNode.fromObject(plain(parseXml(text).toObject()))), text);
+  assert.equal(
+    String(XmlNode.fromObject({ p: { "#text": "Hi ", b: "you" } })),
+    "<p>Hi <b>you</b></p>",
+  );
+  assert.equal(String(XmlNode.fromObject({ p: { "#text": "1", b: "1" } })), "<p>1<b>1</b></p>");
+});
+
+Deno.test("fromObject writes CDATA, and drops no unknown key in silence", () => {
+  const object = { r: { a: { "#cdata": "<1>" }, b: { "~name": "~cdata", "#text": "&" } } };
+  assert.equal(
+    String(XmlNode.fromObject(object)),
+    "<r><a><![CDATA[<1>]]></a><b><![CDATA[&]]></b></r>",
+  );
+  assert.equal(String(XmlNode.fromObject({ a: { "#comments": ["c"] } })), "<a/>");
+  assert.throws(() => XmlNode.fromObject({ a: { "#txet": "x" } }), /"#txet"/);
+});
+
+Deno.test("toObject keeps the namespaces that a node inherits", () => {
+  const buffer = "<s xmlns='c' xmlns:x='X' xmlns:y='Y'><m><x:a>1</x:a></m>";
+  const [, stanza] = new XmlFilter({ buffer }).get([]);
+  assert.deepEqual(stanza.toObject(), { m: { "@xmlns:x": "X", "x:a": "1" } });
+  for (
+    const node of [stanza, stanza.getChild("a"), new XmlNode("w", { xmlns: "W" }, stanza.clone())]
+  ) {
+    const copy = XmlNode.fromObject(node.toObject());
+    const namespaces = (node) => [node.namespace, ...node.getChildren().flatMap(namespaces)];
+    assert.deepEqual(namespaces(parseXml(String(copy))), namespaces(node));
+  }
+});
+
+Deno.test("XPath lists values, and steps between siblings from any node in any order", () => {
+  const root = parseXml("<r><i n='1'/>t<i n='2'/><i n='3'/><i n='4'/></r>");
+  assert.deepEqual([findValues(root, "//@n"), findValues(root, "x")], [["1", "2", "3", "4"], []]);
+  const items = root.getChildren();
+  for (const index of [3, 0, 2, 1]) {
+    const around = "(preceding-sibling::i | . | following-sibling::i | ../i)/@n";
+    assert.deepEqual(findValues(items[index], around), ["1", "2", "3", "4"]);
+    assert.equal(findValue(items[index], "count(preceding-sibling::i)"), String(index));
+  }
+});
+
+Deno.test("an XPath error says what to write, and that works", () => {
+  const root = parseXml("<f><e id='2'>one<b/>two</e><e id='intro'/></f>");
+  for (
+    const [path, advice, mended] of [
+      ["e[@id = 2]", /^FORG0001.*number\(@id\) = 2/, "e[number(@id) = 2]"],
+      ["e[@id = $id]", /as a string/, "e[@id = string($id)]"],
+      ["e[contains(text(), 'one')]", /^XPTY0004.*contains\(\., /, "e[contains(., 'one')]"],
+      ["string(e)", /\(path\)\[1\]/, "string((e)[1])"],
+      ["e[starts-with(@id, 2)]", /string\(…\)/, "e[starts-with(@id, string(2))]"],
+      ["e[matches(., 'ONE', 'i')]", /lower-case/, "e[matches(lower-case(.), 'one')]"],
+      ["sort(e)", /lacks.*sort/, "e"],
+      ["p:e", /"namespaces"/, "e"],
+    ]
+  ) {
+    const options = { variables: { id: 2 } };
+    assert.throws(() => findValue(root, path, options), { message: advice });
+    assert.equal(findValue(root, mended, options), "onetwo");
+  }
 });

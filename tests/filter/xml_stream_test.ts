@@ -171,3 +171,42 @@ Deno.test("the capitalised options work, with a warning each", () => {
   filter.clone();
   assert.equal(warnings.filter((text) => /deprecated/.test(text)).length, 4);
 });
+
+Deno.test("the shortest stream start is delivered with its last byte too", () => {
+  const filter = new XmlFilter();
+  for (const piece of ["<s>", "</s>", "<s>", "<a/>", "</s>", " <t>", "</t>", "\ufeff<s>"]) {
+    assert.equal(feed(filter, eachByte(utf8(piece))).length, 1, piece);
+  }
+});
+
+Deno.test("a keep-alive is one space, which the reader passes over", () => {
+  const wire = new XmlFilter().put([start(), XmlNode.keepAlive(), new XmlNode("stream:a")]);
+  assert.equal(textOf(wire.slice(1)), " <stream:a/>");
+  assert.deepEqual(kinds(new XmlFilter().get(wire)), ["start", "stream:a"]);
+  assert.throws(() => XmlNode.keepAlive().append("x"), /keep-alive/);
+  assert.throws(() => new XmlNode("a", {}, XmlNode.keepAlive()), /element or a string/);
+});
+
+Deno.test("output stays as it was written, whatever is written, refused or transferred later", () => {
+  const filter = new XmlFilter();
+  const texts = ["", "é&", "x".repeat(200), "🙂<".repeat(9000), "&".repeat(300_000), "end"];
+  const chunks = texts.flatMap((text) => {
+    assert.throws(() => filter.put([new XmlNode("a", {}, `${text}\0`)]), { code: "BAD_CHARACTER" });
+    return filter.put([new XmlNode("a", { text }, text)]);
+  });
+  const roots = chunks.map((chunk) => parseXml(chunk));
+  assert.deepEqual(
+    roots.map((root) => [root.text, root.getAttribute("text")]),
+    texts.map((text) => [text, text]),
+  );
+  structuredClone(chunks.at(-1), { transfer: [chunks.at(-1).buffer] });
+  assert.equal(textOf(filter.put([new XmlNode("a")])), "<a/>");
+});
+
+Deno.test("notStreaming can be read, and getOneStart needs no argument", () => {
+  const filters = [{}, { notStreaming: true }].map((options) => new XmlFilter(options).clone());
+  assert.deepEqual(filters.map((filter) => filter.notStreaming), [false, true]);
+  const filter = new XmlFilter({ buffer: "<s>" });
+  filter.getOneStart();
+  assert.ok(filter.getOne().streamStart);
+});

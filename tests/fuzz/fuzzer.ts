@@ -158,6 +158,16 @@ export const TARGETS = {
     if (root === "failed") return;
     assert.deepEqual(first, root);
     assert.deepEqual(poe.parseXml(String(root)), root);
+    const preserved = poe.parseXml(bytes, { preserve: true });
+    assert.deepEqual(preserved, root);
+    assert.deepEqual(poe.parseXml(bytesOf(poe.stringifyXml(preserved))), root);
+    assert.deepEqual(poe.parseXml(String(preserved)), root);
+  },
+  "XML records"(random) {
+    const bytes = mutate(DOCUMENTS, random);
+    const records = splitAlike(() => new poe.XmlFilter({ select: "*/*" }), bytes, random);
+    const root = orOwnError(() => poe.parseXml(bytes), poe.XmlError);
+    if (root !== "failed") assert.deepEqual(records.map(String), root.getChildren().map(String));
   },
   "XML streams": (random) => splitAlike(() => new poe.XmlFilter(), mutate(STREAMS, random), random),
   "XML-RPC": (random) =>
