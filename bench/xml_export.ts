@@ -1,11 +1,12 @@
 // deno run --v8-flags=--expose-gc bench/xml_export.ts [MIB]: memory while `select` reads an export.
 import { decodeStream, XmlFilter } from "../mod.ts";
-import { times, utf8 } from "./inputs.ts";
 import { printRow } from "./report.ts";
 
 const MIB = 1024 * 1024;
 const RECORDS_A_CHUNK = 16;
 
+// Not from inputs.ts, whose inputs would count as memory held.
+const utf8 = (text) => new TextEncoder().encode(text);
 const record = (index) =>
   `<item id="${index}"><title>The title of item ${index}</title><body>${
     "Some text. ".repeat(375)
@@ -14,7 +15,9 @@ const record = (index) =>
 function* chunksOfExport(size) {
   yield utf8("<rss><channel>");
   for (let made = 0, first = 0; made < size; first += RECORDS_A_CHUNK) {
-    const chunk = utf8(times(RECORDS_A_CHUNK, (index) => record(first + index)).join(""));
+    const chunk = utf8(
+      Array.from({ length: RECORDS_A_CHUNK }, (_, at) => record(first + at)).join(""),
+    );
     made += chunk.length;
     yield chunk;
   }
