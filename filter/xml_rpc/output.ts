@@ -6,15 +6,18 @@ import { allocate, EMPTY, quote } from "../_bytes.ts";
 import { codePointName, isXmlCharacter } from "../xml/chars.ts";
 import { Fault } from "../xml/error.ts";
 
-/** ASCII that is known in advance, packed so that it is copied four bytes at a time. */
+const word = new DataView(new ArrayBuffer(8));
+
+/** ASCII that is known in advance, packed so that it is copied eight bytes at a time. None spells NaN. */
 export class Markup {
   readonly length: number;
   readonly words: number[] = [];
 
   constructor(text: string) {
     this.length = text.length;
-    for (let index = 0; index < text.length; index++) {
-      this.words[index >> 2] |= text.charCodeAt(index) << (index & 3) * 8;
+    for (let at = 0; at < text.length; at += 8) {
+      for (let index = 0; index < 8; index++) word.setUint8(index, text.charCodeAt(at + index));
+      this.words.push(word.getFloat64(0, true));
     }
   }
 }
@@ -51,7 +54,8 @@ const BLOCK = 16384;
 const MOST_BYTES_A_UNIT = 8;
 /** From this length on, the runtime's own encoder makes up for the cost of calling it. */
 const LONG = 128;
-const NOT_PLAIN_ASCII = /[^\t\n -%'-;=?-~]/;
+/** A character that is not written as the one byte that it is, in some encoding. */
+export const NOT_PLAIN_ASCII = /[^\t\n -%'-;=?-~]/;
 const [AMP, LT, GT] = ["&amp;", "&lt;", "&gt;"].map((text) => new Markup(text));
 const textEncoder = new TextEncoder();
 
@@ -73,11 +77,11 @@ export class Output {
   }
 
   markup({ words, length }: Markup): void {
-    this.#reserve(length + 3);
+    this.#reserve(length + 7);
     const view = this.#view;
     const at = this.#length;
     for (let index = 0; index < words.length; index++) {
-      view.setInt32(at + index * 4, words[index], true);
+      view.setFloat64(at + index * 8, words[index], true);
     }
     this.#length = at + length;
   }
@@ -123,7 +127,7 @@ export class Output {
     const written = this.#bytes.subarray(0, this.#length);
     if (this.#bytes.length <= MOST_SPARE_BYTES) spare = { bytes: this.#bytes, view: this.#view };
     else if (mayShare) return written as Uint8Array<ArrayBuffer>;
-    if (!mayShare) return written.slice();
+    if (!mayShare) return new Uint8Array(written);
     const copy = allocate(written.length);
     copy.set(written);
     return copy as Uint8Array<ArrayBuffer>;

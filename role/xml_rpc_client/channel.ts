@@ -4,9 +4,10 @@ import { timeoutOf, Watchdog } from "../../driver/_watchdog.ts";
 import { quote, snippetOf } from "../../filter/_bytes.ts";
 import { USER_AGENT } from "../../filter/_version.ts";
 import { charsetOf } from "../../filter/http/grammar.ts";
-import { decodeResponse, encodeCall, readingOf } from "../../filter/xml_rpc/codec.ts";
+import { decodeResponse, encodeCall } from "../../filter/xml_rpc/codec.ts";
 import { XmlRpcError, XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
 import { encodingOf } from "../../filter/xml_rpc/output.ts";
+import { readingOf } from "../../filter/xml_rpc/reading.ts";
 import { holdsResponse } from "../../filter/xml_rpc/tolerance.ts";
 import { inflateUpTo } from "../_inflate.ts";
 import { Cookies } from "./cookies.ts";
@@ -84,7 +85,9 @@ export class Channel {
     try {
       // An Authorization among the user's own headers overrules `auth`.
       if (!this.#login || headers.has("authorization")) return await this.#send(post);
-      return await this.#login.post(post, (attempt) => this.#send(attempt));
+      // A browser that may use its own credentials takes a challenge for itself, and asks its user.
+      const credentials = this.#cookies ? undefined : "omit";
+      return await this.#login.post({ ...post, credentials }, (attempt) => this.#send(attempt));
     } catch (error) {
       throw signal?.aborted ? signal.reason : this.#failure(error);
     } finally {
