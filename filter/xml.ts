@@ -13,6 +13,7 @@
  */
 import { checkIgnored } from "./_limits.ts";
 import { type Bytes, Filter } from "./filter.ts";
+import { Cloner } from "./filter/cloner.ts";
 import { type Element, KIND } from "./xml/element.ts";
 import { XmlError } from "./xml/error.ts";
 import { HandlerSink, watchedBy, type XmlEvents, XmlHandler } from "./xml/handler.ts";
@@ -81,6 +82,7 @@ export class XmlFilter extends Filter<XmlNode> {
   #reader: Reader;
   #serializer = new Serializer();
   #failed = false;
+  #cloner: Cloner<this> | undefined;
   /** Who has opened a stream that the other side has not yet answered. */
   #opener: "nobody" | "us" | "peer" = "nobody";
 
@@ -111,6 +113,9 @@ export class XmlFilter extends Filter<XmlNode> {
    * Buffers input without parsing it. The chunks are not copied, here or by `get`: never write to one
    * again. To read through one buffer that you fill again and again, pass a copy or use `XmlParser`.
    */
+  getOneStart(chunks: Iterable<Uint8Array>): void;
+  /** Buffers nothing. */
+  getOneStart(...none: never[]): void;
   getOneStart(chunks: Iterable<Uint8Array> = []): void {
     for (const chunk of chunks) this.#reader.push(chunk);
   }
@@ -175,12 +180,12 @@ export class XmlFilter extends Filter<XmlNode> {
 
   /** Makes a filter with the same options and no input. */
   override clone(): this {
-    const Class = this.constructor as new (options: XmlFilterOptions) => this;
-    const { handler } = this.#options;
-    return new Class({
-      ...this.#options,
-      handler: handler instanceof XmlHandler ? handler.clone() : handler,
-    });
+    const options = { ...this.#options };
+    if (options.handler instanceof XmlHandler) options.handler = options.handler.clone();
+    return (this.#cloner ??= new Cloner(this, XmlFilter)).clone(
+      [options],
+      (copy) => [copy.#options],
+    );
   }
 
   #dropNodes(): void {

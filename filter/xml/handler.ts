@@ -1,6 +1,7 @@
 import { Queue } from "../_queue.ts";
+import { Cloner } from "../filter/cloner.ts";
 import { addChild, addText, type Element, KIND, PARENT, type Scope } from "./element.ts";
-import { asElement, asNode, hadDoctype, makeElement, type XmlNode } from "./node.ts";
+import { asElement, asNode, makeElement, type XmlNode } from "./node.ts";
 import type { Sink } from "./scanner.ts";
 import { NodeSink } from "./tree.ts";
 
@@ -38,6 +39,7 @@ export interface XmlEvents {
 export class XmlHandler implements XmlEvents {
   readonly #open: XmlNode[] = [];
   readonly #finished = new Queue<XmlNode>();
+  #cloner: Cloner<this> | undefined;
 
   /** Opens an element. A `streamStart` node is finished at once. */
   startElement(node: XmlNode): void {
@@ -84,7 +86,7 @@ export class XmlHandler implements XmlEvents {
     if (this.constructor.length > 0) {
       throw new TypeError(`Cannot clone ${this.constructor.name}: override its clone()`);
     }
-    return new (this.constructor as new () => this)();
+    return (this.#cloner ??= new Cloner(this, XmlHandler)).clone([], () => []);
   }
 }
 
@@ -108,8 +110,6 @@ export function watchedBy(events: XmlEvents): XmlHandler {
   }
   return handler;
 }
-
-export const rootsWithDoctype = { has: hadDoctype };
 
 /** Turns the scanner's events into a handler's. */
 export class HandlerSink extends NodeSink implements Sink {

@@ -308,6 +308,7 @@ export class XmlNode {
     return display(asElement(this));
   }
 
+  /** Private: the kind of node. */
   private get [KIND](): Kind {
     return this.#kind;
   }
@@ -316,6 +317,7 @@ export class XmlNode {
     this.#kind = kind;
   }
 
+  /** Private: the parent, set with no check. */
   private get [PARENT](): XmlNode | undefined {
     return this.#parent;
   }
@@ -324,6 +326,7 @@ export class XmlNode {
     this.#parent = parent;
   }
 
+  /** Private: the namespaces that it brings along. */
   private get [SCOPE](): Scope | undefined {
     return this.#scope;
   }
@@ -332,6 +335,7 @@ export class XmlNode {
     this.#scope = scope;
   }
 
+  /** Private: what few nodes have. */
   private get [EXTRAS](): Extras | undefined {
     return this.#extras;
   }

@@ -210,3 +210,26 @@ Deno.test("notStreaming can be read, and getOneStart needs no argument", () => {
   filter.getOneStart();
   assert.ok(filter.getOne().streamStart);
 });
+
+Deno.test("a clone keeps the arguments of a subclass, of the filter and of its handler", () => {
+  class Marking extends XmlHandler {
+    constructor(readonly mark = "?") {
+      super();
+    }
+    characters(text) {
+      super.characters(text + this.mark);
+    }
+  }
+  class Shallow extends XmlFilter {
+    constructor(readonly most = 9) {
+      super({ maxDepth: most, handler: new Marking("!") });
+    }
+  }
+  assert.equal(
+    read(new XmlFilter({ handler: new Marking("!") }).clone(), "<s><a>x</a>")[1].text,
+    "x!",
+  );
+  const copy = new Shallow(1).clone();
+  read(copy, "<s>");
+  assert.throws(() => read(copy, "<a/>"), /"maxDepth"/);
+});
