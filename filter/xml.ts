@@ -93,6 +93,7 @@ export class XmlFilter extends Filter<XmlNode> {
     this.#options = rest;
     this.notStreaming = Boolean(rest.notStreaming) || rest.select !== undefined;
     const { scope } = this.#readerOptions = readerOptions(rest, "records", !this.notStreaming);
+    this.#readerOptions.copiesText = rest.select !== undefined;
     const { handler } = rest;
     let sink: HandlerSink | TreeSink;
     if (handler) {

@@ -102,6 +102,7 @@ export function readerOptions(
       new Doctype(sink, { maxDepth, maxEntityBytes, supplied }, standalone),
     hasEntities: supplied !== undefined,
     hasParserOptions: true,
+    copiesText: mode === "tokens",
     maxDepth,
     maxEntityBytes,
     maxBytes: limitOf("maxNodeBytes", options.maxNodeBytes, defaultBytes),

@@ -17,6 +17,9 @@ import { Scanner, type ScannerOptions, type Sink } from "./scanner.ts";
 import { Stall } from "./stall.ts";
 import { Transcoder } from "./transcoder.ts";
 
+/** From this size on, copying the strings of a record costs little beside what they would pin. */
+const LONG_RECORD_BYTES = 1024;
+
 export interface ReaderOptions extends ScannerOptions {
   /**
    * - "records": documents back to back. A record's bytes are kept until it is complete.
@@ -33,6 +36,8 @@ export interface ReaderOptions extends ScannerOptions {
   encoding?: string;
   /** The user can set the options of `XmlParserOptions`, so errors may name them. */
   hasParserOptions?: boolean;
+  /** No string holds on to the input. By default that is so only after a long record. */
+  copiesText?: boolean;
 }
 
 export class Reader {
@@ -58,8 +63,7 @@ export class Reader {
     this.#options = options;
     this.#scanner = new Scanner(sink, options);
     this.#picksRecords = sink.floor !== undefined;
-    // What is kept of a document of any size must not hold on to the rest.
-    this.#scanner.lexer.copiesText = this.#picksRecords || options.mode === "tokens";
+    this.#scanner.lexer.copiesText = options.copiesText ?? false;
   }
 
   /** Takes a string as the first input. It is text already, whatever its declaration says. */
@@ -134,6 +138,11 @@ export class Reader {
 
   #endRecord(): boolean {
     this.#stall.clear();
+    const { lexer } = this.#scanner;
+    // White space between records says nothing about the next one.
+    if (this.#options.mode === "records" && lexer.bytes[lexer.pos - 1] === GREATER) {
+      lexer.copiesText = this.#options.copiesText || lexer.pos - this.#mark >= LONG_RECORD_BYTES;
+    }
     if (this.#options.mode !== "document") this.#commit();
     if (this.#options.mode === "records" && this.#scanner.rootClosed) this.#leaveDocument("after");
     return true;

@@ -62,20 +62,22 @@ export abstract class NodeSink {
 /** Builds the trees that an `XmlHandler` would, a tenth sooner, where nobody wants the events. */
 export class TreeSink extends NodeSink implements Sink {
   #current: Element | undefined;
-  readonly #finished = new Queue<Element>();
+  #finished: Element | undefined;
+  /** Only an entity that holds several records finishes more than one at a time. */
+  #later: Queue<Element> | undefined;
 
   open(name: string, attributes: string[]): void {
     const parent = this.#current;
     if (parent) return addChild(parent, this.#current = makeElement(name, attributes));
     const element = this.outermost(name, attributes);
     if (element[KIND] === "element") this.#current = element;
-    else this.#finished.push(element);
+    else this.#finish(element);
   }
 
   close(name: string): void {
     const element = this.#current ?? this.streamEnd(name);
     this.#current = element[PARENT];
-    if (!this.#current) this.#finished.push(element);
+    if (!this.#current) this.#finish(element);
   }
 
   text(text: string): void {
@@ -84,14 +86,19 @@ export class TreeSink extends NodeSink implements Sink {
 
   /** Removes and returns the oldest finished node. */
   getNode(): XmlNode | undefined {
-    const element = this.#finished.shift();
+    const element = this.#finished;
+    this.#finished = this.#later?.shift();
     return element && asNode(element);
   }
 
   override reset(): void {
     super.reset();
-    this.#current = undefined;
-    this.#finished.clear();
+    this.#current = this.#finished = this.#later = undefined;
+  }
+
+  #finish(element: Element): void {
+    if (this.#finished) (this.#later ??= new Queue()).push(element);
+    else this.#finished = element;
   }
 }
 
