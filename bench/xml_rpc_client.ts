@@ -22,8 +22,10 @@ await using server = start([
 const url = await server.line();
 const callerOf = (client) => (value) => client.call("echo", value);
 const npm = xmlrpc.createClient(url);
+using client = Deno.createHttpClient({});
 const callers = {
   wheelhouse: callerOf(new XmlRpcClient(url)),
+  "wheelhouse with a pool": callerOf(new XmlRpcClient(url, { headers: { Connection: "keep-alive" }, fetch: (url, init) => fetch(url, { ...init, client }) })),
   xmlrpc: promisify((value, done) => npm.methodCall("echo", [value], done)),
 };
 for (const module of Deno.args) {

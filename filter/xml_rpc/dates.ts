@@ -59,15 +59,20 @@ function dateOf(
   return new Date(typeof offset === "number" ? clock - offset : timeAt(clock, offset));
 }
 
-const two = (part: number) => part < 10 ? `0${part}` : `${part}`;
+const tens = (part: number) => 0x30 + (part / 10 | 0) % 10;
+const ones = (part: number) => 0x30 + part % 10;
 
 /** The specification's form, or `undefined` for a year that four digits cannot hold. */
 export function writeDate(date: Date, zone: Zone | undefined): string | undefined {
   if (zone) date = new Date(date.getTime() + zone(date.getTime()));
   const year = date.getUTCFullYear();
   if (!(year >= 0 && year <= 9999)) return undefined;
-  const day = String(year).padStart(4, "0") + two(date.getUTCMonth() + 1) + two(date.getUTCDate());
-  return `${day}T${two(date.getUTCHours())}:${two(date.getUTCMinutes())}:${
-    two(date.getUTCSeconds())
-  }`;
+  const century = year / 100 | 0, month = date.getUTCMonth() + 1, day = date.getUTCDate();
+  const hour = date.getUTCHours(), minute = date.getUTCMinutes(), second = date.getUTCSeconds();
+  // A string made in one piece is copied sooner than one that is joined.
+  // deno-fmt-ignore
+  return String.fromCharCode(
+    tens(century), ones(century), tens(year), ones(year), tens(month), ones(month), tens(day), ones(day),
+    0x54, tens(hour), ones(hour), 0x3a, tens(minute), ones(minute), 0x3a, tens(second), ones(second),
+  );
 }

@@ -231,20 +231,21 @@ export class Encoder {
   }
 
   #object(data: object): void {
-    const prototype = Object.getPrototypeOf(data);
+    if (data instanceof Date) return this.#date(data);
+    const isArray = Array.isArray(data);
+    const prototype = isArray ? undefined : Object.getPrototypeOf(data);
     const isPlain = prototype === Object.prototype || prototype === null;
-    if (isPlain || Array.isArray(data) || data instanceof Map) {
+    if (isPlain || isArray || data instanceof Map) {
       const above = this.#above;
       const { maxDepth } = this.#dialect;
       if (above.includes(data)) throw new Unwritable("a cycle");
       if (above.push(data) > maxDepth) {
         throw new Unwritable(overLimit("write nesting", maxDepth, "maxDepth", "levels"), true);
       }
-      if (Array.isArray(data)) this.#array(data);
+      if (isArray) this.#array(data);
       else this.#struct(data, isPlain);
       above.pop();
-    } else if (data instanceof Date) this.#date(data);
-    else if (data instanceof Uint8Array) this.#base64(data);
+    } else if (data instanceof Uint8Array) this.#base64(data);
     else if (data instanceof Written) this.#out.bytes(data.bytes);
     else if (data instanceof XmlNode && data.name === "value") this.#node(data);
     else throw new Unwritable(`an instance of ${data.constructor?.name || "a class"}`);

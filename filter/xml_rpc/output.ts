@@ -100,9 +100,10 @@ export class Output {
 
   /** Character data. It throws a `Fault` for a character that XML cannot hold. */
   text(text: string): void {
+    if (text.length < LONG) return void this.#escape(text, 0, text.length);
     for (let start = 0; start < text.length;) {
       const end = Math.min(text.length, start + BLOCK);
-      if (end - start >= LONG && !NOT_PLAIN_ASCII.test(text.slice(start, end))) {
+      if (!NOT_PLAIN_ASCII.test(text.slice(start, end))) {
         this.ascii(text.slice(start, start = end));
       } else start = this.#escape(text, start, end);
     }

@@ -228,7 +228,28 @@ Deno.test("inf and nan go back as forced doubles", () => {
   assert.throws(() => new XmlRpcValue(10n ** 400n, DOUBLE), poe.XmlRpcError);
 });
 
-Deno.test("a zone's repeated hour is its first, and a skipped one moves on", () => {
+/** Runs a test as the runtime is, and again as one that lacks some newer things. */
+function alsoWithout(lacking, name, body) {
+  Deno.test(name, body);
+  Deno.test(`${name}, without ${lacking.map(([, key]) => key).join(" and ")}`, () => {
+    using stack = new DisposableStack();
+    for (const [owner, key] of lacking) {
+      const property = Object.getOwnPropertyDescriptor(owner, key);
+      if (property) stack.defer(() => Object.defineProperty(owner, key, property));
+      delete owner[key];
+    }
+    body();
+  });
+}
+
+alsoWithout([[Uint8Array, "fromBase64"], [Uint8Array.prototype, "toBase64"]], "base64 goes both ways", () => {
+  const bytes = Uint8Array.of(0, 0xfb, 0xff, 0x80);
+  assert.match(textOf(encodeResponse(bytes)), /<base64>APv\/gA==</);
+  assert.deepEqual(decodeResponse(response("<base64> APv/\ngA</base64>")), bytes);
+  assert.throws(() => decodeResponse(response("<base64>APv_gA==</base64>")), /Cannot read/);
+});
+
+alsoWithout([[globalThis, "Temporal"]], "a zone's repeated hour is its first, and a skipped one moves on", () => {
   for (
     const [timeZone, clock, time] of [
       ["Europe/Berlin", "20241027T02:30:00", "2024-10-27T00:30Z"],
