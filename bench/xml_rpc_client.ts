@@ -25,7 +25,12 @@ const npm = xmlrpc.createClient(url);
 using client = Deno.createHttpClient({});
 const callers = {
   wheelhouse: callerOf(new XmlRpcClient(url)),
-  "wheelhouse with a pool": callerOf(new XmlRpcClient(url, { headers: { Connection: "keep-alive" }, fetch: (url, init) => fetch(url, { ...init, client }) })),
+  "wheelhouse with a pool": callerOf(
+    new XmlRpcClient(url, {
+      headers: { Connection: "keep-alive" },
+      fetch: (url, init) => fetch(url, { ...init, client }),
+    }),
+  ),
   xmlrpc: promisify((value, done) => npm.methodCall("echo", [value], done)),
 };
 for (const module of Deno.args) {

@@ -242,31 +242,39 @@ function alsoWithout(lacking, name, body) {
   });
 }
 
-alsoWithout([[Uint8Array, "fromBase64"], [Uint8Array.prototype, "toBase64"]], "base64 goes both ways", () => {
-  const bytes = Uint8Array.of(0, 0xfb, 0xff, 0x80);
-  assert.match(textOf(encodeResponse(bytes)), /<base64>APv\/gA==</);
-  assert.deepEqual(decodeResponse(response("<base64> APv/\ngA</base64>")), bytes);
-  assert.throws(() => decodeResponse(response("<base64>APv_gA==</base64>")), /Cannot read/);
-});
+alsoWithout(
+  [[Uint8Array, "fromBase64"], [Uint8Array.prototype, "toBase64"]],
+  "base64 goes both ways",
+  () => {
+    const bytes = Uint8Array.of(0, 0xfb, 0xff, 0x80);
+    assert.match(textOf(encodeResponse(bytes)), /<base64>APv\/gA==</);
+    assert.deepEqual(decodeResponse(response("<base64> APv/\ngA</base64>")), bytes);
+    assert.throws(() => decodeResponse(response("<base64>APv_gA==</base64>")), /Cannot read/);
+  },
+);
 
-alsoWithout([[globalThis, "Temporal"]], "a zone's repeated hour is its first, and a skipped one moves on", () => {
-  for (
-    const [timeZone, clock, time] of [
-      ["Europe/Berlin", "20241027T02:30:00", "2024-10-27T00:30Z"],
-      ["Europe/Berlin", "20241027T03:00:00", "2024-10-27T02:00Z"],
-      ["Europe/Berlin", "20240331T02:30:00", "2024-03-31T01:30Z"],
-      ["America/St_Johns", "20240101T00:00:00", "2024-01-01T03:30Z"],
-      ["Asia/Tokyo", "18000101T09:18:59", "1800-01-01T00:00Z"],
-      ["-01:30", "20240101T00:00:00", "2024-01-01T01:30Z"],
-    ]
-  ) {
-    assert.deepEqual(
-      decodeResponse(response(`<dateTime>${clock}</dateTime>`), { timeZone }),
-      new Date(time),
-    );
-  }
-  assert.throws(() => encodeResponse(1, { timeZone: "Mars/Olympus" }), /"timeZone"/);
-});
+alsoWithout(
+  [[globalThis, "Temporal"]],
+  "a zone's repeated hour is its first, and a skipped one moves on",
+  () => {
+    for (
+      const [timeZone, clock, time] of [
+        ["Europe/Berlin", "20241027T02:30:00", "2024-10-27T00:30Z"],
+        ["Europe/Berlin", "20241027T03:00:00", "2024-10-27T02:00Z"],
+        ["Europe/Berlin", "20240331T02:30:00", "2024-03-31T01:30Z"],
+        ["America/St_Johns", "20240101T00:00:00", "2024-01-01T03:30Z"],
+        ["Asia/Tokyo", "18000101T09:18:59", "1800-01-01T00:00Z"],
+        ["-01:30", "20240101T00:00:00", "2024-01-01T01:30Z"],
+      ]
+    ) {
+      assert.deepEqual(
+        decodeResponse(response(`<dateTime>${clock}</dateTime>`), { timeZone }),
+        new Date(time),
+      );
+    }
+    assert.throws(() => encodeResponse(1, { timeZone: "Mars/Olympus" }), /"timeZone"/);
+  },
+);
 
 Deno.test("a damaged message fares the same with and without the short cut for usual ones", () => {
   const outcomeOf = (bytes) => {
