@@ -2,19 +2,11 @@
 // client waits while a server with a heap of 256 MiB takes each of the worst calls that we know.
 import { gzipSync } from "node:zlib";
 import { decodeResponse, XmlRpcClient } from "../mod.ts";
-import { HOSTILE_CALLS } from "../tests/role/xml_rpc_hostile_calls.ts";
-import { DENO, start } from "../tests/support/process.ts";
+import { HOSTILE_CALLS, startSmallService } from "../tests/role/xml_rpc_hostile_calls.ts";
 import { printRow } from "./report.ts";
 
 const [only = "", door = "handle", method = "count"] = Deno.args;
-await using server = start([
-  DENO,
-  "run",
-  "--allow-net=127.0.0.1",
-  "--v8-flags=--max-old-space-size=256",
-  "tests/role/xml_rpc_service.ts",
-  door,
-]);
+await using server = startSmallService(door);
 const url = await server.line();
 const other = new XmlRpcClient(url);
 

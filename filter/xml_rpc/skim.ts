@@ -7,8 +7,7 @@ import { GREATER, LESS, SLASH } from "../xml/chars.ts";
 import { sniff } from "../xml/encodings.ts";
 import { undeclaredEntity } from "../xml/error.ts";
 import { Lexer } from "../xml/lexer.ts";
-import { Decoder } from "./decoder.ts";
-import type { Reading } from "./reading.ts";
+import { Decoder, type DecoderOptions } from "./decoder.ts";
 import type { Source } from "./source.ts";
 
 /** Markup of at least four bytes, as words of four. The last word may overlap the one before. */
@@ -82,7 +81,7 @@ for (const isEmpty of [true, false]) {
 export function skim(
   root: "methodCall" | "methodResponse",
   { bytes, charset }: Source,
-  reading: Reading,
+  reading: DecoderOptions & { maxBytes: number },
 ): Decoder | undefined {
   if (!(bytes instanceof Uint8Array) || bytes.length > reading.maxBytes) return undefined;
   try {

@@ -13,9 +13,9 @@ import { type Source, utf8Pieces, wideEncodingOf } from "./source.ts";
 
 /** The target of the processing instruction that stands for a character which XML cannot hold. */
 const CHARACTER_TARGET = "xml-rpc-character";
-const ROOT = /<methodResponse[\s>]/;
-const DECLARED_ROOT = /<\?xml\s[^<>]*>\s*(?=<methodResponse[\s>])/;
-const DECLARATION = /<\?xml\s[^<>]*>/;
+/** A start tag with a child after it, and not one that a warning only speaks of. */
+const ROOT = /<methodResponse(?:\s[^<>]*)?>\s*<[^/]/;
+const DECLARATIONS = /<\?xml\s[^<>]*>/g;
 /** Sections in which nothing is markup. One that is never closed runs to the end. */
 const LITERAL = String.raw`<!\[CDATA\[[^]*?(?:\]\]>|$)|<!--[^]*?(?:-->|$)|<\?[^]*?(?:\?>|$)`;
 const ROOT_END = new RegExp(String.raw`${LITERAL}|(</methodResponse\s*>)`, "g");
@@ -88,18 +88,13 @@ function takeApart(
 ): { narrow: Source; kept: string; before: string; after: string } {
   const narrow = wideEncodingOf(source.bytes) ? asUtf8(source) : source;
   const text = latin1(narrow.bytes);
-  const first = text.search(ROOT);
-  if (first < 0) return { narrow, kept: text, before: "", after: "" };
-  // A warning may quote the start tag, so one that follows a declaration comes first.
-  const declared = DECLARED_ROOT.exec(text);
-  const start = declared && declared.index < endOfRoot(text, first)
-    ? declared.index + declared[0].length
-    : first;
+  const start = text.search(ROOT);
+  if (start < 0) return { narrow, kept: text, before: "", after: "" };
   let end = endOfRoot(text, start);
   // Of two responses, nothing tells which is the answer. The reader refuses them.
-  if (/<methodResponse\s*>\s*<(?:params|fault)/.test(text.slice(end))) end = text.length;
+  if (ROOT.test(text.slice(end))) end = text.length;
   const head = text.slice(0, start);
-  const declaration = DECLARATION.exec(declared?.[0] ?? head)?.[0] ?? "";
+  const declaration = head.match(DECLARATIONS)?.at(-1) ?? "";
   const mark = /\xef\xbb\xbf/.test(head) ? "\xef\xbb\xbf" : "";
   return {
     narrow,

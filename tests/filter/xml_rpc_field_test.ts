@@ -112,6 +112,8 @@ Deno.test("text around a response is skipped if tolerant, and else quoted", () =
       );
     }
   }
+  const quoted = DECLARATION + response("inner");
+  assert.equal(decodeResponse(response(`<![CDATA[${quoted}]]>`), tolerant), quoted);
   const declared = `\xff\0junk<?xml version="1.0" encoding="ISO-8859-1"?>${
     response("\xe9\x0b")
   }\xff`;

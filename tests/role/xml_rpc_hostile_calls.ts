@@ -1,5 +1,12 @@
 /** Calls that cost a server the most for their size. Each takes a method and a size in bytes. */
 import { Buffer } from "node:buffer";
+import { DENO, start } from "../support/process.ts";
+
+/** Starts a service with default options and a heap of 256 MiB. Its first line is its URL. */
+export function startSmallService(door = "handle") {
+  const flags = ["--allow-net=127.0.0.1", "--v8-flags=--max-old-space-size=256"];
+  return start([DENO, "run", ...flags, "tests/role/xml_rpc_service.ts", door]);
+}
 
 /** `unit` is repeated, or is a function of a count. */
 const call = (before, unit, after = "", encoding = "utf8", prolog = "") => (method, size) => {

@@ -11,8 +11,7 @@ import {
   XmlRpcServer,
 } from "../../mod.ts";
 import { latin1Of, pattern, same } from "../support/bytes.ts";
-import { DENO, start } from "../support/process.ts";
-import { HOSTILE_CALLS } from "./xml_rpc_hostile_calls.ts";
+import { HOSTILE_CALLS, startSmallService } from "./xml_rpc_hostile_calls.ts";
 
 const callOf = (inner) =>
   `<methodCall><methodName>take</methodName><params><param><value>${inner}</value></param></params></methodCall>`;
@@ -31,13 +30,7 @@ async function taken(body, headers = {}, options = {}) {
 }
 
 Deno.test("a small request that expands to millions of values leaves a small heap alive", async () => {
-  await using server = start([
-    DENO,
-    "run",
-    "--allow-net=127.0.0.1",
-    "--v8-flags=--max-old-space-size=256",
-    "tests/role/xml_rpc_service.ts",
-  ]);
+  await using server = startSmallService();
   const url = await server.line();
   const body = zlib.gzipSync(HOSTILE_CALLS["empty base64"]("count", 60 << 20), { level: 1 });
   const answer = await fetch(url, {
