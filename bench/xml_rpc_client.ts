@@ -27,7 +27,6 @@ const callers = {
   wheelhouse: callerOf(new XmlRpcClient(url)),
   "wheelhouse with a pool": callerOf(
     new XmlRpcClient(url, {
-      headers: { Connection: "keep-alive" },
       fetch: (url, init) => fetch(url, { ...init, client }),
     }),
   ),

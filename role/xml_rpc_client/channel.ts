@@ -39,7 +39,6 @@ export class Channel {
       ? ""
       : `; charset=${encodingOf(options.encoding).name}`;
     this.#headers = new Headers({ "Content-Type": `text/xml${charset}`, "User-Agent": USER_AGENT });
-    if (this.#endpoint.transport !== "scgi") this.#headers.set("Connection", "close");
     // `fetch` asks for gzip by itself, and stops decoding it if this is set.
     if (this.#endpoint.transport === "http") this.#headers.set("Accept-Encoding", "gzip");
     for (const [name, value] of new Headers(options.headers)) this.#headers.set(name, value);

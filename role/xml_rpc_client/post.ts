@@ -44,15 +44,15 @@ export async function postByFetch(post: Post, send: typeof fetch = fetch): Promi
     keepalive: false,
   };
   const client = globalThis.Deno?.createHttpClient?.({ poolMaxIdlePerHost: 0 });
-  if (client) {
+  if (client && send !== fetch) {
     // A user's `fetch` may copy `init` beside a client of its own, which ours must not replace. That
-    // one may have a pool, but Deno cannot repeat a Blob, and still sends its Content-Length.
-    Object.defineProperty(init, "client", {
-      value: client,
-      writable: true,
-      enumerable: send === fetch,
-    });
-    if (send !== fetch) init.body = new Blob([body]);
+    // one may have a pool, so the body is a Blob, which Deno cannot repeat and still gives a length.
+    // Nor is the server asked to close: Perl's does so unannounced, and the pool would go stale.
+    Object.defineProperty(init, "client", { value: client, writable: true });
+    init.body = new Blob([body]);
+  } else {
+    if (client) Object.assign(init, { client });
+    if (!headers.has("connection")) headers.set("Connection", "close");
   }
   try {
     return await replyOf(await send(endpoint.url.href, init), maxBytes);

@@ -80,6 +80,7 @@ function finalResponse(
 function httpRequest({ endpoint, headers, body }: Post): HttpRequest {
   const request = new HttpRequest({ method: "POST", uri: endpoint.target, headers, body });
   if (!headers.has("host")) request.headers.append("Host", endpoint.url.host || "localhost");
+  request.headers.set("Connection", "close");
   return request;
 }
 

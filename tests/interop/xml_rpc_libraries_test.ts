@@ -34,6 +34,12 @@ $server->server_loop;`;
     assert.deepEqual(await Promise.all(values.map((value) => client.call("echo", value))), values);
   }
   await assert.rejects(client.call("missing"), { name: "XmlRpcFault" });
+
+  using pool = Deno.createHttpClient({});
+  const pooled = client.withOptions({
+    fetch: (url, init) => fetch(url, { ...init, client: pool }),
+  });
+  for (let count = 0; count < 20; count++) assert.equal(await pooled.call("echo", count), count);
 });
 
 Deno.test("Perl's RPC::XML client against our server in Latin-1", async () => {
