@@ -1,4 +1,5 @@
 /** Carries calls to one endpoint, and turns what comes back into a value or an error. */
+import { coded } from "../../driver/_codes.ts";
 import { eitherSignal } from "../../driver/_signals.ts";
 import { timeoutOf, Watchdog } from "../../driver/_watchdog.ts";
 import { quote, snippetOf } from "../../filter/_bytes.ts";
@@ -38,7 +39,6 @@ export class Channel {
       ? ""
       : `; charset=${encodingOf(options.encoding).name}`;
     this.#headers = new Headers({ "Content-Type": `text/xml${charset}`, "User-Agent": USER_AGENT });
-    if (this.#endpoint.transport !== "scgi") this.#headers.set("Connection", "close");
     // `fetch` asks for gzip by itself, and stops decoding it if this is set.
     if (this.#endpoint.transport === "http") this.#headers.set("Accept-Encoding", "gzip");
     for (const [name, value] of new Headers(options.headers)) this.#headers.set(name, value);
@@ -106,7 +106,9 @@ export class Channel {
     for (const cookie of reply.cookies) this.#cookies?.store(cookie);
     // A `fetch` may or may not have undone gzip, whatever the headers say. XML never starts so.
     if (reply.body[0] !== 0x1f || reply.body[1] !== 0x8b) return reply;
-    const body = await inflateUpTo(reply.body, "gzip", post.maxBytes);
+    const body = await inflateUpTo(reply.body, "gzip", post.maxBytes).catch((error) => {
+      throw coded("GZIP_FAILED", `its gzip is damaged (${error.message})`);
+    });
     if (body.length > post.maxBytes) throw tooLarge(post.maxBytes);
     return { ...reply, body };
   }

@@ -112,6 +112,8 @@ Deno.test("text around a response is skipped if tolerant, and else quoted", () =
       );
     }
   }
+  const quoted = DECLARATION + response("inner");
+  assert.equal(decodeResponse(response(`<![CDATA[${quoted}]]>`), tolerant), quoted);
   const declared = `\xff\0junk<?xml version="1.0" encoding="ISO-8859-1"?>${
     response("\xe9\x0b")
   }\xff`;
@@ -228,24 +230,53 @@ Deno.test("inf and nan go back as forced doubles", () => {
   assert.throws(() => new XmlRpcValue(10n ** 400n, DOUBLE), poe.XmlRpcError);
 });
 
-Deno.test("a zone's repeated hour is its first, and a skipped one moves on", () => {
-  for (
-    const [timeZone, clock, time] of [
-      ["Europe/Berlin", "20241027T02:30:00", "2024-10-27T00:30Z"],
-      ["Europe/Berlin", "20241027T03:00:00", "2024-10-27T02:00Z"],
-      ["Europe/Berlin", "20240331T02:30:00", "2024-03-31T01:30Z"],
-      ["America/St_Johns", "20240101T00:00:00", "2024-01-01T03:30Z"],
-      ["Asia/Tokyo", "18000101T09:18:59", "1800-01-01T00:00Z"],
-      ["-01:30", "20240101T00:00:00", "2024-01-01T01:30Z"],
-    ]
-  ) {
-    assert.deepEqual(
-      decodeResponse(response(`<dateTime>${clock}</dateTime>`), { timeZone }),
-      new Date(time),
-    );
-  }
-  assert.throws(() => encodeResponse(1, { timeZone: "Mars/Olympus" }), /"timeZone"/);
-});
+/** Runs a test as the runtime is, and again as one that lacks some newer things. */
+function alsoWithout(lacking, name, body) {
+  Deno.test(name, body);
+  Deno.test(`${name}, without ${lacking.map(([, key]) => key).join(" and ")}`, () => {
+    using stack = new DisposableStack();
+    for (const [owner, key] of lacking) {
+      const property = Object.getOwnPropertyDescriptor(owner, key);
+      if (property) stack.defer(() => Object.defineProperty(owner, key, property));
+      delete owner[key];
+    }
+    body();
+  });
+}
+
+alsoWithout(
+  [[Uint8Array, "fromBase64"], [Uint8Array.prototype, "toBase64"]],
+  "base64 goes both ways",
+  () => {
+    const bytes = Uint8Array.of(0, 0xfb, 0xff, 0x80);
+    assert.match(textOf(encodeResponse(bytes)), /<base64>APv\/gA==</);
+    assert.deepEqual(decodeResponse(response("<base64> APv/\ngA</base64>")), bytes);
+    assert.throws(() => decodeResponse(response("<base64>APv_gA==</base64>")), /Cannot read/);
+  },
+);
+
+alsoWithout(
+  [[globalThis, "Temporal"]],
+  "a zone's repeated hour is its first, and a skipped one moves on",
+  () => {
+    for (
+      const [timeZone, clock, time] of [
+        ["Europe/Berlin", "20241027T02:30:00", "2024-10-27T00:30Z"],
+        ["Europe/Berlin", "20241027T03:00:00", "2024-10-27T02:00Z"],
+        ["Europe/Berlin", "20240331T02:30:00", "2024-03-31T01:30Z"],
+        ["America/St_Johns", "20240101T00:00:00", "2024-01-01T03:30Z"],
+        ["Asia/Tokyo", "18000101T09:18:59", "1800-01-01T00:00Z"],
+        ["-01:30", "20240101T00:00:00", "2024-01-01T01:30Z"],
+      ]
+    ) {
+      assert.deepEqual(
+        decodeResponse(response(`<dateTime>${clock}</dateTime>`), { timeZone }),
+        new Date(time),
+      );
+    }
+    assert.throws(() => encodeResponse(1, { timeZone: "Mars/Olympus" }), /"timeZone"/);
+  },
+);
 
 Deno.test("a damaged message fares the same with and without the short cut for usual ones", () => {
   const outcomeOf = (bytes) => {
