@@ -109,8 +109,6 @@ function hello(title, flags, others, tls) {
 function file(title, size, tls) {
   const content = pattern(size);
   Deno.writeFileSync(`${dir.path}/${size}.bin`, content);
-  // A file that has only just changed is not served as one that has settled.
-  Deno.utimeSync(`${dir.path}/${size}.bin`, 1e9, 1e9);
   const options = { flags: tls ? [] : ["--allow-ffi"], tls };
   return http({
     title,

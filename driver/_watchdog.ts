@@ -1,3 +1,5 @@
+import { IdTable } from "./_id_table.ts";
+
 /** The longest delay that `setTimeout` takes. It treats a longer one as 1 ms. */
 const LONGEST_DELAY = 2 ** 31 - 1;
 const TICKS = 8;
@@ -13,7 +15,7 @@ export function timeoutOf(option: string, value: number | undefined, fallback = 
 interface Clock {
   readonly period: number;
   readonly timer: ReturnType<typeof setInterval>;
-  readonly watchdogs: Set<Watchdog>;
+  readonly watchdogs: IdTable<Watchdog>;
 }
 
 /**
@@ -22,6 +24,8 @@ interface Clock {
  */
 export class Watchdog {
   static readonly #clocks = new Map<number, Clock>();
+  static #lastId = 0;
+  readonly #id = ++Watchdog.#lastId;
   #clock: Clock | undefined;
   #timeout = Infinity;
   #remaining = 0;
@@ -36,7 +40,7 @@ export class Watchdog {
       if (timeout === Infinity) return;
       this.#timeout = timeout;
       this.#clock = Watchdog.#clockOf(periodOf(timeout));
-      this.#clock.watchdogs.add(this);
+      this.#clock.watchdogs.add(this.#id, this);
     }
     this.#isRunning = true;
     // Part of the present tick has passed already.
@@ -50,8 +54,10 @@ export class Watchdog {
 
   stop(): void {
     const clock = this.#clock;
+    if (clock === undefined) return;
     this.#clock = undefined;
-    if (!clock?.watchdogs.delete(this) || clock.watchdogs.size > 0) return;
+    clock.watchdogs.delete(this.#id);
+    if (clock.watchdogs.size > 0) return;
     clearInterval(clock.timer);
     Watchdog.#clocks.delete(clock.period);
   }
@@ -59,9 +65,9 @@ export class Watchdog {
   static #clockOf(period: number): Clock {
     let clock = Watchdog.#clocks.get(period);
     if (clock) return clock;
-    const watchdogs = new Set<Watchdog>();
+    const watchdogs = new IdTable<Watchdog>();
     const timer = setInterval(
-      () => watchdogs.forEach((watchdog) => watchdog.#tick(period)),
+      () => watchdogs.values().forEach((watchdog) => watchdog.#tick(period)),
       period,
     );
     Watchdog.#clocks.set(period, clock = { period, timer, watchdogs });
@@ -69,6 +75,8 @@ export class Watchdog {
   }
 
   #tick(period: number): void {
+    // An earlier one of this tick may have stopped it, or set it anew.
+    if (this.#clock?.period !== period) return;
     if (this.#isRunning) this.onTick?.();
     if (!this.#clock || (this.#isRunning && (this.#remaining -= period) > 0)) return;
     this.stop();

@@ -1,12 +1,13 @@
 /** The connections of one role: it makes their wheels and routes their events to its handlers. */
 import type { AsyncLocalStorage } from "node:async_hooks";
-import { codeOf, messageOf } from "../driver/_codes.ts";
+import { IdTable } from "../driver/_id_table.ts";
 import { guarded, isThenable } from "../driver/_promises.ts";
 import { nodeModule } from "../driver/_runtime.ts";
 import type { HandleLike } from "../driver/driver.ts";
 import type { Filter } from "../filter/filter.ts";
-import { WheelError, type WheelLimits, type WheelOptions } from "../wheel/read_write.ts";
+import type { WheelError, WheelLimits, WheelOptions } from "../wheel/read_write.ts";
 import { SendfileWheel } from "../wheel/sendfile.ts";
+import { logError } from "./_handler_error.ts";
 
 export type Wheel = SendfileWheel<unknown, unknown>;
 type ErrorHandler = "handleConnectError" | "handleSocketError";
@@ -34,13 +35,14 @@ export const NO_FACTORY = 0;
 
 /**
  * The wheel whose handler is running, across its awaits too. A wheel keeps the async context that
- * it was made in, so this is entered once for a connection and not for each record.
+ * it was made in, so this is entered once for a connection and not for each record. It holds only
+ * the id, since Deno frees a context late.
  */
-let handling: AsyncLocalStorage<{ wheel?: Wheel }> | undefined;
+let handling: AsyncLocalStorage<{ wheelId?: number }> | undefined;
 
 export class Connections {
   /** Every wheel that is not closed yet, those that are closing too. */
-  readonly all = new Set<Wheel>();
+  readonly all = new IdTable<Wheel>();
   /** What each wheel is made with. */
   readonly options: WheelOptions<unknown, unknown, Wheel>;
   makeFilter!: () => Filter<unknown, unknown>;
@@ -82,10 +84,11 @@ export class Connections {
   add(handle: HandleLike, factoryId: number): Wheel {
     handling ??= new (nodeModule<typeof import("node:async_hooks")>("node:async_hooks")
       .AsyncLocalStorage)();
-    const context: { wheel?: Wheel } = {};
+    const context: { wheelId?: number } = {};
     return handling.run(context, () => {
       const filter = this.makeFilter();
-      const wheel = context.wheel = new SendfileWheel({ ...this.options, handle, filter });
+      const wheel = new SendfileWheel({ ...this.options, handle, filter });
+      context.wheelId = wheel.id;
       this.#open(wheel, factoryId);
       return wheel;
     });
@@ -95,13 +98,7 @@ export class Connections {
   report(handler: ErrorHandler, error: WheelError, id: number, wasHeard = false, peer = ""): void {
     const role = this.#role;
     const call = role[handler] as (...details: unknown[]) => unknown;
-    if (!wasHeard && !isOverridden(role, handler)) {
-      // Only a failure in the user's own code has a stack worth reading.
-      console.error(
-        `${role.constructor.name}${peer}:`,
-        error.operation === "handler" ? error.cause : error.message,
-      );
-    }
+    if (!wasHeard && !isOverridden(role, handler)) logError(role.constructor.name + peer, error);
     this.#notify(() => call.call(role, error.operation, error.code, error.message, id, error));
   }
 
@@ -113,16 +110,18 @@ export class Connections {
 
   /** Resolves when all have closed, or all but the wheel whose handler may be awaiting this. */
   async closed(exceptCaller = false): Promise<void> {
-    const caller = exceptCaller ? handling?.getStore()?.wheel : undefined;
-    await Promise.all([...this.all].map((wheel) => wheel === caller ? undefined : wheel.closed));
+    const caller = exceptCaller ? handling?.getStore()?.wheelId : undefined;
+    await Promise.all(
+      this.all.values().map((wheel) => wheel.id === caller ? undefined : wheel.closed),
+    );
   }
 
   #open(wheel: Wheel, factoryId: number): void {
     const role = this.#role;
-    this.all.add(wheel);
+    this.all.add(wheel.id, wheel);
     role.wheels.set(role.lastWheel = wheel.id, wheel);
     wheel.closed.then(() => {
-      this.all.delete(wheel);
+      this.all.delete(wheel.id);
       this.#notify(() => role.handleDisconnect(wheel.id));
       this.onClosed?.(wheel);
     });
@@ -142,12 +141,6 @@ export class Connections {
     if (handling) handling.run({}, guarded, call);
     else guarded(call);
   }
-}
-
-/** The error for users' code that failed where no wheel was calling it. */
-export function handlerError(cause: unknown): WheelError {
-  const message = `A handler failed: ${messageOf(cause)}`;
-  return new WheelError("handler", codeOf(cause), message, { cause });
 }
 
 function peerOf({ handle }: Wheel): [address: string, port: number] {

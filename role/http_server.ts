@@ -13,6 +13,7 @@
  *
  * @module
  */
+import { IdTable } from "../driver/_id_table.ts";
 import { guarded } from "../driver/_promises.ts";
 import { timeoutOf } from "../driver/_watchdog.ts";
 import type { HandleLike } from "../driver/driver.ts";
@@ -144,7 +145,7 @@ export class HttpServer implements AsyncDisposable {
 
 class HttpOverTcp extends TcpServer<Uint8Array, Uint8Array[]> {
   readonly #settings: Settings;
-  readonly #connections = new Map<number, Connection>();
+  readonly #connections = new IdTable<Connection>();
 
   constructor(options: Options) {
     const writeTimeout = timeoutOf("writeTimeout", options.writeTimeout, 60_000);
@@ -170,7 +171,9 @@ class HttpOverTcp extends TcpServer<Uint8Array, Uint8Array[]> {
 
   override handleOnConnect(): void {
     const wheel = this.wheels.get(this.lastWheel!)!;
-    this.#connections.set(wheel.id, new Connection(wheel, this.#settings));
+    // Nothing else here looks a wheel up, and `IdTable` says what it would cost to leave it there.
+    this.wheels.delete(wheel.id);
+    this.#connections.add(wheel.id, new Connection(wheel, this.#settings));
   }
 
   handleInboundData(chunk: Uint8Array, wheelId: number): void {

@@ -119,10 +119,10 @@ export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends Tc
     const timeout = timeoutOf("closeTimeout", options.closeTimeout, 30_000);
     const deadline = new Watchdog(() => {
       const cause = coded("ETIMEDOUT", `the peer took over ${timeout} ms ("closeTimeout")`);
-      for (const wheel of all) wheel.abort(cause);
+      for (const wheel of all.values()) wheel.abort(cause);
     });
     deadline.start(timeout);
-    for (const wheel of all) wheel.closeWhenFlushed();
+    for (const wheel of all.values()) wheel.closeWhenFlushed();
     await Promise.all([this.#connections.closed(), ...this.#attempts]);
     deadline.stop();
     this.#shutdowns--;

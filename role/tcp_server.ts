@@ -22,7 +22,8 @@ import { attempt, guarded } from "../driver/_promises.ts";
 import { timeoutOf, Watchdog } from "../driver/_watchdog.ts";
 import { limitOf } from "../filter/_limits.ts";
 import { type ListenOptions, SocketFactory } from "../wheel/socket_factory.ts";
-import { CONNECTIONS, type Connections, handlerError, type Wheel } from "./_connections.ts";
+import { CONNECTIONS, type Connections, type Wheel } from "./_connections.ts";
+import { handlerError } from "./_handler_error.ts";
 import { TcpRole, type TcpRoleArguments, type TcpRoleOptions } from "./tcp_role.ts";
 
 /** Options of {@linkcode TcpServer}. */
@@ -112,7 +113,7 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
     this.socketFactories.clear();
     for (const [socket] of this.#waiting.splice(0)) closeHandle(socket);
     const connections = this.#connections;
-    const wheels = [...connections.all];
+    const wheels = connections.all.values();
     const deadline = new Watchdog(() => {
       const cause = coded("ETIMEDOUT", `shutting down took over ${timeout} ms ("timeout")`);
       for (const wheel of wheels) wheel.abort(cause);
@@ -141,8 +142,7 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
   }
 
   async #drain(wheel: Wheel): Promise<void> {
-    const isOpen = wheel.isWritable || this.wheels.has(wheel.id);
-    if (!isOpen || this.#draining.has(wheel)) return;
+    if (wheel.isClosing || this.#draining.has(wheel)) return;
     this.#draining.add(wheel);
     try {
       await this.handleShutdown(wheel.id);

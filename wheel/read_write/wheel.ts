@@ -68,6 +68,11 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
     return this.#core.life.output === "open";
   }
 
+  /** Whether it has begun to close, or has closed. */
+  get isClosing(): boolean {
+    return this.#core.life.wheel !== "open";
+  }
+
   /** Whether `close`, `destroy`, `abort` or its signal ended it, and not its peer or a fault. */
   get isClosedByOwner(): boolean {
     return this.#core.isClosedByOwner;
