@@ -72,14 +72,14 @@ const xmpp = each(STREAMS, (bytes) => {
 });
 
 const writing = each(STREAMS, (bytes) => {
-  // Each side writes its own nodes, made as a program would make them, with no stream behind them.
-  const texts = new XmlFilter().get([bytes]).slice(1).map(String)
-    .map((text) => text.replace(' xmlns="jabber:client"', ""));
+  // A tenth of each stream, since trees that stay in memory would slow every other contest.
+  const stanzas = new XmlFilter().get([bytes.subarray(0, bytes.length / 10)]).slice(1);
+  const texts = stanzas.map((stanza) => String(stanza).replace(' xmlns="jabber:client"', ""));
   const [ours, theirs] = [parseXml, ltxParse].map((parse) => texts.map((text) => parse(text)));
   const answer = (chunks) => chunks.map((chunk) => String(parseXml(chunk)));
   return {
     job: "XMPP writing",
-    bytes: bytes.length,
+    bytes: utf8(texts.join("")).length,
     runners: {
       wheelhouse: {
         run(keep) {

@@ -108,13 +108,12 @@ export function asWriteError(error: unknown): unknown {
 const LONG_TEXT = 96;
 const MARKUP_BYTES = 8;
 const SLAB_BYTES = 32768;
-const MOST_KEPT_BYTES = 1 << 20;
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
 
 /**
  * The bytes of one record. Each character is checked as it is copied, in one pass: joining strings
- * and encoding them afterwards took twice as long.
+ * and encoding them afterwards was slower.
  */
 class Output {
   #bytes = EMPTY;
@@ -124,7 +123,7 @@ class Output {
   /** Removes and returns the record. It shares its `ArrayBuffer` with others. */
   take(): Uint8Array {
     const taken = this.#bytes.subarray(this.#start, this.#start = this.#length);
-    if (this.#bytes.length > MOST_KEPT_BYTES) this.#bytes = EMPTY;
+    if (this.#bytes.length > SLAB_BYTES) this.#bytes = EMPTY;
     return taken;
   }
 
@@ -138,8 +137,14 @@ class Output {
   }
 
   raw(text: string): void {
-    const bytes = this.#reserve(text.length * 3);
-    this.#length += encoder.encodeInto(text, bytes.subarray(this.#length)).written;
+    // Room for ASCII is tried first, so that long base64 takes no more memory than it needs.
+    for (let bytesEach = 1; text !== ""; bytesEach = 3) {
+      const size = text.length * bytesEach;
+      const room = this.#reserve(size).subarray(this.#length, this.#length + size);
+      const { read, written } = encoder.encodeInto(text, room);
+      this.#length += written;
+      text = text.slice(read);
+    }
   }
 
   /** Writes one byte and then a name. Returns whether the name is more than ASCII with no prefix. */
