@@ -253,3 +253,22 @@ Deno.test("a name is never taken for the longer or shorter one that stood there 
   );
   assert.throws(() => parseXml("<r><abcd></abcde>    </r>"), { code: "MISMATCHED_TAG" });
 });
+
+Deno.test("bytes that start a character are read as TextDecoder reads them", () => {
+  const decoder = new TextDecoder("utf-8", { fatal: true });
+  const edges = [0x7f, 0x80, 0x9f, 0xa0, 0xbd, 0xc0];
+  for (let first = 0xbf; first <= 0xf0; first++) {
+    for (const tail of edges.flatMap((second) => edges.map((third) => [second, third]))) {
+      const bytes = Uint8Array.of(first, ...tail);
+      const read = () => parseXml(join([utf8("<a>"), bytes, utf8("</a>")])).text;
+      let expected;
+      try {
+        expected = decoder.decode(bytes);
+      } catch {
+        assert.throws(read, { code: "BAD_ENCODING" });
+        continue;
+      }
+      assert.equal(read(), expected);
+    }
+  }
+});
