@@ -24,8 +24,10 @@ const JOIN_COST = 32;
 // These are for each character.
 /** Of a text that is not all plain ASCII, which may double in memory and grows when written. */
 const NOT_PLAIN_COST = 4;
-const LONG_INTEGER = 64;
-const LONG_INTEGER_COST = 16;
+/** Of a long text where a short one is usual. */
+const SHORT_TYPES: unknown[] = ["int", "double", "bool", "nil", "dateTime.iso8601"];
+const LONG_SCALAR = 64;
+const LONG_SCALAR_COST = 16;
 /** V8 hashes a longer name by its length alone, so that many of them take quadratic time. */
 const LONG_NAME = 16000;
 /** Of such a name, or of a tag, a comment or a reference, which the reader must take whole. */
@@ -97,7 +99,7 @@ export class Budget implements Sink {
 
   #weightWith(text: string): number {
     if (this.#tag === "name" && this.#length > LONG_NAME) return MARKUP_COST;
-    if (this.#type === "int" && this.#length > LONG_INTEGER) return LONG_INTEGER_COST;
+    if (this.#length > LONG_SCALAR && SHORT_TYPES.includes(this.#type)) return LONG_SCALAR_COST;
     return this.#type !== "base64" && NOT_PLAIN_ASCII.test(text) ? NOT_PLAIN_COST : 1;
   }
 
