@@ -89,6 +89,7 @@ export class Device {
 /** A TCP or Unix connection of Deno, or a wrapper of one. */
 export class SocketDevice extends Device {
   declare readonly handle: Deno.Conn;
+  #isDenos: boolean | undefined;
   #kernelSocket: KernelSocket | string | undefined;
 
   constructor(handle: Deno.Conn) {
@@ -97,7 +98,8 @@ export class SocketDevice extends Device {
 
   /** It is Deno's own, and not a wrapper that might keep or change the bytes. */
   override get copiesWrites(): boolean {
-    return this.#internal("rid") !== undefined && !Object.hasOwn(this.handle, "write");
+    return (this.#isDenos ??= this.#internal("rid") !== undefined) &&
+      !Object.hasOwn(this.handle, "write");
   }
 
   override kernelSocket(): KernelSocket | string {

@@ -9,7 +9,6 @@ import { type Libc, loadLibc } from "./libc.ts";
 
 const SOL_SOCKET = 1;
 const SO_TYPE = 3;
-const SO_SNDBUF = 7;
 const SO_COOKIE = 57;
 const SIOCOUTQ = 0x5411;
 const SOCK_STREAM = 1;
@@ -51,10 +50,6 @@ export class KernelSocket {
     return this.#isOurs() && this.#libc.ioctl.call(this.#fd, SIOCOUTQ, words) === 0
       ? words[0]
       : undefined;
-  }
-
-  sendBufferSize(): number | undefined {
-    return option(this.#libc, this.#fd, SO_SNDBUF);
   }
 
   /** Calls sendfile(2), and returns the count of bytes sent, or the error number negated. */

@@ -16,11 +16,14 @@ export interface FileRange {
    * @default {0}
    */
   offset?: number;
-  /** How many bytes to send. The default is the rest of the file. */
+  /**
+   * How many bytes to send. The default is the rest of the file. With a descriptor it is taken as
+   * checked, so a file that is shorter fails the wheel.
+   */
   size?: number;
   /**
-   * The most bytes to move in one call. The default is the socket's `SO_SNDBUF`, or where that is
-   * unknown a multiple of 7500.
+   * The most bytes to move in one call. The default is all that the socket takes, or when copying
+   * a multiple of 7500.
    */
   blockSize?: number;
 }
@@ -51,7 +54,7 @@ export class Source {
       this.#file = isPath
         ? openSync(file as string | URL, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0))
         : file as number | Deno.FsFile;
-      total = sizeOf(this.#file);
+      total = typeof file === "number" && size !== undefined ? Infinity : sizeOf(this.#file);
     } catch (error) {
       this.close();
       throw wheelError("open", error, 0, `open ${name()}`);

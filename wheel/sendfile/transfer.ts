@@ -22,9 +22,8 @@ export interface SendfileResult {
 const EPIPE = 32;
 const ECONNRESET = 104;
 const UNSUPPORTED: ReadonlyMap<number, string> = new Map([[22, "EINVAL"], [38, "ENOSYS"]]);
-/** POE's block where `SO_SNDBUF` is unknown. Copying takes many at once, to make fewer calls. */
-const DEFAULT_BLOCK = 7500;
-const COPY_BYTES = DEFAULT_BLOCK * 35;
+/** POE copies blocks of 7500. This takes many at once, to make fewer calls. */
+const COPY_BYTES = 7500 * 35;
 /** After this much without a wait, other connections get a turn. */
 const TURN_BYTES = 4 * 1024 * 1024;
 const TURN_CALLS = 256;
@@ -91,7 +90,7 @@ class Transfer implements Job {
   /** Sends it all, or returns why the rest must be copied. */
   async #sendfile(output: Output, socket: KernelSocket): Promise<string | undefined> {
     const { fd, blockSize } = this.#source;
-    const block = Math.min(blockSize ?? socket.sendBufferSize() ?? DEFAULT_BLOCK, TURN_BYTES);
+    const block = Math.min(blockSize ?? Infinity, TURN_BYTES);
     while (this.remaining > 0 && !output.isStopped) {
       const size = Math.min(block, this.remaining);
       const sent = socket.sendfile(fd!, this.#position, size);
