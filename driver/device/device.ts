@@ -96,15 +96,13 @@ export class SocketDevice extends Device {
     super(handle, "after its peer");
   }
 
-  /** It is Deno's own, and not a wrapper that might keep or change the bytes. */
   override get copiesWrites(): boolean {
-    return (this.#isDenos ??= this.#internal("rid") !== undefined) &&
-      !Object.hasOwn(this.handle, "write");
+    return this.#isDenos ??= isDenos(this.handle);
   }
 
   override kernelSocket(): KernelSocket | string {
     return this.#kernelSocket ??= this.#isNativeTcp
-      ? KernelSocket.of(this.handle as Deno.TcpConn, this.#internal("fd"))
+      ? KernelSocket.of(this.handle as Deno.TcpConn, internalOf(this.handle, "fd"))
       : super.kernelSocket();
   }
 
@@ -127,13 +125,6 @@ export class SocketDevice extends Device {
   get #isNativeTcp(): boolean {
     return this.copiesWrites && this.handle.localAddr.transport === "tcp";
   }
-
-  /** A value that Deno keeps on a connection under a symbol of its own. */
-  #internal(name: "rid" | "fd"): unknown {
-    const key = Object.getOwnPropertySymbols(this.handle)
-      .find((symbol) => symbol.description === `Deno.internal.${name}`);
-    return key && Reflect.get(this.handle, key);
-  }
 }
 
 /** A TLS connection, Deno's or ours. */
@@ -148,6 +139,10 @@ export class TlsDevice extends Device {
   override finish(hasWritten: boolean): Promise<void> | undefined {
     const isDue = hasWritten || (this.handle instanceof TlsHandle && this.handle.isSecure);
     return isDue ? this.endOutput(true).catch(() => {}) : undefined;
+  }
+
+  override get copiesWrites(): boolean {
+    return this.handle instanceof TlsHandle || isDenos(this.handle);
   }
 
   override kernelSocket(): string {
@@ -172,4 +167,16 @@ function isServer(options: TlsOptions): options is TlsServerOptions {
   const { cert, key } = options as Partial<TlsServerOptions>;
   if ((cert === undefined) === (key === undefined)) return cert !== undefined;
   throw coded("EINVAL", 'a TLS server needs both "cert" and "key"');
+}
+
+/** Whether a connection is Deno's own, and not a wrapper that might keep or change the bytes. */
+function isDenos(conn: Deno.Conn): boolean {
+  return internalOf(conn, "rid") !== undefined && !Object.hasOwn(conn, "write");
+}
+
+/** A value that Deno keeps on a connection under a symbol of its own. */
+function internalOf(conn: Deno.Conn, name: "rid" | "fd"): unknown {
+  const key = Object.getOwnPropertySymbols(conn)
+    .find((symbol) => symbol.description === `Deno.internal.${name}`);
+  return key && Reflect.get(conn, key);
 }

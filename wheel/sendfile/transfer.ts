@@ -104,7 +104,9 @@ class Transfer implements Job {
         output.count(sent);
       }
       // The socket is full. After an error other than EAGAIN, this meets it again, with its name.
-      if (sent < size) await this.#copy(output, Math.min(block, WAIT_BYTES), true);
+      if (sent < size) {
+        await socket.whenDrained(() => this.#copy(output, Math.min(block, WAIT_BYTES), true));
+      }
       if (this.remaining > 0 && this.#isTurnOver(sent)) await nextTurn();
     }
     return undefined;
