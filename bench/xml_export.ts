@@ -1,5 +1,6 @@
 // deno run --v8-flags=--expose-gc bench/xml_export.ts [MIB]: memory while `select` reads an export.
-import { decodeStream, XmlFilter } from "../mod.ts";
+import { decodeStream } from "../filter/web_streams.ts";
+import { XmlFilter } from "../filter/xml.ts";
 import { printRow } from "./report.ts";
 
 const MIB = 1024 * 1024;
