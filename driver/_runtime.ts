@@ -8,6 +8,14 @@ export function needDeno(action: string): void {
   throw coded("ENOTSUP", `only Deno can ${action}: elsewhere, ${advice}`);
 }
 
+/**
+ * Whether this is a Deno from before 2.8, which built `node:` modules on its own resources: its
+ * `node:fs` has no true descriptors, and its `node:tls` runs on no socket but its own.
+ */
+export function isOldDeno(): boolean {
+  return /^2\.[0-7]\./.test(globalThis.Deno?.version.deno ?? "");
+}
+
 /** A `node:` module. Unlike an import, it leaves nothing for a browser's bundler to resolve. */
 export function nodeModule<Module>(name: `node:${string}`): Module {
   const { process } = globalThis as { process?: { getBuiltinModule?(name: string): unknown } };

@@ -2,7 +2,7 @@
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { coded, messageOf } from "../_codes.ts";
-import { nodeModule } from "../_runtime.ts";
+import { isOldDeno, nodeModule } from "../_runtime.ts";
 
 /** What a TLS server needs. */
 export interface TlsServerOptions {
@@ -19,14 +19,12 @@ export type SessionStarter = (wire: Duplex, onSecure: () => void) => TLSSocket;
 
 type Tls = typeof import("node:tls");
 
-/** Older releases of Deno, 2.5 among them, run `node:tls` only on sockets of their own. */
-export function canWrapInTls(): boolean {
-  return !globalThis.Deno || "_wrapHandle" in nodeModule<Tls>("node:tls").TLSSocket.prototype;
-}
-
 function loadTls(): Tls {
-  if (canWrapInTls()) return nodeModule<Tls>("node:tls");
-  throw coded("ENOTSUP", `Deno ${Deno.version.deno} can start TLS only as the client of TCP`);
+  if (!isOldDeno()) return nodeModule<Tls>("node:tls");
+  throw coded(
+    "ENOTSUP",
+    `Deno ${Deno.version.deno} can start TLS only as the client of TCP: use 2.8 or later`,
+  );
 }
 
 /** Throws for a certificate or key that no handshake could succeed with. */

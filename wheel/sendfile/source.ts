@@ -1,6 +1,7 @@
 /** The part of a file that is to be sent. */
 import { coded } from "../../driver/_codes.ts";
-import { needDeno, nodeModule } from "../../driver/_runtime.ts";
+import { isOldDeno, needDeno, nodeModule } from "../../driver/_runtime.ts";
+import { findKernelFile, type KernelFile } from "../../driver/device/kernel_file.ts";
 import { wheelError } from "../_error.ts";
 
 /** A file, or a part of one. */
@@ -41,6 +42,7 @@ export class Source {
   readonly blockSize: number | undefined;
   readonly #isOwned: boolean;
   #file: number | Deno.FsFile | undefined;
+  #found: KernelFile | undefined;
 
   /** Throws a `WheelError` for a file that cannot be opened or a range that it does not hold. */
   constructor({ file, offset = 0, size, blockSize }: FileRange) {
@@ -55,6 +57,9 @@ export class Source {
         ? openSync(file as string | URL, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0))
         : file as number | Deno.FsFile;
       total = typeof file === "number" && size !== undefined ? Infinity : sizeOf(this.#file);
+      if (isOldDeno() && typeof this.#file === "number") {
+        this.#found = findKernelFile(fs().fstatSync(this.#file));
+      }
     } catch (error) {
       this.close();
       throw wheelError("open", error, 0, `open ${name()}`);
@@ -75,8 +80,10 @@ export class Source {
     throw wheelError("sendfile", cause, 0, `send ${name()}`);
   }
 
-  get fd(): number | undefined {
-    return typeof this.#file === "number" ? this.#file : undefined;
+  /** The kernel's descriptor, or why there is none. */
+  get fd(): number | string {
+    if (typeof this.#file !== "number") return "a Deno.FsFile has no descriptor: pass its path";
+    return isOldDeno() ? this.#found?.fd ?? "the file's descriptor cannot be had" : this.#file;
   }
 
   /** Returns the count of bytes read, which is 0 at the end of the file. */
@@ -94,7 +101,8 @@ export class Source {
 
   close(): void {
     if (this.#isOwned && typeof this.#file === "number") fs().closeSync(this.#file);
-    this.#file = undefined;
+    this.#found?.close();
+    this.#file = this.#found = undefined;
   }
 }
 

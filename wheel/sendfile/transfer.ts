@@ -64,11 +64,11 @@ class Transfer implements Job {
     const isPlainDriver = output.host.driver.constructor === SysRW;
     const isDirect = isPlainDriver && output.device!.copiesWrites;
     const socket = output.device!.kernelSocket();
+    const { fd } = this.#source;
     if (typeof socket === "string") this.#reason = socket;
     else if (!isPlainDriver) this.#reason = "the wheel's driver is not a SysRW";
-    else if (this.#source.fd === undefined) {
-      this.#reason = "a Deno.FsFile has no descriptor: pass its path";
-    } else this.#reason = await this.#sendfile(output, socket);
+    else if (typeof fd === "string") this.#reason = fd;
+    else this.#reason = await this.#sendfile(output, socket, fd);
     while (this.remaining > 0 && !output.isStopped) {
       const size = await this.#copy(output, this.#source.blockSize ?? COPY_BYTES, isDirect);
       if (this.#isTurnOver(size)) await nextTurn();
@@ -88,12 +88,12 @@ class Transfer implements Job {
   }
 
   /** Sends it all, or returns why the rest must be copied. */
-  async #sendfile(output: Output, socket: KernelSocket): Promise<string | undefined> {
-    const { fd, blockSize } = this.#source;
+  async #sendfile(output: Output, socket: KernelSocket, fd: number): Promise<string | undefined> {
+    const { blockSize } = this.#source;
     const block = Math.min(blockSize ?? Infinity, TURN_BYTES);
     while (this.remaining > 0 && !output.isStopped) {
       const size = Math.min(block, this.remaining);
-      const sent = socket.sendfile(fd!, this.#position, size);
+      const sent = socket.sendfile(fd, this.#position, size);
       const errno = -sent;
       if (sent === 0) throw this.#endsEarly();
       if (errno === EPIPE) throw coded("EPIPE", "Broken pipe");
