@@ -8,12 +8,23 @@ export function needDeno(action: string): void {
   throw coded("ENOTSUP", `only Deno can ${action}: elsewhere, ${advice}`);
 }
 
-/**
- * Whether this is a Deno from before 2.8, which built `node:` modules on its own resources: its
- * `node:fs` has no true descriptors, and its `node:tls` runs on no socket but its own.
- */
-export function isOldDeno(): boolean {
-  return /^2\.[0-7]\./.test(globalThis.Deno?.version.deno ?? "");
+/** Before 2.8, Deno's `node:fs` gives numbers of its own in place of descriptors. */
+export function hasTrueDescriptors(): boolean {
+  return !isDenoBefore(2, 8, 0);
+}
+
+/** Before 2.9.5, Deno's `node:tls` cannot run on a stream of ours, or cannot end a session there. */
+export function canWrapInTls(): boolean {
+  return !isDenoBefore(2, 9, 5);
+}
+
+let denoRelease: number | undefined;
+
+function isDenoBefore(...version: number[]): boolean {
+  const rank = ([major, minor, patch]: number[]) => (major * 1000 + minor) * 1000 + patch;
+  if (!globalThis.Deno) return false;
+  denoRelease ??= rank(Deno.version.deno.split(".").map((part) => parseInt(part)));
+  return denoRelease < rank(version);
 }
 
 /** A `node:` module. Unlike an import, it leaves nothing for a browser's bundler to resolve. */

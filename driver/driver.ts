@@ -24,7 +24,10 @@ export interface Handle {
   close?(): void;
 }
 
-/** The two Web Streams of one connection, such as a `TransformStream` or a WebTransport stream. */
+/**
+ * The two Web Streams of one connection, such as a WebTransport stream. Give a `Deno.Conn` itself
+ * and not its streams: the end of either closes the whole socket, whatever is still on its way.
+ */
 export interface StreamPair {
   /** The bytes that come in. */
   readonly readable: ReadableStream<Uint8Array>;

@@ -74,7 +74,7 @@ export class SysRW implements Driver {
     const count = await handle.read(room);
     if (count === null) return null;
     if (typeof count !== "number") {
-      throw new TypeError("Cannot read from a handle whose read gives neither a count nor null");
+      throw new TypeError("its read method gives neither a count nor null");
     }
     this.#flowing = count === room.length;
     if (this.#flowing) {

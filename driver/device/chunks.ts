@@ -3,10 +3,17 @@ import { deferred } from "../_promises.ts";
 
 /** A stream takes a whole chunk or none, so smaller writes are what shows its progress. */
 export const MOST_STREAM_WRITE = 65536;
+const READS_IN_A_TURN = 256;
 
 export class Chunks {
   size = 0;
   readonly #chunks: Uint8Array[] = [];
+  #reads = 0;
+
+  /** A device that is always ready must let the event loop run now and then, or no timer could fire. */
+  get isTurnOver(): boolean {
+    return this.#reads % READS_IN_A_TURN === READS_IN_A_TURN - 1;
+  }
 
   push(chunk: unknown): void {
     if (!(chunk instanceof Uint8Array)) {
@@ -31,6 +38,7 @@ export class Chunks {
       count = buffer.length;
     }
     this.size -= count;
+    this.#reads++;
     return count;
   }
 }

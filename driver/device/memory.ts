@@ -1,5 +1,6 @@
 /** A connection in memory: one pipe each way. */
 import { coded } from "../_codes.ts";
+import { nextTurn } from "../_runtime.ts";
 import type { Handle } from "../driver.ts";
 import { Change, Chunks } from "./chunks.ts";
 
@@ -23,6 +24,7 @@ export class MemoryHandle implements Handle {
 
   async read(buffer: Uint8Array): Promise<number | null> {
     const { unread, change } = this.#from;
+    if (unread.isTurnOver) await nextTurn();
     for (;; await change.wait()) {
       this.#checkOpen();
       if (unread.size > 0) break;

@@ -1,12 +1,16 @@
 /** A Node stream as a handle. It has only the methods that its stream can serve. */
 import type { Duplex } from "node:stream";
 import { coded } from "../_codes.ts";
+import { nextTurn } from "../_runtime.ts";
 import type { Handle } from "../driver.ts";
 import { Change, Chunks, MOST_STREAM_WRITE } from "./chunks.ts";
 
 export function nodeStreamHandle(stream: Duplex, reads: boolean, writes: boolean): Handle {
   const { process } = globalThis as { process?: { stdout: unknown; stderr: unknown } };
   const staysOpen = "fd" in stream && (stream === process?.stdout || stream === process?.stderr);
+  if (reads && stream.readableEncoding) {
+    throw new TypeError("Cannot use a stream that gives text as a handle: leave out setEncoding");
+  }
   const unread = new Chunks();
   const change = new Change();
   let failure: unknown;
@@ -28,6 +32,7 @@ export function nodeStreamHandle(stream: Duplex, reads: boolean, writes: boolean
   }
 
   async function read(buffer: Uint8Array): Promise<number | null> {
+    if (unread.isTurnOver) await nextTurn();
     while (unread.size === 0) {
       const chunk = stream.read();
       if (chunk !== null) unread.push(chunk);
@@ -54,7 +59,9 @@ export function nodeStreamHandle(stream: Duplex, reads: boolean, writes: boolean
       }
     },
     close() {
-      if (!staysOpen) stream.destroy();
+      // What comes out of a `Transform` that is only written to belongs to somebody else.
+      const isBeingRead = !reads && "_transform" in stream && stream.writableFinished;
+      if (!staysOpen && !isBeingRead) stream.destroy();
       change.notify();
     },
   };

@@ -19,6 +19,8 @@ import type { SessionStarter } from "./tls_session.ts";
 const MOST_WRITE = 262144;
 /** How long `close` gives its last message to leave. */
 const GOODBYE_MS = 100;
+/** RFC 8446 §6: a fatal alert, in a record that is not encrypted. */
+const HANDSHAKE_FAILURE = Uint8Array.of(21, 3, 3, 0, 2, 2, 40);
 
 /** A handle under TLS. Closing it cancels whatever is under way. */
 type Carrier = Handle & Partial<Pick<Deno.Conn, "localAddr" | "remoteAddr" | "ref" | "unref">>;
@@ -34,6 +36,7 @@ export class TlsHandle implements Handle {
   /** The peer ends with a message of TLS. If its carrier ends first, input was cut. */
   #input: "handshake" | "open" | "ended" | "cut" = "handshake";
   #isFetching = false;
+  #hasSent = false;
   #ending: Promise<void> | undefined;
   /** What every call rejects with from now on. */
   #failure: unknown;
@@ -47,8 +50,7 @@ export class TlsHandle implements Handle {
     this.#wire = new Duplex({
       read() {},
       write: (ciphertext, _, done) => {
-        this.#driver.put([ciphertext]);
-        this.#driver.flush(carrier).catch(this.#fail);
+        this.#transmit(ciphertext);
         done();
       },
     });
@@ -117,7 +119,7 @@ export class TlsHandle implements Handle {
   }
 
   async read(buffer: Uint8Array): Promise<number | null> {
-    while (this.#plaintext.size === 0) {
+    while (this.#plaintext.size === 0 && buffer.length > 0) {
       if (this.#input === "ended") return null;
       await this.#awaitPeer();
     }
@@ -176,7 +178,7 @@ export class TlsHandle implements Handle {
   /** Reads from the carrier, and sleeps until the session may have more to say. */
   #awaitPeer(): Promise<void> {
     if (this.#failure) throw this.#failure;
-    if (this.#input === "cut") throw cutShort("with no TLS close_notify");
+    if (this.#input === "cut") throw cutShort();
     if (!this.#isFetching) this.#fetch();
     return this.#change.wait();
   }
@@ -188,7 +190,7 @@ export class TlsHandle implements Handle {
       for (const chunk of chunks ?? []) this.#wire.push(chunk);
       // The session may take a moment to announce an end that came with the last chunk.
       if (!chunks) await nextTurn();
-      if (!chunks && this.#input === "handshake") throw cutShort("during the TLS handshake");
+      if (!chunks && this.#input === "handshake") throw leftEarly();
       if (!chunks && this.#input === "open") this.#input = "cut";
     } catch (error) {
       this.#fail(error);
@@ -213,9 +215,15 @@ export class TlsHandle implements Handle {
     await this.#driver.flush(this.carrier);
   }
 
+  #transmit(ciphertext: Uint8Array): void {
+    this.#hasSent = true;
+    this.#driver.put([ciphertext]);
+    this.#driver.flush(this.carrier).catch(this.#fail);
+  }
+
   #enter(input: "open" | "ended"): void {
     if (this.#input === "handshake" && input === "ended") {
-      return this.#fail(cutShort("during the TLS handshake"));
+      return this.#fail(leftEarly());
     }
     this.#input = input;
     this.#change.notify();
@@ -229,12 +237,18 @@ export class TlsHandle implements Handle {
   readonly #failInTls = (cause: Error): void => {
     const { InvalidData = Error } = globalThis.Deno?.errors ?? {};
     this.#fail(Object.assign(new InvalidData(cause.message, { cause }), { code: "EPROTO" }));
+    // Deno drops the alert that refuses a hello, which would leave the client with a bare end.
+    if (!this.#hasSent) this.#transmit(HANDSHAKE_FAILURE);
   };
 }
 
 /** The error that Deno's own TLS gives for the same thing. */
-function cutShort(when: string): Error {
+function cutShort(): Error {
   const { UnexpectedEof = Error } = globalThis.Deno?.errors ?? {};
-  const error = new UnexpectedEof(`the peer closed the connection ${when}`);
+  const error = new UnexpectedEof("the peer closed the connection with no TLS close_notify");
   return Object.assign(error, { name: "UnexpectedEof" });
+}
+
+function leftEarly(): Error {
+  return coded("ECONNRESET", "the peer closed the connection during the TLS handshake");
 }

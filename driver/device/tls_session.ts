@@ -2,7 +2,7 @@
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { coded, messageOf } from "../_codes.ts";
-import { isOldDeno, nodeModule } from "../_runtime.ts";
+import { canWrapInTls, nodeModule } from "../_runtime.ts";
 
 /** What a TLS server needs. */
 export interface TlsServerOptions {
@@ -20,15 +20,16 @@ export type SessionStarter = (wire: Duplex, onSecure: () => void) => TLSSocket;
 type Tls = typeof import("node:tls");
 
 function loadTls(): Tls {
-  if (!isOldDeno()) return nodeModule<Tls>("node:tls");
+  if (canWrapInTls()) return nodeModule<Tls>("node:tls");
   throw coded(
     "ENOTSUP",
-    `Deno ${Deno.version.deno} can start TLS only as the client of TCP: use 2.8 or later`,
+    `Deno ${Deno.version.deno} can start TLS only as the client of TCP: use 2.9.5 or later`,
   );
 }
 
 /** Throws for a certificate or key that no handshake could succeed with. */
-export function serverSessions({ cert, key, alpnProtocols }: TlsServerOptions): SessionStarter {
+export function serverSessions(given: TlsServerOptions): SessionStarter {
+  const [cert, key] = [pemBlocks(given.cert, "CERTIFICATE"), pemBlocks(given.key, "PRIVATE KEY")];
   const tls = loadTls();
   const crypto = nodeModule<typeof import("node:crypto")>("node:crypto");
   const certificate = parsed("cert", () => new crypto.X509Certificate(cert));
@@ -36,7 +37,7 @@ export function serverSessions({ cert, key, alpnProtocols }: TlsServerOptions): 
     throw coded("EINVAL", '"key" does not belong to the first certificate in "cert"');
   }
   const secureContext = tls.createSecureContext({ cert, key });
-  const options = { isServer: true, secureContext, ALPNProtocols: alpnProtocols };
+  const options = { isServer: true, secureContext, ALPNProtocols: given.alpnProtocols };
   return (wire, onSecure) => new tls.TLSSocket(wire, options).once("secure", onSecure);
 }
 
@@ -48,10 +49,19 @@ export function clientSessions(options: Deno.StartTlsOptions): SessionStarter {
   }
   // RFC 6066 §3: an address is no server name.
   const servername = /^[\d.]+$|:/.test(host) ? undefined : host;
-  // As in Deno, `caCerts` adds to the usual authorities.
-  const ca = caCerts && [...tls.rootCertificates, ...caCerts];
+  // As in Deno, `caCerts` adds to the usual authorities, if those can be listed with no prompt.
+  const mayList = !globalThis.Deno ||
+    Deno.permissions.querySync({ name: "sys" }).state === "granted";
+  const ca = caCerts?.length ? [...mayList ? tls.rootCertificates : [], ...caCerts] : undefined;
   return (socket, onSecure) =>
     tls.connect({ socket, host, servername, ca, ALPNProtocols }, onSecure);
+}
+
+/** As Deno does, this takes one kind of block from a text that may be indented, or hold others too. */
+function pemBlocks(text: string, kind: string): string {
+  const blocks = String(text).match(/-----BEGIN [A-Z ]+-----[^]*?-----END [A-Z ]+-----/g) ?? [];
+  return blocks.filter((block) => block.endsWith(`${kind}-----`))
+    .map((block) => `${block.replace(/\s*\n\s*/g, "\n")}\n`).join("");
 }
 
 function parsed<T>(option: string, parse: () => T): T {

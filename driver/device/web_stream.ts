@@ -1,5 +1,6 @@
 /** Web Streams as a handle. It has only the methods that its streams can serve. */
 import { coded } from "../_codes.ts";
+import { nextTurn } from "../_runtime.ts";
 import type { Handle } from "../driver.ts";
 import { Chunks, MOST_STREAM_WRITE } from "./chunks.ts";
 
@@ -21,6 +22,7 @@ export function webStreamHandle(
   const unread = new Chunks();
   return {
     read: reader && (async (buffer) => {
+      if (unread.isTurnOver) await nextTurn();
       while (unread.size === 0) {
         const { done, value } = await reader.read().catch(reset);
         if (done) return null;

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { open } from "node:fs/promises";
 import net from "node:net";
+import { createGzip, gunzipSync } from "node:zlib";
 import { Duplex, PassThrough, Readable, Writable } from "node:stream";
 import { handlePair, ReadWriteWheel, SocketFactory, StreamFilter } from "../../mod.ts";
 import { join, pattern, same, textOf, utf8 } from "../support/bytes.ts";
@@ -205,6 +206,7 @@ Deno.test("a source that never ends does not hold up a close", async () => {
   });
   wheel.put("bye");
   await wheel.close();
+  assert.equal(wheel.isClosing, true);
 });
 
 Deno.test("a stream that fails, or gives text, fails the wheel with the cause", async () => {
@@ -239,6 +241,7 @@ Deno.test("what is no handle is refused by name", async () => {
       [{ inputHandle: handle, outputHandle: new Readable() }, /"outputHandle".*can be written/],
       [{ inputHandle: {}, outputHandle: handle }, /Object as "inputHandle"/],
       [{ handle: locked }, /locked/],
+      [{ handle: new PassThrough().setEncoding("utf8") }, /setEncoding/],
     ]
   ) assert.throws(() => new ReadWriteWheel(options), { name: "TypeError", message });
   const file = await open(new URL(import.meta.url));
@@ -254,4 +257,20 @@ Deno.test("standard output stays open, in each of its forms", async () => {
       await wheel.close();
     }`;
   assert.equal(await output([DENO, "eval", program]), "line\r\n".repeat(4));
+});
+
+Deno.test("close leaves what comes out of a Node Transform to its reader", async () => {
+  const gzip = createGzip();
+  const wheel = new ReadWriteWheel({ outputHandle: gzip, filter: new StreamFilter() });
+  wheel.put(pattern(10_000));
+  await wheel.close();
+  assert.ok(same(gunzipSync(join(await Array.fromAsync(gzip))), pattern(10_000)));
+});
+
+Deno.test("a source that is always ready does not keep timers from firing", async () => {
+  const handle = new ReadableStream({ pull: (controller) => controller.enqueue(utf8("y\n")) });
+  const wheel = new ReadWriteWheel({ handle, onInput() {} });
+  setTimeout(() => wheel.destroy());
+  await wheel.closed;
+  assert.equal(wheel.isClosedByOwner, true);
 });

@@ -260,3 +260,38 @@ for (const [kind, listen] of Object.entries(ACCEPTORS)) {
     }
   });
 }
+
+leakTest(
+  "a listener takes PEM that is indented, or has the key and the certificate in one",
+  async () => {
+    const both = `a comment\n${key}${cert}`.replace(/^(?!-)/gm, "    ");
+    await using server = new Echo();
+    const { port } = await server.listen({ tls: { cert: both, key: both } });
+    using client = await Deno.connectTls({ ...trust, port });
+    await write(client, "hi\n");
+    assert.equal(await readUntil(client, "\n"), "hi\r\n");
+  },
+);
+
+leakTest(
+  "a handshake that fails at a listener is one error, and the client gets an alert",
+  async () => {
+    await using server = new Echo();
+    const { port } = await server.listen({ tls: { cert, key, alpnProtocols: ["a"] } });
+    using client = await Deno.connectTls({ ...trust, port, alpnProtocols: ["b"] });
+    await assert.rejects(client.handshake(), /fatal alert/);
+    await until(() => server.errors.length === 1);
+    (await connect(port)).close();
+    await until(() => server.errors.length === 2);
+    assert.deepEqual(server.errors, ["read EPROTO", "read ECONNRESET"]);
+  },
+);
+
+Deno.test("TLS in memory needs no permission", { permissions: "none" }, async () => {
+  const [client, server] = handlePair().map((handle) => new ReadWriteWheel({ handle }));
+  await Promise.all([server.startTls({ cert, key }), client.startTls(trust)]);
+  client.put("secret");
+  await client.close();
+  assert.deepEqual(await Array.fromAsync(server), ["secret"]);
+  await server.close();
+});

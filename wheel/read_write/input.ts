@@ -4,7 +4,6 @@
  */
 import { coded } from "../../driver/_codes.ts";
 import { isThenable } from "../../driver/_promises.ts";
-import { nextTurn } from "../../driver/_runtime.ts";
 import type { Device } from "../../driver/device/device.ts";
 import type { Driver } from "../../driver/driver.ts";
 import { Queue } from "../../filter/_queue.ts";
@@ -36,8 +35,6 @@ interface Pull {
 }
 
 const DONE = { done: true, value: undefined } as const;
-/** A device that is always ready would else keep the deadlines of a close from ever firing. */
-const DISCARDS_IN_A_TURN = 64;
 
 export class Input {
   /** Takes each record. Without it, records go to those who `pull`. */
@@ -54,7 +51,6 @@ export class Input {
   #retired: WeakSet<object> | undefined;
   #ring: (() => void) | undefined;
   #onDiscard: (() => void) | undefined;
-  #discards = 0;
 
   constructor(
     readonly host: InputHost,
@@ -257,7 +253,10 @@ export class Input {
     const { host } = this;
     this.source = chunks ? "idle" : "exhausted";
     if (host.life.isReleased) return;
-    if (this.#onDiscard) return void this.#keepDiscarding();
+    if (this.#onDiscard) {
+      if (chunks) this.#read();
+      return this.#onDiscard();
+    }
     host.onRead();
     try {
       if (chunks) this.filter.getOneStart(chunks);
@@ -282,11 +281,5 @@ export class Input {
   /** An end of file under a `startTls` is left for the handshake to meet. */
   #drain(): void {
     if (this.host.life.input === "open") this.host.life.move("drainInput");
-  }
-
-  async #keepDiscarding(): Promise<void> {
-    this.#onDiscard!();
-    if (++this.#discards % DISCARDS_IN_A_TURN === 0) await nextTurn();
-    if (this.source === "idle" && !this.host.life.isReleased) this.#read();
   }
 }

@@ -19,8 +19,6 @@ import type { WheelLimits } from "./options.ts";
 import type { Output } from "./output.ts";
 
 const PATIENCE = 20;
-/** What a peer's kernel takes at once, whether or not its program reads. */
-const FIRST_WINDOW = 65536;
 
 export class Linger {
   readonly #input: Input;
@@ -44,6 +42,7 @@ export class Linger {
 
   /** Bytes have come. Those that come at once may have been sent long ago. */
   hearPeer(): void {
+    if (!this.#canReset) return;
     this.#isPeerTalking ||= this.#ticks > 0;
     this.#quietTicks = -1;
   }
@@ -57,16 +56,18 @@ export class Linger {
     this.#clock.stop();
   }
 
-  /** Where the kernel cannot be asked, all that was written past one window may be held. */
+  /** The octets that the peer has yet to get. Where the kernel cannot tell, 1 stands for some. */
   get #held(): number {
-    const { device, written } = this.#output;
-    return device!.heldOctets() ?? Math.max(0, written - FIRST_WINDOW);
+    return this.#output.device!.heldOctets() ?? Number(this.#output.mayHaveBacklog);
+  }
+
+  /** Two separate streams cannot reset each other, and need not even lead to one peer. */
+  get #canReset(): boolean {
+    return this.#input.device === this.#output.device;
   }
 
   #tick(): void {
     const { lingerTimeout, closeTimeout } = this.#limits;
-    // Two separate streams cannot reset each other, and need not even lead to one peer.
-    if (this.#input.device !== this.#output.device) return this.#done();
     const held = this.#held;
     if (held > 0 && held !== this.#lastHeld) this.#quietTicks = 0;
     else this.#quietTicks++;

@@ -34,11 +34,17 @@ const NO_CHUNKS: Uint8Array[] = [];
 const LAST_WRITE_MS = 100;
 /** The turns of the microtask queue that a loop body or an async handler takes if it does no I/O. */
 const TURNS_OF_AN_AWAIT = 5;
+/** What is supposed of a peer: its kernel takes one window at once, and it reads 16 KB a second. */
+const FIRST_WINDOW = 65536;
+const SLOWEST_OCTETS_A_MS = 16;
+const LONGEST_BACKLOG_MS = 60_000;
 
 export class Output {
   isHigh = false;
   /** The octets that the device has taken in all. */
   written = 0;
+  /** When the slowest reader would be done with what has been written. */
+  #readBy = 0;
   #activity: "resting" | "writing" | "in a job" = "resting";
   #inDriver = 0;
   /** The first job that is not done, and all that was queued behind it. */
@@ -91,6 +97,11 @@ export class Output {
 
   get isIdle(): boolean {
     return this.#inDriver === 0 && this.#later === undefined;
+  }
+
+  /** Whether written output may be short of the peer still, for where the kernel cannot be asked. */
+  get mayHaveBacklog(): boolean {
+    return (this.#readBy - Date.now()) * SLOWEST_OCTETS_A_MS > FIRST_WINDOW;
   }
 
   put(chunks: Uint8Array[]): void {
@@ -167,6 +178,9 @@ export class Output {
 
   /** Notes octets that have left, by the driver or past it. */
   count(octets: number): void {
+    const now = Date.now();
+    const readBy = Math.max(this.#readBy, now) + octets / SLOWEST_OCTETS_A_MS;
+    this.#readBy = Math.min(readBy, now + LONGEST_BACKLOG_MS);
     this.written += octets;
     this.#heldAtLastLook = undefined;
     this.host.onWrite();

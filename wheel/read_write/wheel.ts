@@ -225,6 +225,9 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
    * Call it from a handler or a loop body, where no read is under way. It fails, and closes the
    * wheel, if unread plaintext is buffered or the handshake fails or takes over `handshakeTimeout`.
    */
+  startTls(options: TlsServerOptions): Promise<void>;
+  /** Takes up TLS as the client. Over a stream, give the `hostname` that the certificate must have. */
+  startTls(options?: Deno.StartTlsOptions): Promise<void>;
   startTls(options: Deno.StartTlsOptions | TlsServerOptions = {}): Promise<void> {
     return this.#core.reporter.offer(this.#core.startTls(options));
   }

@@ -1,6 +1,6 @@
 /** The part of a file that is to be sent. */
 import { coded } from "../../driver/_codes.ts";
-import { isOldDeno, needDeno, nodeModule } from "../../driver/_runtime.ts";
+import { hasTrueDescriptors, needDeno, nodeModule } from "../../driver/_runtime.ts";
 import { findKernelFile, type KernelFile } from "../../driver/device/kernel_file.ts";
 import { wheelError } from "../_error.ts";
 
@@ -57,7 +57,7 @@ export class Source {
         ? openSync(file as string | URL, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0))
         : file as number | Deno.FsFile;
       total = typeof file === "number" && size !== undefined ? Infinity : sizeOf(this.#file);
-      if (isOldDeno() && typeof this.#file === "number") {
+      if (!hasTrueDescriptors() && typeof this.#file === "number") {
         this.#found = findKernelFile(fs().fstatSync(this.#file));
       }
     } catch (error) {
@@ -83,7 +83,9 @@ export class Source {
   /** The kernel's descriptor, or why there is none. */
   get fd(): number | string {
     if (typeof this.#file !== "number") return "a Deno.FsFile has no descriptor: pass its path";
-    return isOldDeno() ? this.#found?.fd ?? "the file's descriptor cannot be had" : this.#file;
+    return hasTrueDescriptors()
+      ? this.#file
+      : this.#found?.fd ?? "the file's descriptor cannot be had";
   }
 
   /** Returns the count of bytes read, which is 0 at the end of the file. */

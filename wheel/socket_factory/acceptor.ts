@@ -1,6 +1,6 @@
 import { closeHandle } from "../../driver/_close.ts";
 import { deferred, guarded } from "../../driver/_promises.ts";
-import { isOldDeno, needDeno } from "../../driver/_runtime.ts";
+import { canWrapInTls, needDeno } from "../../driver/_runtime.ts";
 import { TlsHandle } from "../../driver/device/tls_handle.ts";
 import {
   serverSessions,
@@ -60,7 +60,7 @@ export class Acceptor {
     const tcp = { hostname, port, reusePort, tcpBacklog: BACKLOG };
     try {
       needDeno("listen");
-      if (tls && !isOldDeno()) this.#startTls = serverSessions(tls);
+      if (tls && canWrapInTls()) this.#startTls = serverSessions(tls);
       if (path !== undefined) {
         this.#listener = Deno.listen({ transport: "unix", path });
         this.#socketFile = identityOf(path);
