@@ -80,4 +80,4 @@ await probe.wheel.close();
 
 assert.equal(after.descriptors, before.descriptors, "descriptors leaked");
 assert.ok(after.live - before.live < 1024 * KIB, "memory leaked");
-assert.ok(Math.max(each("live"), each("rss")) <= 16, "an idle connection takes over 16 KiB");
+assert.ok(each("live") <= 10 && each("rss") <= 16, "an idle connection takes too much");

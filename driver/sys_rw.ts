@@ -33,6 +33,8 @@ export interface SysRWOptions {
 
 /** The buffer that a connection holds while it waits for its peer. */
 const IDLE_BYTES = 4096;
+/** Buffers are shared for small messages, and half as much is room for several. */
+const SHARED_IDLE_BYTES = 2048;
 /** Shared reads fill one buffer from the left, down to this rest. */
 const LEAST_ROOM = 512;
 /** Copying up to this much to join chunks is cheaper than another system call. */
@@ -69,7 +71,8 @@ export class SysRW implements Driver {
     let room = this.#room;
     this.#room = NO_ROOM;
     if (room.length < LEAST_ROOM) {
-      room = new Uint8Array(Math.min(this.#flowing ? this.#burst : IDLE_BYTES, this.#blockSize));
+      const idle = this.shareBuffers ? SHARED_IDLE_BYTES : IDLE_BYTES;
+      room = new Uint8Array(Math.min(this.#flowing ? this.#burst : idle, this.#blockSize));
     }
     const count = await handle.read(room);
     if (count === null) return null;
