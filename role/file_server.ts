@@ -13,6 +13,7 @@
  * @module
  */
 import { posix } from "node:path";
+import { needDeno } from "../driver/_runtime.ts";
 import { HttpHeaders, type HttpHeadersInit, override } from "../filter/http/headers.ts";
 import { type HttpRequest, HttpResponse } from "../filter/http/message.ts";
 import { plainResponse } from "./_plain_response.ts";
@@ -57,6 +58,7 @@ export function serveFiles(
   root: string | URL,
   options: ServeFilesOptions = {},
 ): (request: HttpRequest) => HttpResponse {
+  needDeno("serve files");
   const { index = "index.html", dotfiles = false, prefix = "", mediaTypes = {}, headers } = options;
   const folder = new Root(root, dotfiles);
   const versions = new Versions();
