@@ -53,6 +53,14 @@ class Info extends LazySignal implements HttpConnectionInfo {
   }
 }
 
+/**
+ * Whether the signal of a `handler` must wait for this answer. Work that changes something is not
+ * given up halfway, and a client may well half-close after its last request.
+ */
+function isSpared({ isAlone, isLast }: Call): boolean {
+  return isAlone || isLast;
+}
+
 export class Connection {
   readonly #wheel: HttpWheel;
   readonly #settings: Settings;
@@ -66,6 +74,7 @@ export class Connection {
   /** How long a client that has stopped sending has been sent nothing. */
   #silence = 0;
   #isRunning = false;
+  #isShuttingDown = false;
   /** It is false once the client has said that a request with no body is its last. */
   #maySendMore = true;
   #whenOver: Deferred<void> | undefined;
@@ -95,14 +104,16 @@ export class Connection {
 
   /** The client has stopped sending. Resolves when the wheel may close. */
   onEnd(): Promise<void> | undefined {
-    if (this.#upgrade) this.#info.abort();
     this.#parser.end();
     this.#run();
+    // A shutdown ends the input of an upgraded wheel, though its client is still there.
+    if (this.#upgrade && !this.#isShuttingDown) this.#info.abort();
     return this.#over()?.then(() => this.#upgrade) ?? this.#upgrade;
   }
 
   /** Answers what has begun to arrive, then closes. Resolves when HTTP is over. */
   drain(): Promise<void> | undefined {
+    this.#isShuttingDown = true;
     this.#turns.drain();
     this.#run();
     return this.#over();
@@ -115,8 +126,10 @@ export class Connection {
   }
 
   onClosed(): void {
+    const [first] = this.#turns.exchanges;
     this.#finish();
-    this.#info.abort();
+    // A handler that must not be cut short hears of a failed connection once it has answered.
+    if (!(this.#reported && first?.isAwaited && isSpared(first))) this.#info.abort();
   }
 
   #over(): Promise<void> | undefined {
@@ -138,6 +151,7 @@ export class Connection {
     this.#isRunning = false;
     // The types do not know that the loop can have changed it.
     if (turns.line as string === "over") return;
+    if (turns.reading === "ended" && !turns.exchanges.some(isSpared)) this.#info.abort();
     const isHeld = !turns.ignoresInput && !this.#mayRead;
     if (isHeld && this.#parser.input.length > 0) this.#wheel.pauseInput();
     else this.#wheel.resumeInput();
@@ -214,6 +228,7 @@ export class Connection {
     if (this.#turns.refuse(call)) {
       this.#responder.discard(call);
       call.answer = plainResponse(fault.status, fault.message);
+      call.info?.settle(false);
     }
     call.upload?.fail(fault);
   }
@@ -248,6 +263,7 @@ export class Connection {
     const accept = (answer: Answer) => {
       call.isAwaited = false;
       this.#accept(call, answer);
+      if (this.#turns.line === "over") this.#info.abort();
       this.#run();
     };
     Promise.resolve(answer).then(accept, (error) => accept(this.#failure(error, call)));
@@ -328,6 +344,7 @@ export class Connection {
       if (!this.#reported?.includes(error)) this.#settings.onError(error, call.request);
       wheel.closeWhenFlushed();
     });
+    if (this.#parser.hasEnded) this.#info.abort();
   }
 
   /** Heads are small and soon dropped, so their reads may be cut from one buffer. */
@@ -371,11 +388,7 @@ export class Connection {
       const patience = line === "draining" ? SILENCE.long : this.#settings.idleTimeout;
       if (!this.#responder.outlastsSilence(patience)) this.#close();
     } else if (first?.stage === "handling") {
-      this.#silence += SILENCE.step;
-      // Only a request that changes nothing can be given up at little cost.
-      if (this.#silence < (first.isAlone || first.isLast ? SILENCE.long : SILENCE.short)) return;
-      this.#info.abort();
-      first.info?.departure.abort();
+      if ((this.#silence += SILENCE.step) >= SILENCE.long) first.info?.departure.abort();
     }
   }
 

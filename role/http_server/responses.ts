@@ -13,7 +13,10 @@ import { fileAsResponse } from "./file_stream.ts";
 export interface HttpConnectionInfo {
   /** The client's address. */
   readonly remoteAddr: Deno.Addr;
-  /** Aborts when the client is seen to have left. One that only half-closed still gets its answer. */
+  /**
+   * Aborts when the client is seen to have left, which is not before the answer for an unsafe method
+   * or the last request of a connection. A client that only half-closed still gets the answer.
+   */
   readonly signal: AbortSignal;
 }
 

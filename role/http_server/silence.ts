@@ -5,9 +5,7 @@
 export const SILENCE = {
   /** How often the connection looks. */
   step: 250,
-  /** When a handler that has not answered a safe request hears that its client may have left. */
-  short: 500,
-  /** The same for any other request, and the end of an event stream that cannot be probed. */
+  /** When a `fetch` handler that has not answered hears that its client may have left. */
   long: 2000,
   /** When a chunked body is probed. They are few, since clients limit the digits of a size. */
   probes: [750, 1000, 2000, 8000, 32_000],

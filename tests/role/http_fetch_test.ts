@@ -14,6 +14,7 @@ import {
   HttpRequest,
   HttpResponse,
   HttpServer,
+  HttpUpgradeResponse,
   ReadWriteWheel,
   SimpleHttpFilter,
 } from "../../mod.ts";
@@ -28,6 +29,7 @@ import {
   plateau,
   readToEnd,
   readUntil,
+  resetAfterReply,
   serve,
   tempDir,
   until,
@@ -436,4 +438,69 @@ leakTest("a refused HEAD gets no content", async () => {
     await write(conn, `HEAD ${rest}`);
     assert.match(latin1Of(await readToEnd(conn)), /^HTTP\/1.1 4[^]*\r\n\r\n$/);
   }
+});
+
+leakTest("a handler's signal aborts at once for a safe request, and spares any other", async () => {
+  await using site = await serve(async ({ query }, { signal }) => {
+    await delay(Number(query.get("wait")));
+    return new Response(`${signal.aborted}`);
+  });
+  const wires = [
+    get("/?wait=300"),
+    sized(0, "/?wait=2600"),
+    get("/?wait=2600", "Connection: close\r\n"),
+    sized(0, "/?wait=50") + get("/?wait=300"),
+  ];
+  assert.deepEqual((await Promise.all(wires.map(site.ask))).map(summary), [
+    ["200 true"],
+    ["200 false"],
+    ["200 false"],
+    ["200 false", "200 true"],
+  ]);
+});
+
+leakTest("a reset does not cut an unsafe request's handler short", async () => {
+  const gate = Promise.withResolvers();
+  let signal;
+  await using site = await serve((_, info) => (signal = info.signal, gate.promise));
+  await resetAfterReply(site.port, `${post("Expect: 100-continue\r\nContent-Length: 1\r\n")}x`);
+  await until(() => site.errors.length > 0);
+  await site.server.shutdown();
+  assert.equal(signal.aborted, false);
+  gate.resolve(new HttpResponse());
+  await once(signal, "abort");
+});
+
+leakTest("after an upgrade, the signal tells a client's end from a shutdown", async () => {
+  for (const hasLeft of [true, false]) {
+    const called = Promise.withResolvers();
+    await using site = await serve(async (_, { signal }) => {
+      called.resolve();
+      await delay(50);
+      return new HttpUpgradeResponse({
+        async onUpgrade(wheel) {
+          await Array.fromAsync(wheel);
+          wheel.put(utf8(`${signal.aborted}`));
+        },
+      });
+    });
+    const conn = await connect(site.port);
+    await write(conn, get("/", "Connection: upgrade\r\nUpgrade: x\r\n"));
+    await called.promise;
+    const [bytes] = await Promise.all([
+      readToEnd(conn),
+      hasLeft ? conn.closeWrite() : site.server.shutdown(),
+    ]);
+    assert.match(latin1Of(bytes), new RegExp(`^HTTP/1.1 101 [^]*\n${hasLeft}$`));
+  }
+});
+
+leakTest("a request whose upload is cut off is aborted, and does not complete", async () => {
+  let seen;
+  await using site = await serveFetch(({ signal }, { completed }) => {
+    seen = completed.then(() => "completed", () => signal.aborted);
+    return new Promise(() => {});
+  });
+  assert.match(await site.ask(`${sized(10)}half`), /^HTTP\/1.1 400 /);
+  assert.equal(await seen, true);
 });
