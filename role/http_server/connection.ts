@@ -43,8 +43,8 @@ export interface Settings extends Required<HttpLimits> {
 /** While a body is "held", the server is the one that keeps the client waiting. */
 type Timer = Deadline | "held";
 
-/** RFC 6928: TCP sends this much before it waits for any acknowledgement. */
-const FIRST_WINDOW_BYTES = 14_600;
+/** This much leaves in one segment, and fits the smallest window that a client can ask for. */
+const SEGMENT_BYTES = 1024;
 const NO_ADDRESS: Deno.Addr = { transport: "tcp", hostname: "", port: 0 };
 
 class Info extends LazySignal implements HttpConnectionInfo {
@@ -75,7 +75,7 @@ export class Connection {
   #silence = 0;
   #isRunning = false;
   #isShuttingDown = false;
-  /** It is false once the client has said that a request with no body is its last. */
+  /** It is false once the client has said that a safe request with no body is its last. */
   #maySendMore = true;
   #whenOver: Deferred<void> | undefined;
   /** The work of the protocol that has taken the wheel over. */
@@ -200,9 +200,7 @@ export class Connection {
     }
     const call = new Call(request, upload);
     this.#turns.head(call);
-    if (call.isLast && !upload && !call.asksToSwitch) {
-      this.#maySendMore = this.#parser.input.length > 0;
-    }
+    if (call.isLast && !upload && !call.isAlone) this.#maySendMore = this.#parser.input.length > 0;
     // Each request has its own time, though the same deadline may run before it and after.
     this.#deadline = undefined;
     this.#watchdog.pause();
@@ -398,7 +396,7 @@ export class Connection {
     // RFC 9112 §9.6: the wheel lingers, since more input would reset the connection and so destroy
     // an answer on its way. There is no need when none will come and the answer leaves at once.
     const isPlainSocket = this.#scheme === "http" && this.#info.remoteAddr !== NO_ADDRESS;
-    if (this.#maySendMore || !isPlainSocket || this.#responder.written > FIRST_WINDOW_BYTES) {
+    if (this.#maySendMore || !isPlainSocket || this.#responder.written > SEGMENT_BYTES) {
       return wheel.closeWhenFlushed();
     }
     wheel.pauseInput();

@@ -504,3 +504,20 @@ leakTest("a request whose upload is cut off is aborted, and does not complete", 
   assert.match(await site.ask(`${sized(10)}half`), /^HTTP\/1.1 400 /);
   assert.equal(await seen, true);
 });
+
+leakTest(
+  "input after the last request does not reset an answer that may be on its way",
+  async () => {
+    await using site = await serve(({ uri }) =>
+      new HttpResponse({ body: "x".repeat(uri.slice(1)) })
+    );
+    for (const wire of ["GET /5000 HTTP/1.0\r\n\r\n", "POST /1 HTTP/1.0\r\n\r\n"]) {
+      using conn = await connect(site.port);
+      await write(conn, wire);
+      while (await conn.read(new Uint8Array(8192)) !== null);
+      await assert.doesNotReject(async () => {
+        for (const late of "late") await write(conn, late);
+      });
+    }
+  },
+);
