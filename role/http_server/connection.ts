@@ -307,11 +307,15 @@ export class Connection {
     });
   }
 
-  /** A client that is behind with its answers gets no new ones, and is not idle. */
+  /**
+   * A client that is behind with its answers gets no new ones, and is not idle. A handler that has
+   * answered early may go on reading.
+   */
   #onWritten(call: Call): void {
-    if (!this.#responder.isBehind) return this.#onSent(call);
+    const reading = call.upload?.whenRead();
+    if (!reading && !this.#responder.isBehind) return this.#onSent(call);
     this.#turns.flush();
-    this.#wheel.flush().then(() => {
+    Promise.all([reading, this.#wheel.flush()]).then(() => {
       if (this.#turns.line === "over") return;
       this.#onSent(call);
       this.#run();

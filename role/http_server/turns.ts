@@ -26,7 +26,7 @@ type Stage =
   | "handling"
   | "ready" // It has an answer.
   | "writing"
-  | "flushing" // All of the answer is with the wheel, and the client is behind with it.
+  | "flushing" // All of the answer is with the wheel, and it or the request is still on its way.
   | "sent";
 
 type Line =
@@ -201,7 +201,7 @@ export class Turns<E extends Exchange> {
     return true;
   }
 
-  /** The first answer is with the wheel, which is slow to be rid of it. */
+  /** The first answer is with the wheel, but its exchange is not over yet. */
   flush(): void {
     const [first] = this.exchanges;
     first.move("flush");

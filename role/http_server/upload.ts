@@ -1,4 +1,6 @@
 /** The body of one request on its way to the handler: gathered whole, or as a stream. */
+import { type Deferred, deferred } from "../../driver/_promises.ts";
+import { Watchdog } from "../../driver/_watchdog.ts";
 import { undoCodings } from "../../filter/http/codings.ts";
 import type { Framing } from "../../filter/http/framing.ts";
 import { Pieces } from "../../filter/http/pieces.ts";
@@ -8,6 +10,8 @@ import type { Budget, Holder } from "./budget.ts";
 /** This much of a streamed body is read ahead of its reader. */
 const READ_AHEAD = 65536;
 const BATCH_BYTES = 256 * 1024;
+/** After the answer, a reader that has not asked for more in this time is taken to have stopped. */
+const READER_PATIENCE = 1000;
 const LEFT_UNREAD = "Cannot read a request's body that was left unread while it was answered";
 
 export class Upload implements Holder {
@@ -28,6 +32,8 @@ export class Upload implements Holder {
   /** The stream's reader waits for bytes. */
   #isHungry = false;
   #stalled = 0;
+  /** The wait for a reader that goes on after the answer. */
+  #lateReader: { watchdog: Watchdog; done: Deferred<void> } | undefined;
 
   /** @param wake Hears that there may be room for more. */
   constructor(
@@ -87,6 +93,7 @@ export class Upload implements Holder {
     if (this.#state === "dropped") return;
     this.#state = "complete";
     this.#feed();
+    this.#endWait();
   }
 
   /** The body for a handler that streams. `onRead` hears each time that its reader wants more. */
@@ -99,6 +106,7 @@ export class Upload implements Holder {
       pull: () => {
         this.#isHungry = true;
         this.#stalled = 0;
+        this.#lateReader?.watchdog.start(READER_PATIENCE);
         this.#feed();
         onRead();
       },
@@ -120,6 +128,14 @@ export class Upload implements Holder {
   /** Whether an error is the one that this gave its reader. */
   hasCaused(error: unknown): boolean {
     return error === this.#fault && error !== undefined;
+  }
+
+  /** If it is still being read, resolves when it has all come or its reader has stopped. */
+  whenRead(): Promise<void> | undefined {
+    if (this.#state !== "arriving" || !this.#stream?.locked) return undefined;
+    this.#lateReader = { watchdog: new Watchdog(() => this.#endWait()), done: deferred() };
+    this.#lateReader.watchdog.start(READER_PATIENCE);
+    return this.#lateReader.done.promise;
   }
 
   /** Its exchange is over, and its memory is free for others. */
@@ -145,6 +161,13 @@ export class Upload implements Holder {
   #drop(): void {
     this.#state = "dropped";
     this.#unread.clear();
+    this.#endWait();
+  }
+
+  #endWait(): void {
+    this.#lateReader?.watchdog.stop();
+    this.#lateReader?.done.resolve();
+    this.#lateReader = undefined;
   }
 
   #feed(): void {

@@ -521,3 +521,29 @@ leakTest(
     }
   },
 );
+
+leakTest("a handler that has answered may go on reading, at its own pace", async () => {
+  const body = pattern(1_000_000);
+  let stored;
+  await using site = await serveFetch((request) => {
+    stored = Array.fromAsync(request.body, (chunk) => delay(1, chunk));
+    return new Response("accepted");
+  });
+  for (const more of ["", "Connection: close\r\n"]) {
+    const wire = post(`${more}Content-Length: ${body.length}\r\n`) + latin1Of(body);
+    assert.deepEqual(summary(await site.ask(wire)), ["200 accepted"]);
+    assert.ok(same(join(await stored), body));
+  }
+});
+
+leakTest("a reader that waits in vain does not keep a closing connection open", async () => {
+  let reading;
+  await using site = await serveFetch((request) => {
+    reading = assert.rejects(request.text(), { code: "ECONNRESET" });
+    return new Response("too slow", { headers: { Connection: "close" } });
+  });
+  const conn = await connect(site.port);
+  await write(conn, sized(10));
+  assert.deepEqual(summary(latin1Of(await readToEnd(conn))), ["200 too slow"]);
+  await reading;
+});
