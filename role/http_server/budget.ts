@@ -35,6 +35,14 @@ export class Budget {
     return others === 0 || others + claim <= this.limit;
   }
 
+  /**
+   * The claim of a body of unknown size, which may come to `most`. It leaves some of the budget, or
+   * with a high `most` one such body that stalled would hold up every other.
+   */
+  guess(most: number): number {
+    return Math.min(most, this.limit * 0.75);
+  }
+
   charge(holder: Holder, bytes: number): void {
     if (bytes < holder.held) {
       this.#freed?.resolve();

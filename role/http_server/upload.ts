@@ -58,8 +58,8 @@ export class Upload implements Holder {
     const isCoded = codings.length > 0;
     if (!isCoded && this.#size <= this.budget.small) return true;
     if (!isFirst) return false;
-    const most = typeof length === "number" ? length : this.maxBodyBytes;
-    if (this.budget.admits(this, isCoded ? most * 2 : most)) {
+    const most = isCoded ? this.maxBodyBytes * 2 : this.maxBodyBytes;
+    if (this.budget.admits(this, typeof length === "number" ? length : this.budget.guess(most))) {
       this.budget.charge(this, this.#size);
       return true;
     }

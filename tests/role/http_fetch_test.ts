@@ -547,3 +547,32 @@ leakTest("a reader that waits in vain does not keep a closing connection open", 
   assert.deepEqual(summary(latin1Of(await readToEnd(conn))), ["200 too slow"]);
   await reading;
 });
+
+leakTest(
+  "an upload that stalls does not hold up chunked ones for which there is room",
+  async () => {
+    await using site = await serve(({ body }) => new Response(`${body.length}`), {
+      maxBufferedBytes: 2_000_000,
+    });
+    const chunk = (text) => `${text.length.toString(16)}\r\n${text}\r\n`;
+    const plain = (size) => CHUNKED + chunk("x".repeat(size));
+    const zipped = (size) =>
+      post("Transfer-Encoding: gzip, chunked\r\n") +
+      chunk(latin1Of(zlib.gzipSync("x".repeat(size))));
+    const staller = await connect(site.port);
+    await write(staller, plain(200_000));
+    const sizes = [10, 300_000, 300_000, 3_000_000];
+    for (const start of [plain, zipped]) {
+      for (const size of sizes) {
+        assert.deepEqual(summary(await site.ask(start(size) + chunk(""))), [`200 ${size}`]);
+      }
+    }
+    await write(staller, chunk(""));
+    await staller.closeWrite();
+    assert.deepEqual(summary(latin1Of(await readToEnd(staller))), ["200 200000"]);
+    // Together these pass the budget several times, and none says how large it is.
+    const crowd = Array.from({ length: 12 }, (_, index) => (index % 3 ? plain : zipped)(1_800_000));
+    const answers = await Promise.all(crowd.map((wire) => site.ask(wire + chunk(""))));
+    assert.deepEqual(answers.flatMap(summary), Array(12).fill("200 1800000"));
+  },
+);
