@@ -384,11 +384,10 @@ export class Connection {
 
   /** A client that has left looks no different from one that has only half-closed. */
   #onSilence(): void {
-    const { exchanges, line } = this.#turns;
-    const [first] = exchanges;
+    const [first] = this.#turns.exchanges;
     if (first?.stage === "writing") {
-      const patience = line === "draining" ? SILENCE.long : this.#settings.idleTimeout;
-      if (!this.#responder.outlastsSilence(patience)) this.#close();
+      const { idleTimeout } = this.#settings;
+      if (!this.#responder.outlastsSilence(idleTimeout, this.#isShuttingDown)) this.#close();
     } else if (first?.stage === "handling") {
       if ((this.#silence += SILENCE.step) >= SILENCE.long) first.info?.departure.abort();
     }

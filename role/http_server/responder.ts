@@ -4,7 +4,7 @@ import { guarded } from "../../driver/_promises.ts";
 import { fromLatin1, utf8 } from "../../filter/_bytes.ts";
 import type { Conversation } from "../../filter/http/exchanges.ts";
 import { switches } from "../../filter/http/framing.ts";
-import { listHas, listOf } from "../../filter/http/grammar.ts";
+import { LF, listHas, listOf } from "../../filter/http/grammar.ts";
 import {
   dropFalseCoding,
   headOf,
@@ -20,7 +20,7 @@ import { FileContent, statusOfOpenError } from "./file_content.ts";
 import { type FileAnswer, fileOf, withBody } from "./file_stream.ts";
 import { HttpFileResponse, HttpUpgradeResponse } from "./responses.ts";
 import { dateLine, isOld } from "./rules.ts";
-import { SILENCE } from "./silence.ts";
+import { PROBES, SILENCE } from "./silence.ts";
 import type { AnswerKind } from "./turns.ts";
 
 const TEXT_LINE = "Content-Type: text/plain; charset=utf-8\r\n";
@@ -33,6 +33,8 @@ interface Streaming {
   plan: Plan | undefined;
   /** How long its next chunk has been awaited since the client stopped sending, if it is. */
   silence: number | undefined;
+  /** What has been sent is whole lines of plain text, or nothing. */
+  endsLine: boolean;
 }
 
 export class Responder {
@@ -91,18 +93,21 @@ export class Responder {
   }
 
   /** Counts a step of silence, and says whether the streamed body is still worth waiting for. */
-  outlastsSilence(patience: number): boolean {
+  outlastsSilence(idleTimeout: number, isDraining: boolean): boolean {
     const streaming = this.#streaming;
     if (streaming?.silence === undefined) return true;
     const silence = streaming.silence += SILENCE.step;
-    if (streaming.plan?.framing.length !== "chunked") {
-      if (streaming.isEvents && silence >= SILENCE.long) return false;
-    } else if (SILENCE.probes.includes(silence)) {
-      // RFC 9112 §7.1: the size of the next chunk, whatever it is, may have leading zeros.
-      this.#put([fromLatin1("0")]);
+    const { isEvents, plan, endsLine } = streaming;
+    const length = plan?.framing.length;
+    const takesComment = length === "close" && isEvents && endsLine;
+    const probe = length === "chunked" ? PROBES.zero : takesComment ? PROBES.comment : undefined;
+    if (probe?.times.includes(silence)) {
+      this.#put([fromLatin1(probe.text)]);
       this.isProbing = true;
     }
-    return silence < Math.max(patience, SILENCE.long);
+    const mayBeEndless = isEvents || length === "close";
+    const isInDoubt = (isEvents && !probe) || (isDraining && mayBeEndless);
+    return silence < SILENCE.long || (silence < idleTimeout && !isInDoubt);
   }
 
   #write(call: Call, answer: Answer): Promise<void> | undefined {
@@ -270,7 +275,13 @@ export class Responder {
 
   async #stream(call: Call, head: HttpResponse, reader: Streaming["reader"]): Promise<void> {
     const isEvents = /^text\/event-stream/i.test(head.headers.get("content-type") ?? "");
-    const streaming: Streaming = { reader, isEvents, plan: undefined, silence: undefined };
+    const streaming: Streaming = {
+      reader,
+      isEvents,
+      plan: undefined,
+      silence: undefined,
+      endsLine: true,
+    };
     this.#streaming = streaming;
     try {
       // Whether a Content-Encoding holds is known only from the first bytes.
@@ -287,6 +298,8 @@ export class Responder {
         if (chunk === undefined) break;
         const out: Uint8Array[] = [];
         this.#writer.data(chunk, out);
+        streaming.endsLine = chunk[chunk.length - 1] === LF &&
+          !head.headers.has("content-encoding");
         this.#put(out);
         if (this.isBehind) await this.#wheel.send().catch(() => {});
       }

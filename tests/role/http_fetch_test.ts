@@ -576,3 +576,31 @@ leakTest(
     assert.deepEqual(answers.flatMap(summary), Array(12).fill("200 1800000"));
   },
 );
+
+leakTest(
+  "a slow stream reaches a half-closed client as HTTP/1.0 events, and in a shutdown",
+  async () => {
+    let started = 0;
+    async function* slowly() {
+      started++;
+      yield utf8("data: 1\n\n");
+      await delay(3000);
+      yield utf8("data: 2\n\n");
+    }
+    const streaming = (headers) => () => new Response(ReadableStream.from(slowly()), { headers });
+    await using events = await serve(streaming({ "Content-Type": "text/event-stream" }));
+    await using chunked = await serve(streaming());
+    await using measured = await serve(streaming({ "Content-Length": "18" }));
+    const answers = [
+      events.ask("GET / HTTP/1.0\r\n\r\n"),
+      chunked.ask(get("/")),
+      measured.ask(get("/")),
+    ];
+    await until(() => started === 3);
+    await Promise.all([chunked.server.shutdown(), measured.server.shutdown()]);
+    assert.deepEqual(
+      (await Promise.all(answers)).flatMap(summary).map((text) => text.replace(/^:\n/gm, "")),
+      Array(3).fill("200 data: 1\n\ndata: 2\n\n"),
+    );
+  },
+);
