@@ -109,9 +109,19 @@ function mayStartZstd(start: Uint8Array): boolean {
     agrees(start, [0x50 | start[0] & 0x0f, 0x2a, 0x4d, 0x18]);
 }
 
-/** Brotli has no magic number, but a decoder soon stops in anything else. */
+/** Whether bytes could start a text in UTF-8, with no control but white space. */
+function isText(start: Uint8Array): boolean {
+  const text = new TextDecoder().decode(start, { stream: true });
+  return text !== "" && !/[^\t\n\r -~\xa0-\ufffc]/.test(text);
+}
+
+/**
+ * Brotli has no magic number, but a decoder soon stops in most else. Some text reads as the start
+ * of a block that is stored or skipped, and no encoder writes one that is all text.
+ */
 function mayStartBrotli(start: Uint8Array): boolean {
   const sample = start.subarray(0, SAMPLE_BYTES);
+  if (sample.length > 1 && isText(sample)) return false;
   try {
     const result = zlib("brotliDecompressSync", sample, 65536, { finishFlush: 1 });
     return result === undefined || result.used === sample.length;

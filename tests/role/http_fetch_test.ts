@@ -604,3 +604,20 @@ leakTest(
     );
   },
 );
+
+leakTest("decoded text is not taken for brotli, nor brotli for text", async () => {
+  const texts = ["ok", "[1,2,3]", "Hello", "lorem ipsum ".repeat(100), "a".repeat(100), "l'été 😀"];
+  const init = { headers: { "Content-Encoding": "br" } };
+  for (const text of texts) {
+    const plain = await HttpResponse.fromResponse(new Response(text, init));
+    assert.deepEqual([plain.headers.get("content-encoding"), plain.text()], [null, text]);
+    for (const quality of [0, 4, 11]) {
+      for (let window = 10; window <= 24; window++) {
+        const { BROTLI_PARAM_QUALITY, BROTLI_PARAM_LGWIN } = zlib.constants;
+        const params = { [BROTLI_PARAM_QUALITY]: quality, [BROTLI_PARAM_LGWIN]: window };
+        const coded = new Response(zlib.brotliCompressSync(text, { params }), init);
+        assert.equal((await HttpResponse.fromResponse(coded)).text(), text);
+      }
+    }
+  }
+});
