@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import net from "node:net";
 import { setTimeout as delay } from "node:timers/promises";
 import zlib from "node:zlib";
 import { Hono } from "npm:hono@5.0.3";
@@ -29,7 +30,6 @@ import {
   plateau,
   readToEnd,
   readUntil,
-  resetAfterReply,
   serve,
   tempDir,
   until,
@@ -463,7 +463,9 @@ leakTest("a reset does not cut an unsafe request's handler short", async () => {
   const gate = Promise.withResolvers();
   let signal;
   await using site = await serve((_, info) => (signal = info.signal, gate.promise));
-  await resetAfterReply(site.port, `${post("Expect: 100-continue\r\nContent-Length: 1\r\n")}x`);
+  const socket = net.connect(site.port, LOOPBACK, () => socket.write(sized(0)));
+  await until(() => signal);
+  socket.resetAndDestroy();
   await until(() => site.errors.length > 0);
   await site.server.shutdown();
   assert.equal(signal.aborted, false);
