@@ -77,9 +77,12 @@ function read({ path, info }: Found, previous: Entry | undefined): Entry {
     content.close();
   }
   // A small file's tag is the same on every machine. A time of change can be set, so a large one's
-  // also has the inode and the time of its last change, which cannot.
+  // also has the inode and the times that cannot. A new file may get the inode of one just removed,
+  // and Deno gives the time of the last change in whole seconds, but that of birth more finely.
   const hash = createHash("sha256").update(start);
-  if (!isSmall) hash.update([identity, written, info.ctime?.getTime()].join());
+  if (!isSmall) {
+    hash.update([identity, written, info.ctime?.getTime(), info.birthtime?.getTime()].join());
+  }
   const etag = `"${hash.digest("base64url").slice(0, 22)}"`;
   // RFC 9110 §8.8.2.1: Last-Modified is never in the future.
   const modified = written < FIRST_REAL_TIME

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { HttpFileResponse, HttpRequest, SimpleHttpFilter } from "../../mod.ts";
 import { serveFiles } from "../../role/file_server.ts";
 import { latin1, latin1Of, readAll, utf8 } from "../support/bytes.ts";
-import { isLinux, leakTest, serve, tempDir } from "../support/net.ts";
+import { isLinux, leakTest, serve, tempDir, until } from "../support/net.ts";
 import { output } from "../support/process.ts";
 
 const MODIFIED = "Sun, 06 Nov 1994 08:49:37 GMT";
@@ -354,3 +354,21 @@ leakTest("an answer that is made afresh keeps the headers that were added to it"
     ]);
   }
 });
+
+leakTest(
+  "a large file that is replaced at once, and differs only at its end, has a new tag",
+  async () => {
+    using dir = tempDir();
+    const [path, files] = [`${dir.path}/a`, serveFiles(dir.path)];
+    const tags = new Set();
+    for (const end of "123") {
+      release(path, "x".repeat(100_000) + end);
+      tags.add(files(new HttpRequest({ uri: "/a" })).headers.get("etag"));
+      // The clock of a file system moves in steps of some milliseconds.
+      const written = Date.now();
+      Deno.removeSync(path);
+      await until(() => Date.now() > written + 20);
+    }
+    assert.equal(tags.size, 3);
+  },
+);
