@@ -43,14 +43,22 @@ export interface Settings extends Required<HttpLimits> {
 /** While a body is "held", the server is the one that keeps the client waiting. */
 type Timer = Deadline | "held";
 
-/** RFC 6928: TCP sends this much before it waits for any acknowledgement. */
-const FIRST_WINDOW_BYTES = 14_600;
+/** This much leaves in one segment, and fits the smallest window that a client can ask for. */
+const SEGMENT_BYTES = 1024;
 const NO_ADDRESS: Deno.Addr = { transport: "tcp", hostname: "", port: 0 };
 
 class Info extends LazySignal implements HttpConnectionInfo {
   constructor(readonly remoteAddr: Deno.Addr) {
     super();
   }
+}
+
+/**
+ * Whether the signal of a `handler` must wait for this answer. Work that changes something is not
+ * given up halfway, and a client may well half-close after its last request.
+ */
+function isSpared({ isAlone, isLast }: Call): boolean {
+  return isAlone || isLast;
 }
 
 export class Connection {
@@ -66,7 +74,8 @@ export class Connection {
   /** How long a client that has stopped sending has been sent nothing. */
   #silence = 0;
   #isRunning = false;
-  /** It is false once the client has said that a request with no body is its last. */
+  #isShuttingDown = false;
+  /** It is false once the client has said that a safe request with no body is its last. */
   #maySendMore = true;
   #whenOver: Deferred<void> | undefined;
   /** The work of the protocol that has taken the wheel over. */
@@ -95,14 +104,16 @@ export class Connection {
 
   /** The client has stopped sending. Resolves when the wheel may close. */
   onEnd(): Promise<void> | undefined {
-    if (this.#upgrade) this.#info.abort();
     this.#parser.end();
     this.#run();
+    // A shutdown ends the input of an upgraded wheel, though its client is still there.
+    if (this.#upgrade && !this.#isShuttingDown) this.#info.abort();
     return this.#over()?.then(() => this.#upgrade) ?? this.#upgrade;
   }
 
   /** Answers what has begun to arrive, then closes. Resolves when HTTP is over. */
   drain(): Promise<void> | undefined {
+    this.#isShuttingDown = true;
     this.#turns.drain();
     this.#run();
     return this.#over();
@@ -115,8 +126,10 @@ export class Connection {
   }
 
   onClosed(): void {
+    const [first] = this.#turns.exchanges;
     this.#finish();
-    this.#info.abort();
+    // A handler that must not be cut short hears of a failed connection once it has answered.
+    if (!(this.#reported && first?.isAwaited && isSpared(first))) this.#info.abort();
   }
 
   #over(): Promise<void> | undefined {
@@ -138,6 +151,7 @@ export class Connection {
     this.#isRunning = false;
     // The types do not know that the loop can have changed it.
     if (turns.line as string === "over") return;
+    if (turns.reading === "ended" && !turns.exchanges.some(isSpared)) this.#info.abort();
     const isHeld = !turns.ignoresInput && !this.#mayRead;
     if (isHeld && this.#parser.input.length > 0) this.#wheel.pauseInput();
     else this.#wheel.resumeInput();
@@ -186,9 +200,7 @@ export class Connection {
     }
     const call = new Call(request, upload);
     this.#turns.head(call);
-    if (call.isLast && !upload && !call.asksToSwitch) {
-      this.#maySendMore = this.#parser.input.length > 0;
-    }
+    if (call.isLast && !upload && !call.isAlone) this.#maySendMore = this.#parser.input.length > 0;
     // Each request has its own time, though the same deadline may run before it and after.
     this.#deadline = undefined;
     this.#watchdog.pause();
@@ -214,6 +226,7 @@ export class Connection {
     if (this.#turns.refuse(call)) {
       this.#responder.discard(call);
       call.answer = plainResponse(fault.status, fault.message);
+      call.info?.settle(false);
     }
     call.upload?.fail(fault);
   }
@@ -248,6 +261,7 @@ export class Connection {
     const accept = (answer: Answer) => {
       call.isAwaited = false;
       this.#accept(call, answer);
+      if (this.#turns.line === "over") this.#info.abort();
       this.#run();
     };
     Promise.resolve(answer).then(accept, (error) => accept(this.#failure(error, call)));
@@ -293,11 +307,15 @@ export class Connection {
     });
   }
 
-  /** A client that is behind with its answers gets no new ones, and is not idle. */
+  /**
+   * A client that is behind with its answers gets no new ones, and is not idle. A handler that has
+   * answered early may go on reading.
+   */
   #onWritten(call: Call): void {
-    if (!this.#responder.isBehind) return this.#onSent(call);
+    const reading = call.upload?.whenRead();
+    if (!reading && !this.#responder.isBehind) return this.#onSent(call);
     this.#turns.flush();
-    this.#wheel.flush().then(() => {
+    Promise.all([reading, this.#wheel.flush()]).then(() => {
       if (this.#turns.line === "over") return;
       this.#onSent(call);
       this.#run();
@@ -328,6 +346,7 @@ export class Connection {
       if (!this.#reported?.includes(error)) this.#settings.onError(error, call.request);
       wheel.closeWhenFlushed();
     });
+    if (this.#parser.hasEnded) this.#info.abort();
   }
 
   /** Heads are small and soon dropped, so their reads may be cut from one buffer. */
@@ -365,17 +384,12 @@ export class Connection {
 
   /** A client that has left looks no different from one that has only half-closed. */
   #onSilence(): void {
-    const { exchanges, line } = this.#turns;
-    const [first] = exchanges;
+    const [first] = this.#turns.exchanges;
     if (first?.stage === "writing") {
-      const patience = line === "draining" ? SILENCE.long : this.#settings.idleTimeout;
-      if (!this.#responder.outlastsSilence(patience)) this.#close();
+      const { idleTimeout } = this.#settings;
+      if (!this.#responder.outlastsSilence(idleTimeout, this.#isShuttingDown)) this.#close();
     } else if (first?.stage === "handling") {
-      this.#silence += SILENCE.step;
-      // Only a request that changes nothing can be given up at little cost.
-      if (this.#silence < (first.isAlone || first.isLast ? SILENCE.long : SILENCE.short)) return;
-      this.#info.abort();
-      first.info?.departure.abort();
+      if ((this.#silence += SILENCE.step) >= SILENCE.long) first.info?.departure.abort();
     }
   }
 
@@ -385,7 +399,7 @@ export class Connection {
     // RFC 9112 §9.6: the wheel lingers, since more input would reset the connection and so destroy
     // an answer on its way. There is no need when none will come and the answer leaves at once.
     const isPlainSocket = this.#scheme === "http" && this.#info.remoteAddr !== NO_ADDRESS;
-    if (this.#maySendMore || !isPlainSocket || this.#responder.written > FIRST_WINDOW_BYTES) {
+    if (this.#maySendMore || !isPlainSocket || this.#responder.written > SEGMENT_BYTES) {
       return wheel.closeWhenFlushed();
     }
     wheel.pauseInput();

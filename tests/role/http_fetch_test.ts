@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import net from "node:net";
 import { setTimeout as delay } from "node:timers/promises";
 import zlib from "node:zlib";
 import { Hono } from "npm:hono@5.0.3";
@@ -14,6 +15,7 @@ import {
   HttpRequest,
   HttpResponse,
   HttpServer,
+  HttpUpgradeResponse,
   ReadWriteWheel,
   SimpleHttpFilter,
 } from "../../mod.ts";
@@ -435,5 +437,189 @@ leakTest("a refused HEAD gets no content", async () => {
     const conn = await connect(site.port);
     await write(conn, `HEAD ${rest}`);
     assert.match(latin1Of(await readToEnd(conn)), /^HTTP\/1.1 4[^]*\r\n\r\n$/);
+  }
+});
+
+leakTest("a handler's signal aborts at once for a safe request, and spares any other", async () => {
+  await using site = await serve(async ({ query }, { signal }) => {
+    await delay(Number(query.get("wait")));
+    return new Response(`${signal.aborted}`);
+  });
+  const wires = [
+    get("/?wait=300"),
+    sized(0, "/?wait=2600"),
+    get("/?wait=2600", "Connection: close\r\n"),
+    sized(0, "/?wait=50") + get("/?wait=300"),
+  ];
+  assert.deepEqual((await Promise.all(wires.map(site.ask))).map(summary), [
+    ["200 true"],
+    ["200 false"],
+    ["200 false"],
+    ["200 false", "200 true"],
+  ]);
+});
+
+leakTest("a reset does not cut an unsafe request's handler short", async () => {
+  const gate = Promise.withResolvers();
+  let signal;
+  await using site = await serve((_, info) => (signal = info.signal, gate.promise));
+  const socket = net.connect(site.port, LOOPBACK, () => socket.write(sized(0)));
+  await until(() => signal);
+  socket.resetAndDestroy();
+  await until(() => site.errors.length > 0);
+  await site.server.shutdown();
+  assert.equal(signal.aborted, false);
+  gate.resolve(new HttpResponse());
+  await once(signal, "abort");
+});
+
+leakTest("after an upgrade, the signal tells a client's end from a shutdown", async () => {
+  for (const hasLeft of [true, false]) {
+    const called = Promise.withResolvers();
+    await using site = await serve(async (_, { signal }) => {
+      called.resolve();
+      await delay(50);
+      return new HttpUpgradeResponse({
+        async onUpgrade(wheel) {
+          await Array.fromAsync(wheel);
+          wheel.put(utf8(`${signal.aborted}`));
+        },
+      });
+    });
+    const conn = await connect(site.port);
+    await write(conn, get("/", "Connection: upgrade\r\nUpgrade: x\r\n"));
+    await called.promise;
+    const [bytes] = await Promise.all([
+      readToEnd(conn),
+      hasLeft ? conn.closeWrite() : site.server.shutdown(),
+    ]);
+    assert.match(latin1Of(bytes), new RegExp(`^HTTP/1.1 101 [^]*\n${hasLeft}$`));
+  }
+});
+
+leakTest("a request whose upload is cut off is aborted, and does not complete", async () => {
+  let seen;
+  await using site = await serveFetch(({ signal }, { completed }) => {
+    seen = completed.then(() => "completed", () => signal.aborted);
+    return new Promise(() => {});
+  });
+  assert.match(await site.ask(`${sized(10)}half`), /^HTTP\/1.1 400 /);
+  assert.equal(await seen, true);
+});
+
+leakTest(
+  "input after the last request does not reset an answer that may be on its way",
+  async () => {
+    await using site = await serve(({ uri }) =>
+      new HttpResponse({ body: "x".repeat(uri.slice(1)) })
+    );
+    for (const wire of ["GET /5000 HTTP/1.0\r\n\r\n", "POST /1 HTTP/1.0\r\n\r\n"]) {
+      using conn = await connect(site.port);
+      await write(conn, wire);
+      while (await conn.read(new Uint8Array(8192)) !== null);
+      await assert.doesNotReject(async () => {
+        for (const late of "late") await write(conn, late);
+      });
+    }
+  },
+);
+
+leakTest("a handler that has answered may go on reading, at its own pace", async () => {
+  const body = pattern(1_000_000);
+  let stored;
+  await using site = await serveFetch((request) => {
+    stored = Array.fromAsync(request.body, (chunk) => delay(1, chunk));
+    return new Response("accepted");
+  });
+  for (const more of ["", "Connection: close\r\n"]) {
+    const wire = post(`${more}Content-Length: ${body.length}\r\n`) + latin1Of(body);
+    assert.deepEqual(summary(await site.ask(wire)), ["200 accepted"]);
+    assert.ok(same(join(await stored), body));
+  }
+});
+
+leakTest("a reader that waits in vain does not keep a closing connection open", async () => {
+  let reading;
+  await using site = await serveFetch((request) => {
+    reading = assert.rejects(request.text(), { code: "ECONNRESET" });
+    return new Response("too slow", { headers: { Connection: "close" } });
+  });
+  const conn = await connect(site.port);
+  await write(conn, sized(10));
+  assert.deepEqual(summary(latin1Of(await readToEnd(conn))), ["200 too slow"]);
+  await reading;
+});
+
+leakTest(
+  "an upload that stalls does not hold up chunked ones for which there is room",
+  async () => {
+    await using site = await serve(({ body }) => new Response(`${body.length}`), {
+      maxBufferedBytes: 2_000_000,
+    });
+    const chunk = (text) => `${text.length.toString(16)}\r\n${text}\r\n`;
+    const plain = (size) => CHUNKED + chunk("x".repeat(size));
+    const zipped = (size) =>
+      post("Transfer-Encoding: gzip, chunked\r\n") +
+      chunk(latin1Of(zlib.gzipSync("x".repeat(size))));
+    const staller = await connect(site.port);
+    await write(staller, plain(200_000));
+    const sizes = [10, 300_000, 300_000, 3_000_000];
+    for (const start of [plain, zipped]) {
+      for (const size of sizes) {
+        assert.deepEqual(summary(await site.ask(start(size) + chunk(""))), [`200 ${size}`]);
+      }
+    }
+    await write(staller, chunk(""));
+    await staller.closeWrite();
+    assert.deepEqual(summary(latin1Of(await readToEnd(staller))), ["200 200000"]);
+    // Together these pass the budget several times, and none says how large it is.
+    const crowd = Array.from({ length: 12 }, (_, index) => (index % 3 ? plain : zipped)(1_800_000));
+    const answers = await Promise.all(crowd.map((wire) => site.ask(wire + chunk(""))));
+    assert.deepEqual(answers.flatMap(summary), Array(12).fill("200 1800000"));
+  },
+);
+
+leakTest(
+  "a slow stream reaches a half-closed client as HTTP/1.0 events, and in a shutdown",
+  async () => {
+    let started = 0;
+    async function* slowly() {
+      started++;
+      yield utf8("data: 1\n\n");
+      await delay(3000);
+      yield utf8("data: 2\n\n");
+    }
+    const streaming = (headers) => () => new Response(ReadableStream.from(slowly()), { headers });
+    await using events = await serve(streaming({ "Content-Type": "text/event-stream" }));
+    await using chunked = await serve(streaming());
+    await using measured = await serve(streaming({ "Content-Length": "18" }));
+    const answers = [
+      events.ask("GET / HTTP/1.0\r\n\r\n"),
+      chunked.ask(get("/")),
+      measured.ask(get("/")),
+    ];
+    await until(() => started === 3);
+    await Promise.all([chunked.server.shutdown(), measured.server.shutdown()]);
+    assert.deepEqual(
+      (await Promise.all(answers)).flatMap(summary).map((text) => text.replace(/^:\n/gm, "")),
+      Array(3).fill("200 data: 1\n\ndata: 2\n\n"),
+    );
+  },
+);
+
+leakTest("decoded text is not taken for brotli, nor brotli for text", async () => {
+  const texts = ["ok", "[1,2,3]", "Hello", "lorem ipsum ".repeat(100), "a".repeat(100), "l'été 😀"];
+  const init = { headers: { "Content-Encoding": "br" } };
+  for (const text of texts) {
+    const plain = await HttpResponse.fromResponse(new Response(text, init));
+    assert.deepEqual([plain.headers.get("content-encoding"), plain.text()], [null, text]);
+    for (const quality of [0, 4, 11]) {
+      for (let window = 10; window <= 24; window++) {
+        const { BROTLI_PARAM_QUALITY, BROTLI_PARAM_LGWIN } = zlib.constants;
+        const params = { [BROTLI_PARAM_QUALITY]: quality, [BROTLI_PARAM_LGWIN]: window };
+        const coded = new Response(zlib.brotliCompressSync(text, { params }), init);
+        assert.equal((await HttpResponse.fromResponse(coded)).text(), text);
+      }
+    }
   }
 });
