@@ -73,7 +73,7 @@ const xmpp = each(STREAMS, (bytes) => {
 
 const writing = each(STREAMS, (bytes) => {
   // A tenth of each stream, since trees that stay in memory would slow every other contest.
-  const stanzas = new XmlFilter().get([bytes.subarray(0, bytes.length / 10)]).slice(1);
+  const stanzas = new XmlFilter().get([bytes]).slice(1);
   const texts = stanzas.map((stanza) => String(stanza).replace(' xmlns="jabber:client"', ""));
   const [ours, theirs] = [parseXml, ltxParse].map((parse) => texts.map((text) => parse(text)));
   const answer = (chunks) => chunks.map((chunk) => String(parseXml(chunk)));

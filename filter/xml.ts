@@ -14,10 +14,10 @@
 import { checkIgnored } from "./_limits.ts";
 import { type Bytes, Filter } from "./filter.ts";
 import { Cloner } from "./filter/cloner.ts";
-import { type Element, KIND } from "./xml/element.ts";
+import type { Element } from "./xml/element.ts";
 import { XmlError } from "./xml/error.ts";
 import { HandlerSink, watchedBy, type XmlEvents, XmlHandler } from "./xml/handler.ts";
-import { asElement, XmlNode } from "./xml/node.ts";
+import { XmlNode } from "./xml/node.ts";
 import { readerOptions, type XmlParserOptions } from "./xml/parser.ts";
 import { Reader, type ReaderOptions } from "./xml/reader.ts";
 import { SelectingSink } from "./xml/select.ts";
@@ -143,13 +143,14 @@ export class XmlFilter extends Filter<XmlNode> {
 
   /** Writes nodes as UTF-8, or throws an `XmlError` for one that would not be well formed. */
   put(nodes: Iterable<XmlNode>): Bytes[] {
-    const elements: Element[] = (Array.isArray(nodes) ? nodes : [...nodes]).map((node) => {
-      if (node instanceof XmlNode) return asElement(node);
+    const list: XmlNode[] = Array.isArray(nodes) ? nodes : [...nodes];
+    for (const node of list) {
+      if (node instanceof XmlNode) continue;
       throw new TypeError(`Cannot write a record of type ${typeof node}: it must be an XmlNode`);
-    });
-    const chunks = this.#serializer.chunks(elements);
-    for (const element of elements) {
-      if (element[KIND] !== "streamStart") continue;
+    }
+    const chunks = this.#serializer.chunks(list as unknown as Element[]);
+    for (const node of list) {
+      if (!node.streamStart) continue;
       this.#opener = this.#opener === "peer" ? "nobody" : "us";
       if (this.#opener === "us") {
         this.#reader.restart();

@@ -23,6 +23,8 @@ const INCOMPLETE = -1;
 const GENERAL_ENTITY = -2;
 /** "amp;", "lt;" and "gt;" as big-endian integers. */
 const [AMP, LT, GT] = [0x616d703b, 0x6c743b, 0x67743b];
+/** Up to here, making a view costs more than it saves. */
+const TINY_BYTES = 128;
 const NO_VIEW = new DataView(new ArrayBuffer(0));
 const SCRATCH_UNITS = 8192;
 const scratch = new Uint16Array(SCRATCH_UNITS + 2);
@@ -91,11 +93,11 @@ export class Lexer {
     return -1;
   }
 
-  /** Whether the input starts with `name` there, and goes on. It says no close to the end. */
+  /** Whether the input starts with `name` there, and goes on. It says no near the end, or in tiny input. */
   spells(name: Name, start: number): boolean {
     const view = this.#view;
     const { words } = name;
-    if (start + words.length * 4 + 4 > this.end) return false;
+    if (start + words.length * 4 + 4 > this.end || view === NO_VIEW) return false;
     for (let index = 0; index < words.length; index++, start += 4) {
       if (view.getInt32(start, true) !== words[index]) return false;
     }
@@ -336,7 +338,8 @@ export class Lexer {
 }
 
 function viewOf(bytes: Uint8Array): DataView {
-  return bytes.length < 4 ? NO_VIEW : new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  if (bytes.length <= TINY_BYTES) return NO_VIEW;
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 function scratchText(count: number): string {

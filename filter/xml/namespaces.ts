@@ -48,35 +48,52 @@ interface Binding {
   uses: number;
 }
 
-/** The prefixes in scope. */
+const XML_BINDING: Binding = { uri: XML_NAMESPACE, id: -1, uses: 1 };
+
+/** How to take back one declaration. */
+interface Undo {
+  readonly depth: number;
+  readonly prefix: string;
+  readonly previous: Binding | undefined;
+  readonly previousDefault: string | undefined;
+  readonly outer: Undo | undefined;
+}
+
+/**
+ * The prefixes in scope. Most stanzas declare only a default namespace, so that has a field, and
+ * the tables are made when a prefix first needs them.
+ */
 export class Namespaces {
   /** The depth of the innermost element that declares a prefix, or -1. */
   depth = -1;
-  #byPrefix = new Map<string, Binding | undefined>();
-  #byUri = new Map<string, Binding>();
+  #default: string | undefined;
+  #byPrefix: Map<string, Binding | undefined> | undefined;
+  #byUri: Map<string, Binding> | undefined;
+  #undo: Undo | undefined;
+  #bound = 0;
   #released = 0;
-  readonly #undo: { depth: number; prefix: string; previous: Binding | undefined }[] = [];
   #nextId = 0;
 
-  constructor(implied: Readonly<Record<string, string>> = {}) {
-    this.#bind("xml", XML_NAMESPACE, -1);
+  constructor(implied?: Readonly<Record<string, string>>) {
     for (const prefix in implied) this.#bind(prefix, implied[prefix], -1);
   }
 
   uriOf(prefix: string): string | undefined {
-    return this.#byPrefix.get(prefix)?.uri;
+    return prefix === "" ? this.#default : this.#bindingOf(prefix)?.uri;
   }
 
   /** Takes in the declarations of an element, and checks the prefixes that it uses. */
   enter(name: string, attributes: readonly string[], depth: number): void {
     let qualified = 0;
     for (let index = 0; index < attributes.length; index += 2) {
-      const prefix = declaredPrefix(attributes[index]);
+      const key = attributes[index];
+      if (key !== "xmlns" && !key.includes(":")) continue;
+      const prefix = declaredPrefix(key);
       if (prefix === undefined) {
-        if (attributes[index].includes(":")) qualified++;
+        qualified++;
         continue;
       }
-      if (attributes[index] !== "xmlns") checkQualifiedName(attributes[index]);
+      if (key !== "xmlns") checkQualifiedName(key);
       checkDeclaration(prefix, attributes[index + 1]);
       this.#bind(prefix, attributes[index + 1], depth);
     }
@@ -87,32 +104,45 @@ export class Namespaces {
   /** Drops the declarations of the elements at `depth` and below it. */
   leave(depth: number): void {
     while (this.depth >= depth) {
-      const { prefix, previous } = this.#undo.pop()!;
-      this.#byPrefix.get(prefix)!.uses--;
-      this.#byPrefix.set(prefix, previous);
-      this.#released++;
-      this.depth = this.#undo.at(-1)!.depth;
+      const { prefix, previous, previousDefault, outer } = this.#undo!;
+      this.#default = previousDefault;
+      this.#undo = outer;
+      this.depth = outer?.depth ?? -1;
+      if (prefix !== "") this.#release(prefix, previous);
     }
+  }
+
+  #release(prefix: string, previous: Binding | undefined): void {
+    const byPrefix = this.#byPrefix!;
+    byPrefix.get(prefix)!.uses--;
+    byPrefix.set(prefix, previous);
     // Deleting and adding one key over and over is quadratic in a large Map, so unused entries are
     // swept out in batches.
-    if (this.#released < 64 + this.#undo.length) return;
-    this.#byPrefix = new Map([...this.#byPrefix].filter(([, binding]) => binding));
-    this.#byUri = new Map([...this.#byUri].filter(([, binding]) => binding.uses > 0));
+    if (++this.#released < 64 + --this.#bound) return;
+    this.#byPrefix = new Map([...byPrefix].filter(([, binding]) => binding));
+    this.#byUri = new Map([...this.#byUri!].filter(([, binding]) => binding.uses > 0));
     this.#released = 0;
   }
 
   #bind(prefix: string, uri: string, depth: number): void {
-    let binding = this.#byUri.get(uri);
+    const previous = prefix === "" ? undefined : this.#byPrefix?.get(prefix);
+    this.#undo = { depth, prefix, previous, previousDefault: this.#default, outer: this.#undo };
+    this.depth = depth;
+    if (prefix === "") return void (this.#default = uri);
+    let binding = (this.#byUri ??= new Map()).get(uri);
     if (!binding) this.#byUri.set(uri, binding = { uri, id: this.#nextId++, uses: 0 });
     binding.uses++;
-    this.#undo.push({ depth, prefix, previous: this.#byPrefix.get(prefix) });
-    this.#byPrefix.set(prefix, binding);
-    this.depth = depth;
+    this.#bound++;
+    (this.#byPrefix ??= new Map()).set(prefix, binding);
+  }
+
+  #bindingOf(prefix: string): Binding | undefined {
+    return prefix === "xml" ? XML_BINDING : this.#byPrefix?.get(prefix);
   }
 
   #resolve(name: string): Binding {
     checkQualifiedName(name);
-    const binding = this.#byPrefix.get(prefixOf(name));
+    const binding = this.#bindingOf(prefixOf(name));
     if (binding) return binding;
     const reason = `${quote(name)} has no ${quote(declarationOf(prefixOf(name)))} in scope`;
     throw new Fault("BAD_NAMESPACE", reason).mendedBy("namespaces");

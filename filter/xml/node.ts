@@ -20,7 +20,7 @@ import {
 import { declarationOf, prefixOf, XML_NAMESPACE } from "./namespaces.ts";
 import { fromObject, setOwn, toObject } from "./object.ts";
 import { NO_ATTRIBUTES } from "./scanner.ts";
-import { display, Serializer } from "./serializer.ts";
+import { display, nodeText } from "./serializer.ts";
 
 /** Attributes to give a node. One that is `undefined` or `null` is left out. */
 export type XmlAttributes = Readonly<Record<string, string | number | boolean | undefined>>;
@@ -295,7 +295,7 @@ export class XmlNode {
 
   /** Returns well-formed XML that declares the namespaces it uses, or throws an `XmlError`. */
   toString(): string {
-    return new Serializer().text(asElement(this));
+    return nodeText(asElement(this));
   }
 
   /** Returns the tree in the shape of `@libs/xml`, which trims text and groups children by name. */

@@ -5,12 +5,12 @@ import { Doctype } from "./dtd/doctype.ts";
 import type { Scope } from "./element.ts";
 import { encodingOf } from "./encodings.ts";
 import { Fault } from "./error.ts";
+import { escapeText } from "./escape.ts";
 import { HandlerSink, type XmlEvents } from "./handler.ts";
 import { checkDeclaration, checkQualifiedName, declarationOf } from "./namespaces.ts";
 import type { XmlNode } from "./node.ts";
 import { PreservingSink } from "./preserve.ts";
 import { readDocument, Reader, type ReaderOptions } from "./reader.ts";
-import { escapeText } from "./serializer.ts";
 import { TreeSink } from "./tree.ts";
 
 /** Options of everything that reads XML. */

@@ -18,9 +18,9 @@ import {
   SCOPE,
   type Scope,
 } from "./element.ts";
+import { escapeText } from "./escape.ts";
 import { asNode, makeElement, type XmlNode } from "./node.ts";
 import type { Sink } from "./scanner.ts";
-import { escapeText } from "./serializer.ts";
 
 type Event =
   | { kind: "open"; element: Element }

@@ -1,5 +1,5 @@
 /** Feeds the scanner: buffers chunks, finds where documents start, and keeps the size limit. */
-import { EMPTY, quote } from "../_bytes.ts";
+import { EMPTY, quote, utf8 } from "../_bytes.ts";
 import { overLimit } from "../_limits.ts";
 import { InputBuffer } from "../input_buffer.ts";
 import { GREATER, LESS } from "./chars.ts";
@@ -281,9 +281,8 @@ export function readDocument(input: Uint8Array | string, sink: Sink, options: Re
 }
 
 export function bytesOfText(text: string): Uint8Array {
-  const encoder = new TextEncoder();
-  if (text.isWellFormed()) return encoder.encode(text);
-  const before = encoder.encode(text.slice(0, text.search(/\p{Surrogate}/u)));
+  if (text.isWellFormed()) return utf8(text);
+  const before = utf8(text.slice(0, text.search(/\p{Surrogate}/u)));
   const place = new Position().placeOf(before, before.length);
   throw new XmlError("BAD_CHARACTER", "Cannot read XML: it holds half a surrogate pair", place);
 }

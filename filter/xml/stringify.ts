@@ -17,15 +17,10 @@ import {
   type Tags,
 } from "./element.ts";
 import { encodingOf } from "./encodings.ts";
+import { escapeText, escapeValue } from "./escape.ts";
 import { checkQualifiedName, Namespaces } from "./namespaces.ts";
 import { asElement, asNode, XmlNode } from "./node.ts";
-import {
-  asWriteError,
-  attributesToWrite,
-  escapeText,
-  escapeValue,
-  markupText,
-} from "./serializer.ts";
+import { asWriteError, attributesToWrite, markupText } from "./serializer.ts";
 
 /** Options of {@linkcode stringifyXml}. */
 export interface StringifyXmlOptions {

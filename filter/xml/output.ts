@@ -1,0 +1,273 @@
+/** Where the serializer writes: to a string or to UTF-8. Both check each name and character. */
+import { allocate, EMPTY } from "../_bytes.ts";
+import * as chars from "./chars.ts";
+import * as escape from "./escape.ts";
+import { checkQualifiedName } from "./namespaces.ts";
+
+// Local constants are folded into hot loops; imported ones are loaded each time.
+const { EQUALS, GREATER, LESS, QUOTE, SLASH, SPACE, isXmlCharacter } = chars;
+const { IN_NAME, IN_TEXT, IN_VALUE, PLAIN, STARTS_NAME, referenceTo, unwritable } = escape;
+// V8 has many kinds of string. Once a loop has met five, `text.charCodeAt` is looked up anew for
+// each character.
+const { charCodeAt } = String.prototype;
+
+/** `startTag` and `attribute` return whether the name is more than ASCII with no prefix. */
+export interface Output {
+  startTag(name: string): boolean;
+  attribute(name: string, value: string): boolean;
+  closeStartTag(isEmpty: boolean): void;
+  endTag(name: string): void;
+  text(text: string): void;
+  /** Writes markup that is checked already. */
+  raw(text: string): void;
+}
+
+const PLAIN_NAME = /^[A-Za-z_][\w.-]*$/;
+
+function checkName(name: string): boolean {
+  if (typeof name === "string" && PLAIN_NAME.test(name)) return false;
+  checkQualifiedName(name);
+  return true;
+}
+
+export class TextOutput implements Output {
+  written = "";
+
+  startTag(name: string): boolean {
+    this.written += "<" + name;
+    return checkName(name);
+  }
+
+  attribute(name: string, value: string): boolean {
+    this.written += " " + name + '="' + escape.escapeValue(value) + '"';
+    return checkName(name);
+  }
+
+  closeStartTag(isEmpty: boolean): void {
+    this.written += isEmpty ? "/>" : ">";
+  }
+
+  endTag(name: string): void {
+    this.written += "</" + name + ">";
+  }
+
+  text(text: string): void {
+    this.written += escape.escapeText(text);
+  }
+
+  raw(text: string): void {
+    this.written += text;
+  }
+}
+
+/** From this length on, native searches and the native encoder are quicker than a loop. */
+const LONG_TEXT = 128;
+const MARKUP_BYTES = 8;
+const SLAB_BYTES = 65536;
+/** Room for the tags around a text too long for a slab. */
+const TAG_BYTES = 1024;
+const encoder = new TextEncoder();
+
+/**
+ * The bytes of one record. Each character is checked as it is copied, in one pass: joining strings
+ * and encoding them afterwards was slower.
+ */
+export class ByteOutput implements Output {
+  #bytes = EMPTY;
+  /** Where `#bytes` lies. A view is made from these in two thirds of the time of `subarray`. */
+  #buffer = EMPTY.buffer;
+  #offset = 0;
+  #start = 0;
+  #length = 0;
+
+  /** Removes and returns the record. It shares its `ArrayBuffer` with others. */
+  take(): Uint8Array {
+    const start = this.#start;
+    const taken = new Uint8Array(this.#buffer, this.#offset + start, this.#length - start);
+    this.#start = this.#length;
+    this.discard();
+    return taken;
+  }
+
+  /** Drops what has been written since the last record. */
+  discard(): void {
+    this.#length = this.#start;
+    // A large buffer is let go. The next record may be as large, so it starts with no new slab.
+    if (this.#bytes.length > SLAB_BYTES) this.#use(allocate(TAG_BYTES), 0);
+  }
+
+  startTag(name: string): boolean {
+    return this.#name(LESS, name);
+  }
+
+  attribute(name: string, value: string): boolean {
+    const isUnusual = this.#name(SPACE, name);
+    this.#byte(EQUALS);
+    this.#byte(QUOTE);
+    this.#escaped(value, IN_VALUE);
+    this.#byte(QUOTE);
+    return isUnusual;
+  }
+
+  closeStartTag(isEmpty: boolean): void {
+    if (isEmpty) this.#byte(SLASH);
+    this.#byte(GREATER);
+  }
+
+  endTag(name: string): void {
+    this.#reserve(0)[this.#length++] = LESS;
+    this.#name(SLASH, name);
+    this.#byte(GREATER);
+  }
+
+  text(text: string): void {
+    this.#escaped(text, IN_TEXT);
+  }
+
+  raw(text: string): void {
+    // Room for ASCII is tried first, so that long base64 takes no more memory than it needs.
+    for (let bytesEach = 1; text !== ""; bytesEach = 3) {
+      const room = this.#reserve(text.length * bytesEach).subarray(this.#length, -MARKUP_BYTES);
+      const { read, written } = encoder.encodeInto(text, room);
+      this.#length += written;
+      text = text.slice(read);
+    }
+  }
+
+  /** Every string leaves room for the few bytes of markup around it. */
+  #byte(byte: number): void {
+    this.#bytes[this.#length++] = byte;
+  }
+
+  /** Writes one byte and then a name. */
+  #name(before: number, name: string): boolean {
+    const length = typeof name === "string" ? name.length : 0;
+    const bytes = this.#reserve(length);
+    let at = this.#length;
+    bytes[at++] = before;
+    let index = 0;
+    for (let allowed = STARTS_NAME; index < length; index++, allowed = IN_NAME) {
+      const code = charCodeAt.call(name, index);
+      if (code >= 0x80 || (PLAIN[code] & allowed) === 0) break;
+      bytes[at++] = code;
+    }
+    this.#length = at;
+    if (index === length && length > 0) return false;
+    checkQualifiedName(name);
+    this.#encode(name, index, IN_TEXT);
+    return true;
+  }
+
+  #escaped(text: string, where: number): void {
+    const { length } = text;
+    if (length >= LONG_TEXT && this.#copyIfPlain(text, where)) return;
+    const bytes = this.#reserve(length);
+    const start = this.#length;
+    let index = 0;
+    for (; index < length; index++) {
+      const code = charCodeAt.call(text, index);
+      if (code >= 0x80 || (PLAIN[code] & where) === 0) break;
+      bytes[start + index] = code;
+    }
+    this.#length = start + index;
+    if (index < length) this.#encode(text, index, where);
+  }
+
+  /** A search for one character runs many times as fast as a pattern for them all. */
+  #copyIfPlain(text: string, where: number): boolean {
+    const isPlain = !text.includes("&") && !text.includes("<") && !text.includes(">") &&
+      (where === IN_TEXT || !text.includes('"')) &&
+      !text.includes("\ufffe") && !text.includes("\uffff") && text.isWellFormed();
+    if (!isPlain) return false;
+    const before = this.#length - this.#start;
+    this.raw(text);
+    const start = this.#start + before;
+    const view = new DataView(this.#buffer, this.#offset + start, this.#length - start);
+    if (!hasControl(view, this.#length - start, where)) return true;
+    this.#length = start;
+    return false;
+  }
+
+  #encode(text: string, index: number, where: number): void {
+    const { length } = text;
+    let bytes = this.#reserve((length - index) * 3);
+    let at = this.#length;
+    for (; index < length; index++) {
+      let code = charCodeAt.call(text, index);
+      if (code < 0x80) {
+        if ((PLAIN[code] & where) !== 0) bytes[at++] = code;
+        else {
+          const reference = referenceTo(code, text);
+          this.#length = at;
+          bytes = this.#reserve((length - index) * 3 + reference.length);
+          at = this.#length;
+          for (let part = 0; part < reference.length; part++) {
+            bytes[at++] = reference.charCodeAt(part);
+          }
+        }
+        continue;
+      }
+      if (code < 0x800) bytes[at++] = 0xc0 | code >> 6;
+      else {
+        if (code >= 0xd800 && !isXmlCharacter(code = text.codePointAt(index)!)) {
+          throw unwritable(code, text);
+        }
+        if (code > 0xffff) {
+          index++;
+          bytes[at++] = 0xf0 | code >> 18;
+          bytes[at++] = 0x80 | code >> 12 & 0x3f;
+        } else bytes[at++] = 0xe0 | code >> 12;
+        bytes[at++] = 0x80 | code >> 6 & 0x3f;
+      }
+      bytes[at++] = 0x80 | code & 0x3f;
+    }
+    this.#length = at;
+  }
+
+  #reserve(count: number): Uint8Array {
+    if (this.#length + count + MARKUP_BYTES > this.#bytes.length) this.#move(count);
+    return this.#bytes;
+  }
+
+  #move(count: number): void {
+    const size = this.#length - this.#start;
+    const bytes = new Uint8Array(Math.max(SLAB_BYTES, size * 2 + count + TAG_BYTES));
+    // Whoever was given an earlier record may have transferred the slab.
+    if (size > 0) bytes.set(this.#bytes.subarray(this.#start, this.#length));
+    this.#use(bytes, size);
+  }
+
+  #use(bytes: Uint8Array, length: number): void {
+    this.#bytes = bytes;
+    this.#buffer = bytes.buffer;
+    this.#offset = bytes.byteOffset;
+    this.#start = 0;
+    this.#length = length;
+  }
+}
+
+/** Whether UTF-8 holds a control character that is not plain there. */
+function hasControl(view: DataView, end: number, where: number): boolean {
+  for (let at = 0; at < end;) {
+    at = skipPrintable(view, at, end);
+    for (const stop = Math.min(at + 16, end); at < stop; at++) {
+      const byte = view.getUint8(at);
+      if (byte < SPACE && (PLAIN[byte] & where) === 0) return true;
+    }
+  }
+  return false;
+}
+
+/** Steps over groups of sixteen bytes in which none is below a space. */
+function skipPrintable(view: DataView, at: number, end: number): number {
+  for (const last = end - 16; at <= last; at += 16) {
+    const a = view.getInt32(at, true);
+    const b = view.getInt32(at + 4, true);
+    const c = view.getInt32(at + 8, true);
+    const d = view.getInt32(at + 12, true);
+    const low = (a - 0x20202020 & ~a) | (b - 0x20202020 & ~b) | (c - 0x20202020 & ~c) |
+      (d - 0x20202020 & ~d);
+    if ((low & 0x80808080) !== 0) break;
+  }
+  return at;
+}
