@@ -3,15 +3,13 @@
  * into records and back, a wheel joins the two on one connection, and a role manages many wheels.
  *
  * ```ts
- * import { TcpServer } from "@wheelhouse/poe";
+ * import { RequestClient, serveTcp } from "@wheelhouse/poe";
  *
- * class Shout extends TcpServer {
- *   handleInboundData(line: string, wheelId: number) {
- *     this.wheels.get(wheelId)?.put(line.toUpperCase());
- *   }
- * }
- * await using server = new Shout();
- * console.log(await server.listen());
+ * await using server = await serveTcp({ port: 0 }, async (wheel) => {
+ *   for await (const line of wheel) await wheel.send(line.toUpperCase());
+ * });
+ * await using client = new RequestClient({ port: server.addr.port });
+ * console.log(await client.request("hello")); // HELLO
  * ```
  *
  * This module loads no third-party code. The two that do are `@wheelhouse/poe/filter/xpath` and
