@@ -227,3 +227,14 @@ Deno.test("the easy mistakes in a decoder are errors that name them", () => {
   );
   assert.throws(() => defineFilter({ decode: nested }), /"decode" and "encode"/);
 });
+
+Deno.test("text that looks like a number is given exactly as it came", () => {
+  const texts = ["0", "7", "00", "007", "10", "9999999", "12345678", "-1", "1.0", "1/", "9:", ""];
+  const filter = defineFilter({
+    *decode(input) {
+      return yield* input.line();
+    },
+    encode: (text) => `${text}\n`,
+  });
+  assert.deepEqual(filter.get(filter.put(texts)), texts);
+});
