@@ -77,11 +77,10 @@ function read({ path, info }: Found, previous: Entry | undefined): Entry {
     content.close();
   }
   // A small file's tag is the same on every machine. A time of change can be set, so a large one's
-  // also has the inode and the times that cannot. A new file may get the inode of one just removed,
-  // and Deno gives the time of the last change in whole seconds, but that of birth more finely.
+  // also has its identity and the time of its last change, which cannot.
   const hash = createHash("sha256").update(start);
   if (!isSmall) {
-    hash.update([identity, written, info.ctime?.getTime(), info.birthtime?.getTime()].join());
+    hash.update(`${identity}-${info.ctime?.getTime()}`);
   }
   const etag = `"${hash.digest("base64url").slice(0, 22)}"`;
   // RFC 9110 §8.8.2.1: Last-Modified is never in the future.

@@ -2,7 +2,7 @@ import type { Bytes } from "../../filter/filter.ts";
 import { HttpHeaders, override } from "../../filter/http/headers.ts";
 import type { HttpResponse } from "../../filter/http/message.ts";
 import { FileContent } from "./file_content.ts";
-import { withBody } from "./file_stream.ts";
+import { fileAsResponse, withBody } from "./file_stream.ts";
 import { HttpFileResponse, type HttpFileResponseInit } from "./responses.ts";
 
 export interface Description {
@@ -61,9 +61,14 @@ export class DescribedFile extends HttpFileResponse {
   override toResponse(retries = 0): Response {
     const { bytes } = this;
     if (bytes) return withBody(this, bytes).toResponse();
-    const fresh = retries < MOST_RETRIES ? this.again(this) : this;
-    if (fresh === this) return super.toResponse();
-    return fresh instanceof DescribedFile ? fresh.toResponse(retries + 1) : fresh.toResponse();
+    if (retries === MOST_RETRIES || !this.#isAsMade) return super.toResponse();
+    try {
+      return fileAsResponse(this, this.#description.identity);
+    } catch {
+      // If it is no change that is at fault, the last try says what is.
+      const fresh = this.again(this);
+      return fresh instanceof DescribedFile ? fresh.toResponse(retries + 1) : fresh.toResponse();
+    }
   }
 
   /** A handler may have pointed it at another file. */

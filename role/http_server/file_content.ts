@@ -15,7 +15,10 @@ const STATUS_OF_CODE = new Map([["ENOENT", 404], ["ENOTDIR", 404], ["EACCES", 40
 interface Fs {
   readonly constants: { O_RDONLY: number; O_NONBLOCK?: number };
   openSync(path: string | URL, flags: number): number;
-  fstatSync(fd: number): { ino: number; size: number; isFile(): boolean };
+  realpathSync(path: string | URL): string;
+  fstatSync(fd: number): Record<"ino" | "size" | "mtimeMs" | "birthtimeMs", number> & {
+    isFile(): boolean;
+  };
   readSync(fd: number, into: Uint8Array, at: number, size: number, position: number): number;
   closeSync(fd: number): void;
 }
@@ -34,12 +37,21 @@ export function statusOfOpenError(error: unknown): number | undefined {
   return error instanceof WheelError ? STATUS_OF_CODE.get(error.code) : undefined;
 }
 
+/** The path with no link in it. One that leads nowhere is left for the opening to complain of. */
+export function realPathOf(file: string | URL): string | URL {
+  try {
+    return fs().realpathSync(file);
+  } catch {
+    return file;
+  }
+}
+
 /** An open file. A small one has been read to its end, and its size is what that gave. */
 export class FileContent {
   readonly fd: number;
   readonly offset: number;
   readonly size: number;
-  /** It differs once the path leads to another file, or the file has another size. */
+  /** It differs once the path leads to another file, or the file has been written to. */
   readonly identity: string;
   readonly #whole: Bytes | undefined;
 
@@ -58,7 +70,8 @@ export class FileContent {
       if (!stat.isFile()) throw coded("EINVAL", "it is not a regular file");
       if (stat.size <= SMALL_FILE_BYTES) this.#whole = this.#readToEnd(stat.size);
       total = this.#whole?.length ?? stat.size;
-      this.identity = `${stat.ino}-${total}`;
+      // A new file may get the inode of one just removed, and Deno gives ctime in whole seconds.
+      this.identity = `${stat.ino}-${stat.birthtimeMs}-${stat.mtimeMs}-${total}`;
       if ((identity ?? this.identity) !== this.identity) throw coded("ESTALE", "it has changed");
     } catch (cause) {
       if (this.fd >= 0) this.close();

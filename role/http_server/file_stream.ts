@@ -1,6 +1,6 @@
 /** A file as the body of a web `Response`, which `HttpServer` can still recognise as a file. */
 import { HttpResponse, webResponse } from "../../filter/http/message.ts";
-import { FileContent, type FilePart } from "./file_content.ts";
+import { FileContent, type FilePart, realPathOf } from "./file_content.ts";
 
 export type FileAnswer = HttpResponse & FilePart;
 
@@ -23,12 +23,14 @@ export function withBody(head: HttpResponse, body?: Uint8Array, size = body!.len
   return copy;
 }
 
-/** Throws a `WheelError` if the file cannot be opened. */
-export function fileAsResponse(response: FileAnswer): Response {
-  const content = new FileContent(response);
+/** Throws a `WheelError` if the file cannot be opened, or has not the `identity` given. */
+export function fileAsResponse(response: FileAnswer, identity?: string): Response {
+  // By its real path, so that a link which is moved meanwhile does not spoil the answer.
+  const file = realPathOf(response.file);
+  const content = new FileContent({ file, offset: response.offset, size: response.size }, identity);
   try {
     if (content.isSmall) return withBody(response, content.read()).toResponse();
-    const body = Object.assign(streamOf(response, content), { [ORIGIN]: response });
+    const body = Object.assign(streamOf(file, content), { [ORIGIN]: response });
     return webResponse(withBody(response, undefined, content.size), body);
   } finally {
     content.close();
@@ -36,9 +38,7 @@ export function fileAsResponse(response: FileAnswer): Response {
 }
 
 /** It opens the file at its first read, since a body is often dropped with no word, as for HEAD. */
-function streamOf(response: FileAnswer, { offset, size, identity }: FileContent) {
-  // By its real path, so that a link which is moved meanwhile does not spoil the answer.
-  const file = Deno.realPathSync(response.file);
+function streamOf(file: string | URL, { offset, size, identity }: FileContent) {
   let content: FileContent | undefined;
   let sent = 0;
   const close = () => {

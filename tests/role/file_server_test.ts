@@ -372,3 +372,22 @@ leakTest(
     assert.equal(tags.size, 3);
   },
 );
+
+leakTest("a web response never has one version's tag on another's bytes", async () => {
+  using dir = tempDir();
+  const path = `${dir.path}/a`;
+  const [old, fresh] = ["1", "2"].map((digit) => digit.repeat(100_000));
+  release(path, old);
+  // This runs between the look at the file and its opening, as another program's write may.
+  let changes = 0;
+  const files = serveFiles(dir.path, {
+    headers: () => void (changes++ < 2 && release(path, fresh.slice(changes))),
+  });
+  const ask = () => files(new HttpRequest({ uri: "/a" })).toResponse();
+  const response = ask();
+  assert.equal(response.headers.get("etag"), ask().headers.get("etag"));
+  assert.equal(await response.text(), fresh.slice(2));
+  const unread = ask();
+  Deno.writeTextFileSync(path, old.slice(2));
+  await assert.rejects(unread.text(), { code: "ESTALE" });
+});
