@@ -42,7 +42,10 @@ interface Layout {
   scope?: Scope;
 }
 
-/** Not a property, not even a hidden one, since `assertEquals` of Deno's library would see that. */
+/**
+ * This cannot travel in the object. A key that JSON would carry is not in the shape, and one that is
+ * not enumerable is lost in every copy all the same, while `assertEquals` of Deno's library sees it.
+ */
 const layouts = new WeakMap<object, Layout>();
 
 interface Frame {
@@ -77,7 +80,8 @@ export function toObject(root: Element): Record<string, unknown> {
       object[`@${attributes[index]}`] = attributes[index + 1].trim();
     }
     const hasOwnText = item.children.some((child) => typeof child === "string" && child.trim());
-    const isMixed = outer.isMixed || (hasOwnText && item.children.some(isElement));
+    const isMixed = outer.isMixed ||
+      (hasOwnText ? item.children.some(isElement) : item.children.some(partsWords));
     const keepsSpace = object["@xml:space"] === "preserve";
     frames.push({ object, keepsSpace, hasOwnText, isMixed, text: "" });
   }, ({ name, children }) => {
@@ -93,6 +97,11 @@ export function toObject(root: Element): Record<string, unknown> {
     join(parent, text);
   });
   return document;
+}
+
+/** Whether this is white space that is text, as in `<b>a</b> <i>b</i>`, rather than layout. */
+function partsWords(child: Element | string, index: number, all: readonly unknown[]): boolean {
+  return typeof child === "string" && index > 0 && index < all.length - 1 && !child.includes("\n");
 }
 
 function itemOf(child: Element | string): string | { name: string; text: string } {
@@ -201,12 +210,13 @@ function placeByLayout(parts: readonly Part[], items: NonNullable<Layout["items"
 
 /**
  * For a copy, such as one from JSON: finds the text of each child in "#text". Returns `undefined`
- * if "#text" is no such summary, but text that stands beside the children.
+ * if "#text" is no such summary, but text that stands beside the children. A summary follows them.
  */
 function placeByText(parts: readonly Part[], gap: string, name: string): Part[] | undefined {
   const whole = parts.find((part) => typeof part === "string");
   const children = parts.filter(isBuilt);
-  if (!whole || children.every(({ text }) => text === "")) return undefined;
+  if (!whole || parts.indexOf(whole) < parts.findLastIndex(isBuilt)) return undefined;
+  if (children.every(({ text }) => text === "")) return undefined;
   const padded = gap + whole + gap;
   const find = (text: string, from: number) =>
     text === "" ? from : padded.indexOf(gap + text + gap, from);
@@ -219,7 +229,7 @@ function placeByText(parts: readonly Part[], gap: string, name: string): Part[] 
       const { text } = entry.stack.at(-1)!;
       if (entry.at < from) entry.at = find(text, from);
       if (entry.at < 0) {
-        if (count === 0 || !isSummary(whole, children)) return undefined;
+        if (!isSummary(whole, children)) return undefined;
         throw new TypeError(
           `Cannot tell where the children of <${name}> stand in its "#text": use new XmlNode()`,
         );
@@ -236,9 +246,13 @@ function placeByText(parts: readonly Part[], gap: string, name: string): Part[] 
   return placed.some((part) => typeof part === "string" && part.trim()) ? placed : undefined;
 }
 
+/** Whether `whole` has every word of the children, and more. */
 function isSummary(whole: string, children: readonly Built[]): boolean {
-  return children.reduce((size, { text }) => size + text.length, 0) < whole.length &&
-    children.every(({ text }) => whole.includes(text));
+  const wordsOf = (text: string) => text.match(/\S+/g) ?? [];
+  const all = wordsOf(whole);
+  const known = new Set(all);
+  const inside = children.flatMap(({ text }) => wordsOf(text));
+  return inside.length < all.length && inside.every((word) => known.has(word));
 }
 
 function textOf(value: unknown, key: string): string {

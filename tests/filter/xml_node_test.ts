@@ -277,3 +277,32 @@ Deno.test("an XPath error says what to write, and that works", () => {
     assert.equal(findValue(root, mended, options), "onetwo");
   }
 });
+
+Deno.test("a space between two children comes back from toObject, and layout does not", () => {
+  const again = (text) => String(XmlNode.fromObject(parseXml(text).toObject()));
+  assert.equal(again("<p><b>a</b> <i>b</i> <b>c</b></p>"), "<p><b>a</b> <i>b</i> <b>c</b></p>");
+  assert.equal(again("<p>\n <b>a</b>\n <i>b</i>\n</p>"), "<p><b>a</b><i>b</i></p>");
+});
+
+Deno.test('a "#text" that is written before a child is never taken for its text', () => {
+  const object = { p: { "#text": "Total 5", n: 5 } };
+  assert.equal(String(XmlNode.fromObject(object)), "<p>Total 5<n>5</n></p>");
+});
+
+Deno.test("a copy of an object gives each letter once, or is refused", () => {
+  const regrouped = parseXml("<p>x <a><b>1</b><c>2</c><b>3</b></a> y</p>").toObject();
+  assert.throws(() => XmlNode.fromObject(structuredClone(regrouped)), /Cannot tell where/);
+  const letters = (node) => [...node.text.replace(/\s/g, "")].sort().join("");
+  check(
+    fc.property(peerTrees, fc.constantFrom(plain, structuredClone), (tree, copy) => {
+      let again;
+      try {
+        again = XmlNode.fromObject(copy(tree.toObject()));
+      } catch (error) {
+        return assert.match(error.message, /Cannot tell where/);
+      }
+      assert.equal(letters(again), letters(tree));
+    }),
+    1000,
+  );
+});
