@@ -115,10 +115,18 @@ function pushText(parent: Element, text: string): void {
   else push(parent, text);
 }
 
+/**
+ * An array that always starts young. Once a program has kept many arrays from one literal, V8 makes
+ * all later ones there in the old generation, where even a dead one keeps its nodes alive.
+ */
+export function listOf<Entry>(...entries: Entry[]): Entry[] {
+  return entries;
+}
+
 function push(parent: Element, item: Element | string): void {
   // A first push would reserve seventeen slots, and most elements have one child.
   const { children } = parent;
-  if (children.length === 0) parent.children = [item];
+  if (children.length === 0) parent.children = listOf(item);
   else children[children.length] = item;
 }
 

@@ -63,4 +63,3 @@ export function referenceTo(code: number, text: string): string {
 export function unwritable(code: number, text: string): Fault {
   return new Fault("BAD_CHARACTER", `XML cannot hold ${codePointName(code)}, in ${quote(text)}`);
 }
-

@@ -27,7 +27,7 @@ const [AMP, LT, GT] = [0x616d703b, 0x6c743b, 0x67743b];
 const TINY_BYTES = 128;
 const NO_VIEW = new DataView(new ArrayBuffer(0));
 const SCRATCH_UNITS = 8192;
-const scratch = new Uint16Array(SCRATCH_UNITS + 2);
+const scratch = new Uint16Array(SCRATCH_UNITS + 4);
 const scratchBytes = new Uint8Array(scratch.buffer);
 
 export class Lexer {
@@ -204,27 +204,10 @@ export class Lexer {
         if (mayRunOut) break;
         return undefined;
       }
-      // Plain bytes and the common characters of two and three bytes need no more than this loop,
-      // which reads mixed text a seventh sooner.
-      const last = Math.min(end - 3, at + SCRATCH_UNITS - count);
-      while (at < last) {
-        const first = bytes[at];
-        if ((BYTE_CLASS[first] & plain) !== 0) {
-          scratch[count++] = first;
-          at++;
-          continue;
-        }
-        const second = bytes[at + 1] ^ 0x80;
-        if (first < 0xc2 || second >= 0x40) break;
-        if (first < 0xe0) {
-          scratch[count++] = (first & 0x1f) << 6 | second;
-          at += 2;
-          continue;
-        }
-        const third = bytes[at + 2] ^ 0x80;
-        if (first === 0xe0 || first >= 0xed || third >= 0x40) break;
-        scratch[count++] = (first & 0x0f) << 12 | second << 6 | third;
-        at += 3;
+      const last = Math.min(end - 4, at + SCRATCH_UNITS - count);
+      if (at < last && this.#view !== NO_VIEW) {
+        count = this.#decodeCommon(at, last, count, plain);
+        at = this.pos;
       }
       let code = bytes[at];
       if ((BYTE_CLASS[code] & plain) !== 0) {
@@ -270,6 +253,36 @@ export class Lexer {
     }
     this.pos = at;
     return text + scratchText(count);
+  }
+
+  /**
+   * Adds plain bytes and the common characters of two and three bytes to `scratch`, and returns the
+   * new count. V8 makes much better code of this loop when it stands alone.
+   */
+  #decodeCommon(at: number, last: number, count: number, plain: number): number {
+    const view = this.#view;
+    while (at < last) {
+      const word = view.getInt32(at, true);
+      const first = word & 0xff;
+      if ((BYTE_CLASS[first] & plain) !== 0) {
+        const second = word >> 8 & 0xff;
+        scratch[count] = first;
+        scratch[count + 1 | 0] = second;
+        const size = (BYTE_CLASS[second] & plain) !== 0 ? 2 : 1;
+        count = count + size | 0;
+        at = at + size | 0;
+      } else if ((word & 0xc0e0) === 0x80c0 && first >= 0xc2) {
+        scratch[count] = (word & 0x1f) << 6 | word >> 8 & 0x3f;
+        count = count + 1 | 0;
+        at = at + 2 | 0;
+      } else if ((word & 0xc0c000) === 0x808000 && first > 0xe0 && first < 0xed) {
+        scratch[count] = (word & 0x0f) << 12 | word >> 2 & 0xfc0 | word >> 16 & 0x3f;
+        count = count + 1 | 0;
+        at = at + 3 | 0;
+      } else break;
+    }
+    this.pos = at;
+    return count;
   }
 
   /** What an ASCII character that is not plain stands for, if it is allowed. */

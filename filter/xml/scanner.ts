@@ -3,6 +3,7 @@ import { EMPTY, quote } from "../_bytes.ts";
 import { overLimit } from "../_limits.ts";
 import * as chars from "./chars.ts";
 import type { Doctype } from "./dtd/doctype.ts";
+import { listOf } from "./element.ts";
 import { Fault, undeclaredEntity } from "./error.ts";
 import { Lexer } from "./lexer.ts";
 import type { Name } from "./names.ts";
@@ -108,7 +109,8 @@ export class Scanner {
   /** No record has begun, so the input before `lexer.pos` is not needed again. */
   get isBetweenRecords(): boolean {
     const depth = this.#open.length;
-    return this.rootClosed || (depth > 0 && depth <= this.#floor);
+    // The prolog is part of the first record, unless the sink picks its own.
+    return this.rootClosed || (depth > 0 ? depth <= this.#floor : this.#floor === Infinity);
   }
 
   /** A stream that stops between stanzas has lost nothing: its reader sees no stream end. */
@@ -402,10 +404,12 @@ export class Scanner {
 
 /** A push would reserve twenty slots, so a short list is made anew at its exact size. */
 function withAttribute(list: string[], name: string, value: string): string[] {
-  if (list.length === 0) return [name, value];
-  if (list.length === 2) return [list[0], list[1], name, value];
-  if (list.length === 4) return [list[0], list[1], list[2], list[3], name, value];
-  if (list.length === 6) return [list[0], list[1], list[2], list[3], list[4], list[5], name, value];
+  if (list.length === 0) return listOf(name, value);
+  if (list.length === 2) return listOf(list[0], list[1], name, value);
+  if (list.length === 4) return listOf(list[0], list[1], list[2], list[3], name, value);
+  if (list.length === 6) {
+    return listOf(list[0], list[1], list[2], list[3], list[4], list[5], name, value);
+  }
   list.push(name, value);
   return list;
 }

@@ -147,3 +147,16 @@ Deno.test("a path that is not plain names is refused", () => {
     assert.throws(() => new XmlFilter({ select: path }), /"select".*rss\/channel\/item/, path);
   }
 });
+
+Deno.test("before the root, too, the limit holds for each token, and the error says so", () => {
+  const comment = `<!--${"c".repeat(30)}-->\n`;
+  const text = `<?xml version="1.0"?>${comment.repeat(3)}<!DOCTYPE a><a><b>1</b></a>`;
+  const options = { maxNodeBytes: 40 };
+  for (const size of [1, 7, 1000]) {
+    assert.deepEqual(select("a/b", text, options, size), ["<b>1</b>"]);
+    assert.deepEqual(select("a", text, options, size), ["<a><b>1</b></a>"]);
+  }
+  assert.throws(() => select("a/b", comment), /no root element/);
+  assert.throws(() => select("a/b", `<a>${"x".repeat(50)}</a>`, options), /an XML token of over/);
+  assert.throws(() => select("a/b", `<a><b>${"x".repeat(50)}</b></a>`, options), /an XML record/);
+});

@@ -233,3 +233,43 @@ Deno.test("a clone keeps the arguments of a subclass, of the filter and of its h
   read(copy, "<s>");
   assert.throws(() => read(copy, "<a/>"), /"maxDepth"/);
 });
+
+Deno.test("neither the chunks given nor the pending bytes handed out are ever written to", () => {
+  const stanzas = Array.from({ length: 60 }, (_, n) => `<m n="${n}">é${"x".repeat(n)}</m>`);
+  const bytes = utf8(`<s>${stanzas.join("")}`);
+  for (const size of [9, 50, 300]) {
+    const filter = new XmlFilter();
+    const seen = [];
+    const nodes = split(bytes, [size]).flatMap((chunk, index) => {
+      for (const held of [chunk, ...index % 3 ? [] : filter.getPending()]) {
+        seen.push([held, held.slice()]);
+      }
+      return filter.get([chunk]);
+    });
+    assert.deepEqual(nodes.slice(1).map(String), stanzas);
+    for (const [held, copy] of seen) assert.deepEqual(held, copy);
+  }
+});
+
+Deno.test("put and toString agree on text of any length, with any character at any place", () => {
+  const outcome = (write) => {
+    try {
+      return write();
+    } catch (error) {
+      return error.code;
+    }
+  };
+  const filter = new XmlFilter();
+  for (const length of [20, 200, 70_000]) {
+    for (const odd of [...'&<>"\t\n\r\0\x1f\x7fé東🙂\ufffd\ufffe\uffff', "\ud800", "\udc00"]) {
+      for (const at of [0, 17, length - 1, length]) {
+        const text = (at % 2 ? "é" : "a").repeat(at) + odd + "b".repeat(length - at);
+        for (
+          const node of [new XmlNode("a", {}, text, new XmlNode("b")), new XmlNode("a", { text })]
+        ) {
+          assert.equal(outcome(() => textOf(filter.put([node])[0])), outcome(() => String(node)));
+        }
+      }
+    }
+  }
+});
