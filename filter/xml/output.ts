@@ -5,11 +5,11 @@ import * as escape from "./escape.ts";
 import { checkQualifiedName } from "./namespaces.ts";
 
 // Local constants are folded into hot loops; imported ones are loaded each time.
-const { EQUALS, GREATER, LESS, QUOTE, SLASH, SPACE, isXmlCharacter } = chars;
+const { EQUALS, GREATER, LESS, QUOTE, SLASH, SPACE } = chars;
 const { IN_NAME, IN_TEXT, IN_VALUE, PLAIN, STARTS_NAME, referenceTo, unwritable } = escape;
 // V8 has many kinds of string. Once a loop has met five, `text.charCodeAt` is looked up anew for
 // each character.
-const { charCodeAt } = String.prototype;
+const { charCodeAt, codePointAt } = String.prototype;
 
 /** `startTag` and `attribute` return whether the name is more than ASCII with no prefix. */
 export interface Output {
@@ -190,38 +190,50 @@ export class ByteOutput implements Output {
 
   #encode(text: string, index: number, where: number): void {
     const { length } = text;
-    let bytes = this.#reserve((length - index) * 3);
-    let at = this.#length;
-    for (; index < length; index++) {
-      let code = charCodeAt.call(text, index);
+    this.#reserve((length - index) * 3);
+    while ((index = this.#encodeCommon(text, index, where)) < length) {
+      const code = codePointAt.call(text, index)!;
       if (code < 0x80) {
-        if ((PLAIN[code] & where) !== 0) bytes[at++] = code;
-        else {
-          const reference = referenceTo(code, text);
-          this.#length = at;
-          bytes = this.#reserve((length - index) * 3 + reference.length);
-          at = this.#length;
-          for (let part = 0; part < reference.length; part++) {
-            bytes[at++] = reference.charCodeAt(part);
-          }
+        const reference = referenceTo(code, text);
+        const bytes = this.#reserve((length - index) * 3 + reference.length);
+        for (let part = 0; part < reference.length; part++) {
+          bytes[this.#length++] = charCodeAt.call(reference, part);
         }
+      } else if (code > 0xffff) {
+        this.#byte(0xf0 | code >> 18);
+        this.#byte(0x80 | code >> 12 & 0x3f);
+        this.#byte(0x80 | code >> 6 & 0x3f);
+        this.#byte(0x80 | code & 0x3f);
+        index++;
+      } else throw unwritable(code, text);
+      index++;
+    }
+  }
+
+  /**
+   * Encodes up to a character that needs a reference, a surrogate or a refusal, and returns its
+   * index. V8 makes much better code of this loop when there is no call in it.
+   */
+  #encodeCommon(text: string, index: number, where: number): number {
+    const bytes = this.#bytes;
+    let at = this.#length;
+    for (const { length } = text; index < length; index++) {
+      const code = charCodeAt.call(text, index);
+      if (code < 0x80) {
+        if ((PLAIN[code] & where) === 0) break;
+        bytes[at++] = code;
         continue;
       }
       if (code < 0x800) bytes[at++] = 0xc0 | code >> 6;
+      else if (code >= 0xd800 && (code < 0xe000 || code >= 0xfffe)) break;
       else {
-        if (code >= 0xd800 && !isXmlCharacter(code = text.codePointAt(index)!)) {
-          throw unwritable(code, text);
-        }
-        if (code > 0xffff) {
-          index++;
-          bytes[at++] = 0xf0 | code >> 18;
-          bytes[at++] = 0x80 | code >> 12 & 0x3f;
-        } else bytes[at++] = 0xe0 | code >> 12;
+        bytes[at++] = 0xe0 | code >> 12;
         bytes[at++] = 0x80 | code >> 6 & 0x3f;
       }
       bytes[at++] = 0x80 | code & 0x3f;
     }
     this.#length = at;
+    return index;
   }
 
   #reserve(count: number): Uint8Array {
