@@ -32,8 +32,9 @@ const foxglove = createRequire(import.meta.resolve("npm:@foxglove/xmlrpc@1.3.0")
 );
 const decoder = new TextDecoder();
 const asBuffers = (chunks) => chunks.map((chunk) => Buffer.from(chunk.buffer));
-const each = (inputs, make) =>
-  Object.entries(inputs).map(([shape, input]) => ({ shape, ...make(input) }));
+// A contest is prepared when its turn comes, so that what it keeps does not weigh on the others.
+const each = (job, inputs, make) =>
+  Object.entries(inputs).map(([shape, input]) => ({ job, shape, prepare: () => make(input) }));
 
 // A runner hands each record to `keep`. `answer` makes the kept records comparable, and is not timed.
 const feeding = (makeFilter, chunks) => (keep) => {
@@ -41,7 +42,7 @@ const feeding = (makeFilter, chunks) => (keep) => {
   for (const chunk of chunks) for (const record of filter.get([chunk])) keep(record);
 };
 
-const xmpp = each(STREAMS, (bytes) => {
+const xmpp = each("XMPP stream", STREAMS, (bytes) => {
   const chunks = chunksOf(bytes);
   const tree = (attributesOf) =>
     function of(node) {
@@ -50,7 +51,6 @@ const xmpp = each(STREAMS, (bytes) => {
         : [node.name, attributesOf(node), ...node.children.map(of)];
     };
   return {
-    job: "XMPP stream",
     bytes: bytes.length,
     runners: {
       wheelhouse: {
@@ -71,14 +71,12 @@ const xmpp = each(STREAMS, (bytes) => {
   };
 });
 
-const writing = each(STREAMS, (bytes) => {
-  // A tenth of each stream, since trees that stay in memory would slow every other contest.
+const writing = each("XMPP writing", STREAMS, (bytes) => {
   const stanzas = new XmlFilter().get([bytes]).slice(1);
   const texts = stanzas.map((stanza) => String(stanza).replace(' xmlns="jabber:client"', ""));
   const [ours, theirs] = [parseXml, ltxParse].map((parse) => texts.map((text) => parse(text)));
   const answer = (chunks) => chunks.map((chunk) => String(parseXml(chunk)));
   return {
-    job: "XMPP writing",
     bytes: utf8(texts.join("")).length,
     runners: {
       wheelhouse: {
@@ -98,7 +96,7 @@ const writing = each(STREAMS, (bytes) => {
   };
 });
 
-const selecting = each(EXPORTS, (bytes) => {
+const selecting = each("XML select", EXPORTS, (bytes) => {
   const chunks = chunksOf(bytes, 65536);
   // The peers build no tree: they only pick up the two fields.
   const picking = (makeParser, listen) => (keep) => {
@@ -112,7 +110,6 @@ const selecting = each(EXPORTS, (bytes) => {
     parser.close();
   };
   return {
-    job: "XML select",
     bytes: bytes.length,
     runners: {
       wheelhouse: {
@@ -134,7 +131,7 @@ const selecting = each(EXPORTS, (bytes) => {
   };
 });
 
-const documents = each(DOCUMENTS, (bytes) => {
+const documents = each("XML document", DOCUMENTS, (bytes) => {
   const whole = (parse, books) => ({
     run: (keep) => keep(parse()),
     answer: ([root]) => books(root),
@@ -143,7 +140,6 @@ const documents = each(DOCUMENTS, (bytes) => {
   const ofObject = (prefix) => ({ catalog }) =>
     catalog.book.map((book) => [book[`${prefix}id`], book.summary]);
   return {
-    job: "XML document",
     bytes: bytes.length,
     runners: {
       wheelhouse: whole(
@@ -176,11 +172,10 @@ const documents = each(DOCUMENTS, (bytes) => {
   };
 });
 
-const decoding = each(ROWS, (rows) => {
+const decoding = each("XML-RPC decode", ROWS, (rows) => {
   // npm xmlrpc reads a date with no zone as local time.
   const bytes = encodeResponse(rows, { utcSuffix: true });
   return {
-    job: "XML-RPC decode",
     bytes: bytes.length,
     runners: {
       wheelhouse: { run: (keep) => keep(decodeResponse(bytes)) },
@@ -200,8 +195,7 @@ const decoding = each(ROWS, (rows) => {
   };
 });
 
-const encoding = each(ROWS, (rows) => ({
-  job: "XML-RPC encode",
+const encoding = each("XML-RPC encode", ROWS, (rows) => ({
   bytes: encodeResponse(rows).length,
   runners: {
     wheelhouse: {
@@ -215,11 +209,10 @@ const encoding = each(ROWS, (rows) => ({
   },
 }));
 
-const http = each(REQUESTS, (bytes) => {
+const http = each("HTTP parsing", REQUESTS, (bytes) => {
   const chunks = chunksOf(bytes);
   const buffers = asBuffers(chunks);
   return {
-    job: "HTTP parsing",
     bytes: bytes.length,
     runners: {
       wheelhouse: {
@@ -243,11 +236,10 @@ const http = each(REQUESTS, (bytes) => {
   };
 });
 
-const lines = each(LINES, (bytes) => {
+const lines = each("Lines", LINES, (bytes) => {
   const chunks = chunksOf(bytes);
   const buffers = asBuffers(chunks);
   return {
-    job: "Lines",
     bytes: bytes.length,
     runners: {
       wheelhouse: { run: feeding(() => new LineFilter(), chunks) },
@@ -265,8 +257,9 @@ const lines = each(LINES, (bytes) => {
 export const CONTESTS = [xmpp, writing, documents, selecting, decoding, encoding, http, lines]
   .flat();
 
-/** Throws unless every runner gives our answer. */
-export async function verify({ job, shape, runners }) {
+/** Sets a contest up, and throws unless every runner gives our answer. */
+export async function prepared({ job, shape, prepare }) {
+  const { bytes, runners } = prepare();
   let expected;
   for (const [name, { run, answer = (records) => records }] of Object.entries(runners)) {
     const records = [];
@@ -277,6 +270,7 @@ export async function verify({ job, shape, runners }) {
       `${name} disagrees on ${job}, ${shape}`,
     );
   }
+  return { bytes, runners };
 }
 
 /** Takes a record, so that making it cannot be optimized away. */

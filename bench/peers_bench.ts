@@ -1,10 +1,10 @@
 // deno task bench [--filter TEXT]
-import { CONTESTS, sink, verify } from "./contests.ts";
+import { CONTESTS, prepared, sink } from "./contests.ts";
 
 for (const contest of CONTESTS) {
-  await verify(contest);
+  const { runners } = await prepared(contest);
   const group = `${contest.job}: ${contest.shape}`;
-  for (const [name, { run }] of Object.entries(contest.runners)) {
+  for (const [name, { run }] of Object.entries(runners)) {
     Deno.bench(`${name} (${contest.job})`, { group, baseline: name === "wheelhouse" }, async () => {
       await run(sink);
     });

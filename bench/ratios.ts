@@ -1,5 +1,5 @@
 // deno task bench:ratios [TEXT]: the in-process benchmarks again, with the contestants alternating.
-import { CONTESTS, sink, verify } from "./contests.ts";
+import { CONTESTS, prepared, sink } from "./contests.ts";
 import { alternate, median, printRow, ratioOf } from "./report.ts";
 
 const ROUNDS = 9;
@@ -7,12 +7,12 @@ const ROUND_MS = 150;
 
 printRow("Work", "Input", "Wheelhouse MB/s", "Peer", "Peer MB/s", "Ratio");
 for (const contest of CONTESTS.filter(({ job }) => job.includes(Deno.args[0] ?? ""))) {
-  await verify(contest);
-  const { wheelhouse, ...peers } = await alternate(ROUNDS, contest.runners, async ({ run }) => {
+  const { bytes, runners } = await prepared(contest);
+  const { wheelhouse, ...peers } = await alternate(ROUNDS, runners, async ({ run }) => {
     const start = performance.now();
     let runs = 0;
     for (; performance.now() - start < ROUND_MS; runs++) await run(sink);
-    return contest.bytes * runs / (performance.now() - start) / 1000;
+    return bytes * runs / (performance.now() - start) / 1000;
   });
   for (const [name, rates] of Object.entries(peers)) {
     printRow(
