@@ -3,10 +3,7 @@ import { concat } from "../filter/_bytes.ts";
 /** Copying this much into new memory takes a few milliseconds. */
 const SMALL_BYTES = 1024 * 1024;
 
-/**
- * Reads a web body, but stops as soon as it has more than `limit` bytes. A large one is joined a
- * chunk at a time, and `between` is awaited after each.
- */
+/** Reads a web body, but stops as soon as it has more than `limit` bytes. See `join` for `between`. */
 export async function readUpTo(
   body: ReadableStream<Uint8Array> | null,
   limit: number,
@@ -23,7 +20,13 @@ export async function readUpTo(
     await reader.cancel();
     break;
   }
-  if (size <= SMALL_BYTES || !between) return concat(chunks);
+  return between ? join(chunks, between) : concat(chunks);
+}
+
+/** Joins chunks. If they are large it copies one at a time, and awaits `between` after each. */
+export async function join(chunks: Uint8Array[], between: () => unknown): Promise<Uint8Array> {
+  const size = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+  if (size <= SMALL_BYTES) return concat(chunks);
   const joined = new Uint8Array(size);
   let at = 0;
   for (const chunk of chunks) {
