@@ -27,7 +27,8 @@ const callers = {
   wheelhouse: callerOf(new XmlRpcClient(url)),
   "wheelhouse with a pool": callerOf(
     new XmlRpcClient(url, {
-      fetch: (url, init) => fetch(url, { ...init, client }),
+      headers: { Connection: "keep-alive" },
+      fetch: (url, init) => fetch(url, { ...init, client, body: new Blob([init.body]) }),
     }),
   ),
   xmlrpc: promisify((value, done) => npm.methodCall("echo", [value], done)),

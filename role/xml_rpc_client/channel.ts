@@ -21,7 +21,7 @@ import { type Post, postByFetch, type Reply, tooLarge } from "./post.ts";
 export class Channel {
   readonly #options: XmlRpcClientOptions;
   readonly #endpoint: Endpoint;
-  readonly #headers: Headers;
+  readonly #headers: Post["headers"];
   readonly #login: Login | undefined;
   readonly #maxBytes: number;
   readonly #timeout: number;
@@ -38,10 +38,13 @@ export class Channel {
     const charset = options.encoding === undefined
       ? ""
       : `; charset=${encodingOf(options.encoding).name}`;
-    this.#headers = new Headers({ "Content-Type": `text/xml${charset}`, "User-Agent": USER_AGENT });
-    // `fetch` asks for gzip by itself, and stops decoding it if this is set.
-    if (this.#endpoint.transport === "http") this.#headers.set("Accept-Encoding", "gzip");
-    for (const [name, value] of new Headers(options.headers)) this.#headers.set(name, value);
+    this.#headers = {
+      "content-type": `text/xml${charset}`,
+      "user-agent": USER_AGENT,
+      // `fetch` asks for gzip by itself, and stops decoding it if this is set.
+      ...this.#endpoint.transport === "http" && { "accept-encoding": "gzip" },
+      ...Object.fromEntries(new Headers(options.headers)),
+    };
   }
 
   /** Shares what another channel to the same server has learned: its cookies and its nonce. */
@@ -84,7 +87,7 @@ export class Channel {
     const post = { endpoint: this.#endpoint, headers, body, maxBytes: this.#maxBytes, signal };
     try {
       // An Authorization among the user's own headers overrules `auth`.
-      if (!this.#login || headers.has("authorization")) return await this.#send(post);
+      if (!this.#login || "authorization" in headers) return await this.#send(post);
       // A browser that may use its own credentials takes a challenge for itself, and asks its user.
       const credentials = this.#cookies ? undefined : "omit";
       return await this.#login.post({ ...post, credentials }, (attempt) => this.#send(attempt));
@@ -97,13 +100,13 @@ export class Channel {
 
   /** One request, with its cookies. */
   async #send(post: Post): Promise<Reply> {
-    const headers = new Headers(post.headers);
-    const cookies = [headers.get("cookie"), this.#cookies?.header].filter(Boolean);
-    if (cookies.length > 0) headers.set("Cookie", cookies.join("; "));
+    const jar = this.#cookies;
+    const cookie = [post.headers.cookie, jar?.header].filter(Boolean).join("; ");
+    if (cookie) post = { ...post, headers: { ...post.headers, cookie } };
     const reply = post.endpoint.transport === "fetch"
-      ? await postByFetch({ ...post, headers }, this.#options.fetch)
-      : await (await import("./sockets.ts")).postBySocket({ ...post, headers });
-    for (const cookie of reply.cookies) this.#cookies?.store(cookie);
+      ? await postByFetch(post, this.#options.fetch)
+      : await (await import("./sockets.ts")).postBySocket(post);
+    if (jar) { for (const field of reply.cookies()) jar.store(field); }
     // A `fetch` may or may not have undone gzip, whatever the headers say. XML never starts so.
     if (reply.body[0] !== 0x1f || reply.body[1] !== 0x8b) return reply;
     const body = await inflateUpTo(reply.body, "gzip", post.maxBytes).catch((error) => {

@@ -70,7 +70,7 @@ const CAUSES: readonly (readonly [signs: RegExp, code: string, advice?: string])
   ],
   [/connection ?refused/i, "ECONNREFUSED"],
   [/dns error/, "ENOTFOUND"],
-  [/closed before message completed|connection reset|UND_ERR_SOCKET/i, "ECONNRESET"],
+  [/closed before message completed|connection reset|close_notify|UND_ERR_SOCKET/i, "ECONNRESET"],
 ];
 
 /** The code and the words for what a transport threw. */

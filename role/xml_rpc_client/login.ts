@@ -1,7 +1,7 @@
 /** A user and password: how they are sent, and how they are kept out of errors. */
 import { utf8 } from "../../filter/_bytes.ts";
 import { toBase64 } from "../../filter/xml_rpc/base64.ts";
-import { challengesOf, type Credentials, Digest } from "./digest.ts";
+import { type Challenge, challengesOf, type Credentials, Digest } from "./digest.ts";
 import type { Post, Reply } from "./post.ts";
 
 /** What a server has told of itself, which every client derived from one may use. */
@@ -27,29 +27,31 @@ export class Login {
   }
 
   /**
-   * Sends a request, and again if the server asks for Digest. A 401 says that the call did not run.
+   * Sends a request, and again if the server asks for another scheme or nonce. A 401 says that the call did not run.
    * The second try has a new nonce, so there is a third only if that went stale on its way.
    */
   async post(post: Post, send: (post: Post) => Promise<Reply>): Promise<Reply> {
     let { digest } = this.realm;
     for (let tries = 1;; tries++) {
-      const headers = new Headers(post.headers);
+      const headers = { ...post.headers };
       if (digest) {
-        const field = await digest.authorization(
+        const { endpoint, body } = post;
+        headers.authorization = await digest.authorization(
           this.#credentials,
-          post.endpoint.target,
-          post.body,
+          endpoint.target,
+          body,
         );
-        headers.set("Authorization", field);
-      } else if (this.#allowsBasic) headers.set("Authorization", `Basic ${this.#token}`);
+      } else if (this.#allowsBasic) headers.authorization = `Basic ${this.#token}`;
       const reply = await send({ ...post, headers });
       if (reply.status !== 401) {
         // Shared only now, so that no other call's count can reach the server before this one's.
         if (tries > 1) this.realm.digest = digest;
         return reply;
       }
-      digest = Digest.of(challengesOf(reply.headers.get("www-authenticate")));
-      if (!digest || tries >= (digest.isRenewal ? 3 : 2)) return reply;
+      const challenges = challengesOf(reply.headers.get("www-authenticate"));
+      const isBackToBasic = digest && this.#allowsBasic && offersBasic(challenges);
+      digest = Digest.of(challenges);
+      if (!(digest || isBackToBasic) || tries >= (digest?.isRenewal ? 3 : 2)) return reply;
     }
   }
 
@@ -71,7 +73,7 @@ export class Login {
     });
     const asked = `; it asks for ${names.join(" or ")} authentication`;
     const hasDigest = Digest.of(challenges) !== undefined;
-    if (!hasDigest && !challenges.some(({ scheme }) => scheme.toLowerCase() === "basic")) {
+    if (!hasDigest && !offersBasic(challenges)) {
       return `${asked}, and "auth" has only Basic, and Digest with MD5 or SHA-256`;
     }
     if (!login) return `${asked}: set "auth"`;
@@ -79,4 +81,8 @@ export class Login {
       ? `${asked}, and refused the user or password`
       : `${asked}, but the "scheme" of "auth" is "digest"`;
   }
+}
+
+function offersBasic(challenges: readonly Challenge[]): boolean {
+  return challenges.some(({ scheme }) => scheme.toLowerCase() === "basic");
 }

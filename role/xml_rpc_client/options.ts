@@ -11,8 +11,9 @@ export interface XmlRpcClientOptions extends XmlRpcEncodeOptions, XmlRpcDecodeOp
   /** More fields for each request. */
   headers?: HeadersInit;
   /**
-   * The `fetch` for `http:` and `https:`, for a proxy, a private authority or a test. Pass on the
-   * `body` that it gets as it is, so that the call runs at most once. To read it, make a `Request`.
+   * The `fetch` for `http:` and `https:`, for a proxy, a private authority or a test. Its `init` has
+   * a `Headers` and a `Uint8Array`. So that a call runs at most once, pass on that same `init`, or on
+   * Deno a copy with a `client` made with `poolMaxIdlePerHost: 0`.
    */
   fetch?: typeof fetch;
   /**

@@ -3,10 +3,12 @@ import { overLimit } from "../../filter/_limits.ts";
 import { XmlRpcError } from "../../filter/xml_rpc/errors.ts";
 import { readUpTo } from "../_read_body.ts";
 import type { Endpoint } from "./endpoint.ts";
+import { unpooled } from "./unpooled.ts";
 
 export interface Post {
   readonly endpoint: Endpoint;
-  readonly headers: Headers;
+  /** By names in lower case. Copying a `Headers` for each call is slow. */
+  readonly headers: Readonly<Record<string, string>>;
   readonly body: Uint8Array<ArrayBuffer>;
   readonly maxBytes: number;
   readonly signal: AbortSignal | undefined;
@@ -19,7 +21,7 @@ export interface Reply {
   readonly reason: string;
   readonly headers: Pick<Headers, "get">;
   /** The Set-Cookie fields. */
-  readonly cookies: readonly string[];
+  cookies(): readonly string[];
   readonly body: Uint8Array;
 }
 
@@ -28,50 +30,45 @@ export interface Reply {
  * the call: failing may be needless, and sending again may pay twice. So no connection is kept. That
  * also frees a server that serves only one at a time.
  *
- * Node heeds `Connection: close`, and Bun `keepalive: false`. Deno heeds neither: it pools the
- * connection, and sends a POST again if that one ends. So each call has a client with no pool.
+ * Node heeds `Connection: close`, and Bun `keepalive: false`. Deno leaves closing to the server, and
+ * sends a POST again if a pooled connection ends. So there a call goes by a client with no pool.
  */
 export async function postByFetch(post: Post, send: typeof fetch = fetch): Promise<Reply> {
-  const { endpoint, headers, body, maxBytes, signal, credentials } = post;
+  const { endpoint, body, maxBytes, signal, credentials } = post;
+  const headers = new Headers({ connection: "close", ...post.headers });
   // Following a redirect would send the call again, or turn it into a GET.
   const init: RequestInit = {
     method: "POST",
     headers,
     body,
     signal,
-    credentials,
     redirect: "manual",
     keepalive: false,
   };
-  const client = globalThis.Deno?.createHttpClient?.({ poolMaxIdlePerHost: 0 });
-  if (client && send !== fetch) {
-    // A user's `fetch` may copy `init` beside a client of its own, which ours must not replace. That
-    // one may have a pool, so the body is a Blob, which Deno cannot repeat and still gives a length.
-    // Nor is the server asked to close: Perl's does so unannounced, and the pool would go stale.
-    Object.defineProperty(init, "client", { value: client, writable: true });
-    init.body = new Blob([body]);
-  } else {
-    if (client) Object.assign(init, { client });
-    if (!headers.has("connection")) headers.set("Connection", "close");
-  }
+  if (credentials) init.credentials = credentials;
+  const value = unpooled.borrow();
+  // Not enumerable, so that in a user's `{ client, ...init }` it does not replace their own.
+  if (value) Object.defineProperty(init, "client", { value, writable: true, configurable: true });
   try {
     return await replyOf(await send(endpoint.url.href, init), maxBytes);
   } finally {
-    client?.close();
+    unpooled.giveBack();
   }
 }
 
 async function replyOf(response: Response, maxBytes: number): Promise<Reply> {
-  const bytes = await readUpTo(response.body, maxBytes);
-  if (bytes.length > maxBytes) throw tooLarge(maxBytes);
-  return {
-    status: response.status,
-    // A browser shows nothing of a redirect.
-    reason: response.type === "opaqueredirect" ? "(a redirect)" : response.statusText,
-    headers: response.headers,
-    cookies: response.headers.getSetCookie?.() ?? [],
-    body: bytes,
-  };
+  const { status, headers, type } = response;
+  // A stream costs a tenth of a small call, so a body whose size is sure is read without one. A
+  // response that was made by hand, or that hides its coding from a page, is not of type "basic".
+  const isBounded = type === "basic" && Number(headers.get("content-length") ?? NaN) <= maxBytes &&
+    !headers.has("content-encoding") && !headers.has("transfer-encoding");
+  const body = isBounded
+    ? new Uint8Array(await response.arrayBuffer())
+    : await readUpTo(response.body, maxBytes);
+  if (body.length > maxBytes) throw tooLarge(maxBytes);
+  // A browser shows nothing of a redirect.
+  const reason = type === "opaqueredirect" ? "(a redirect)" : response.statusText;
+  return { status, reason, headers, cookies: () => headers.getSetCookie?.() ?? [], body };
 }
 
 export function tooLarge(maxBytes: number): XmlRpcError {

@@ -18,7 +18,7 @@ import { type Post, type Reply, tooLarge } from "./post.ts";
 export async function postBySocket(post: Post): Promise<Reply> {
   try {
     const { status, reason, headers, body } = await exchange(post);
-    return { status, reason, headers, cookies: headers.getAll("set-cookie"), body };
+    return { status, reason, headers, cookies: () => headers.getAll("set-cookie"), body };
   } catch (error) {
     const isTooLarge = error instanceof HttpError && error.code === "BODY_TOO_LARGE";
     throw isTooLarge ? tooLarge(post.maxBytes) : error;
@@ -79,7 +79,7 @@ function finalResponse(
 
 function httpRequest({ endpoint, headers, body }: Post): HttpRequest {
   const request = new HttpRequest({ method: "POST", uri: endpoint.target, headers, body });
-  if (!headers.has("host")) request.headers.append("Host", endpoint.url.host || "localhost");
+  if (!("host" in headers)) request.headers.append("Host", endpoint.url.host || "localhost");
   request.headers.set("Connection", "close");
   return request;
 }
@@ -96,7 +96,7 @@ function scgiRequest({ endpoint, headers, body }: Post): Uint8Array[] {
     "REQUEST_URI",
     endpoint.target,
   ];
-  for (const [name, value] of headers) {
+  for (const [name, value] of Object.entries(headers)) {
     const variable = name.toUpperCase().replaceAll("-", "_");
     variables.push(name === "content-type" ? variable : `HTTP_${variable}`, value);
   }

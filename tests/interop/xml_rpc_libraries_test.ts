@@ -36,10 +36,12 @@ $server->server_loop;`;
   await assert.rejects(client.call("missing"), { name: "XmlRpcFault" });
 
   using pool = Deno.createHttpClient({});
-  const pooled = client.withOptions({
+  const copying = client.withOptions({
     fetch: (url, init) => fetch(url, { ...init, client: pool }),
   });
-  for (let count = 0; count < 20; count++) assert.equal(await pooled.call("echo", count), count);
+  for (let round = 0; round < 50; round++) {
+    assert.deepEqual(await Promise.all(values.map((value) => copying.call("echo", value))), values);
+  }
 });
 
 Deno.test("Perl's RPC::XML client against our server in Latin-1", async () => {

@@ -3,7 +3,9 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
 import net from "node:net";
-import { encodeResponse, HttpResponse, XmlRpcClient, XmlRpcServer } from "../../mod.ts";
+import tls from "node:tls";
+import { gzipSync } from "node:zlib";
+import { encodeCall, encodeResponse, HttpResponse, XmlRpcClient, XmlRpcServer } from "../../mod.ts";
 import { md5 } from "../../role/xml_rpc_client/md5.ts";
 import { latin1Of, pattern } from "../support/bytes.ts";
 import { cert, key } from "../support/certificate.ts";
@@ -13,9 +15,9 @@ import { DENO, output } from "../support/process.ts";
 const OK = latin1Of(encodeResponse("ok"));
 
 /** Answers with keep-alive whatever the client asks for, unless `react` has closed the socket. */
-async function rawServer(react = () => {}) {
+async function rawServer(react = () => {}, createServer = net.createServer) {
   const [requests, sockets] = [[], new Set()];
-  const server = net.createServer((socket) => {
+  const server = createServer((socket) => {
     let text = "";
     sockets.add(socket.on("error", () => {}).on("close", () => sockets.delete(socket)));
     socket.on("data", (chunk) => {
@@ -83,17 +85,96 @@ for (const [how, options] of Object.entries(OPTIONS)) {
   });
 }
 
-Deno.test("a fetch with its own client keeps it, and its pool repeats no call", async () => {
-  await using proxy = await rawServer((text, socket) => text.includes(">pay<") && socket.destroy());
+Deno.test("a fetch of the user's gets a string, Headers and bytes, and can read them before it sends", async () => {
+  await using server = await rawServer();
+  const seen = [];
+  const signing = (url, init) => {
+    seen.push(url, init.body);
+    init.headers.set("X-Sum", createHash("md5").update(init.body).digest("hex"));
+    return fetch(url, init);
+  };
+  await new XmlRpcClient(server.url, { fetch: signing }).call("a", 1);
+  assert.deepEqual(seen, [server.url, encodeCall("a", [1])]);
+  assert.match(server.requests[0], /^x-sum: \w{32}/m);
+});
+
+Deno.test("a fetch that copies its init keeps its own client, and no connection that the server closes", async () => {
+  await using proxy = await rawServer((text, socket, answer) =>
+    text.includes(">pay<") ? socket.destroy() : /^connection: close/im.test(text) &&
+      socket.end(answer.replace("\r\n", "\r\nConnection: close\r\n"))
+  );
   await using target = await rawServer();
   using client = Deno.createHttpClient({ proxy: { url: proxy.url } });
-  for (const withClient of [(init) => ({ ...init, client }), (init) => ({ client, ...init })]) {
-    const rpc = new XmlRpcClient(target.url, {
-      fetch: (url, init) => fetch(url, withClient(init)),
-    });
+  for (
+    const [{ url }, copy] of [
+      [target, (init) => ({ ...init, client })],
+      [target, (init) => ({ client, ...init })],
+      [target, (init) => Object.assign(init, { client })],
+      [proxy, (init) => ({ ...init })],
+    ]
+  ) {
+    const rpc = new XmlRpcClient(url, { fetch: (url, init) => fetch(url, copy(init)) });
     await rpc.call("login");
     await assert.rejects(rpc.call("pay"), { code: "ECONNRESET" });
     assert.equal(proxy.requests.splice(0).length, 2);
+  }
+});
+
+Deno.test("the manual's recipe for a pool keeps a connection, and repeats no call", async () => {
+  const sockets = new Set();
+  await using server = await rawServer((text, socket) => {
+    sockets.add(socket);
+    return text.includes(">pay<") && socket.destroy();
+  });
+  using client = Deno.createHttpClient({});
+  const rpc = new XmlRpcClient(server.url, {
+    headers: { Connection: "keep-alive" },
+    fetch: (url, init) => fetch(url, { ...init, client, body: new Blob([init.body]) }),
+  });
+  for (let count = 0; count < 9; count++) await rpc.call("login");
+  await assert.rejects(rpc.call("pay"), { code: "ECONNRESET" });
+  assert.equal(server.requests.length, 10);
+  assert.match(server.requests[9], /^content-length: \d+/im);
+  assert.ok(sockets.size < 9);
+});
+
+Deno.test("the manual's recipe for certificates repeats no call", async () => {
+  const secure = (onSocket) =>
+    tls.createServer(
+      { cert, key, ca: cert, requestCert: true, rejectUnauthorized: false },
+      onSocket,
+    );
+  await using server = await rawServer(
+    (text, socket) => text.includes(">pay<") && socket.destroy(),
+    secure,
+  );
+  using client = Deno.createHttpClient({ caCerts: [cert], cert, key, poolMaxIdlePerHost: 0 });
+  const rpc = new XmlRpcClient(server.url.replace(`http://${LOOPBACK}`, "https://localhost"), {
+    fetch: (url, init) => fetch(url, { ...init, client }),
+  });
+  await rpc.call("login");
+  await assert.rejects(rpc.call("pay"), { code: "ECONNRESET" });
+  assert.equal(server.requests.length, 2);
+});
+
+Deno.test("a user's test that makes calls reports no leak", {
+  sanitizeOps: true,
+  sanitizeResources: true,
+}, async () => {
+  const client = new XmlRpcClient("http://localhost/", {
+    fetch: () => Promise.resolve(new Response(OK)),
+  });
+  assert.deepEqual([await client.call("a"), await client.call("b")], ["ok", "ok"]);
+});
+
+Deno.test("gzip in several members is read, and data after it is an error", async () => {
+  const call = (...parts) =>
+    new XmlRpcClient("http://localhost/", {
+      fetch: () => Promise.resolve(new Response(new Blob(parts))),
+    }).call("a");
+  assert.equal(await call(gzipSync(OK.slice(0, 50)), gzipSync(OK.slice(50))), "ok");
+  for (const after of ["\0\0", "junk", "junk".repeat(5000)]) {
+    await assert.rejects(call(gzipSync(OK), after), { code: "GZIP_FAILED" });
   }
 });
 
@@ -219,6 +300,18 @@ Deno.test("a wrong password is tried once, and Basic is not sent if the scheme i
     message: /refused the user or password/,
   });
   assert.deepEqual(sent, [undefined, "Digest"]);
+});
+
+Deno.test("a server that goes back from Digest to Basic is followed", async () => {
+  let scheme = "Digest";
+  const fetch = (_, { headers }) =>
+    Promise.resolve(
+      headers.get("authorization").startsWith(scheme)
+        ? new Response(OK)
+        : new Response("", { status: 401, headers: { "WWW-Authenticate": `${scheme} nonce=1` } }),
+    );
+  const client = new XmlRpcClient("http://me:secret@localhost/", { fetch });
+  for (scheme of ["Digest", "Basic", "Basic", "Digest"]) assert.equal(await client.call("a"), "ok");
 });
 
 Deno.test("a scheme that is lacking is named", async () => {
