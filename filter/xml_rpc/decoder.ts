@@ -329,25 +329,28 @@ export class Decoder implements Sink {
 /** The element that must have been left out between `parent` and a child with this tag. */
 function wrapperOf({ kind, value }: Frame, tag: string): string | undefined {
   const isEmpty = value === undefined;
-  const isTyped = typeOfTag(tag) !== undefined;
+  const isTyped = typeInValue(tag) !== undefined;
   switch (kind) {
     case ARRAY:
     case DATA:
-      return isTyped ? "value" : undefined;
+      // Nothing would tell where one struct ends and the next begins.
+      return isTyped && tag !== "member" ? "value" : undefined;
     case MEMBER:
+      return isEmpty && isTyped && tag !== "member" ? "value" : undefined;
     case PARAM:
-      return isEmpty && isTyped ? "value" : undefined;
     case FAULT:
-      return isEmpty && (isTyped || tag === "member") ? "value" : undefined;
+      return isEmpty && isTyped ? "value" : undefined;
     case VALUE:
       return isEmpty ? typeInValue(tag) : undefined;
     case STRUCT:
       return tag === "name" ? "member" : undefined;
     case PARAMS:
-      return isTyped || tag === "value" ? "param" : undefined;
+      return typeOfTag(tag) || tag === "value" ? "param" : undefined;
     case CALL:
     case RESPONSE:
-      return isEmpty && (isTyped || tag === "value" || tag === "param") ? "params" : undefined;
+      return isEmpty && (typeOfTag(tag) || tag === "value" || tag === "param")
+        ? "params"
+        : undefined;
     default:
       return undefined;
   }

@@ -1,6 +1,6 @@
 /** Messages as objects, and as the trees of an `XmlFilter`. */
 import { MAX_DEPTH } from "../_limits.ts";
-import { asElement, hadDoctype, type XmlNode } from "../xml/node.ts";
+import { asElement, hadDoctype, XmlNode } from "../xml/node.ts";
 import { Decoder } from "./decoder.ts";
 import { dialectOf, Encoder } from "./encoder.ts";
 import { faultOf, XmlRpcError, XmlRpcFault } from "./errors.ts";
@@ -56,8 +56,12 @@ function valuesIn(node: XmlNode): (XmlRpcValue | null)[] {
   const tag = node.name;
   if (tag === "methodName") return [];
   if (tag === "value" || typeOfTag(tag)) return [XmlRpcValue.fromNode(node)];
-  const values = node.getChildren().flatMap(valuesIn);
-  return tag === "param" && values.length === 0 ? [null] : values;
+  const children = node.getChildren();
+  if (tag !== "param" || children[0]?.name === "value") return children.flatMap(valuesIn);
+  if (children.length === 0) return [null];
+  const value = new XmlNode("value");
+  for (const child of children) value.append(child.clone());
+  return [XmlRpcValue.fromNode(value)];
 }
 
 export function treeOfMessage(message: XmlRpcRequest | XmlRpcResponse): XmlNode {

@@ -23,7 +23,9 @@ const ROOT_END = new RegExp(String.raw`${LITERAL}|(</methodResponse\s*>)`, "g");
 // deno-lint-ignore no-control-regex
 const FORBIDDEN = /[\0-\x08\x0b\x0c\x0e-\x1f]|\xef\xbf[\xbe\xbf]/g;
 const SUSPECT = new RegExp(String.raw`${LITERAL}|&#(\d+|x[\da-fA-F]+);|${FORBIDDEN.source}`, "g");
-const SPACE_AND_MARKS = /[ \t\r\n]|\xef\xbb\xbf/g;
+const MARK = "\xef\xbb\xbf";
+/** What even a strict reading lets come first. */
+const SPACE_AND_MARKS = /^(?:[ \t\r\n]|\xef\xbb\xbf){0,65536}/;
 
 /** The response alone, in UTF-8, with an instruction for each character that XML cannot hold. */
 export function repaired(source: Source): Source {
@@ -59,7 +61,8 @@ export function withAdvice(error: unknown, source: Source, path: string): unknow
     }
   } else if (isStray(before) || isStray(after)) {
     const [text, place] = isStray(before) ? [before, "before"] : [after, "after"];
-    const shown = snippetOf(fromLatin1(text.slice(0, 2000)), 2000).replace(/\s+/g, " ").trim();
+    const shown = snippetOf(fromLatin1(text.slice(0, 2000).replaceAll(MARK, "U+FEFF")), 2000)
+      .replace(/\s+/g, " ").trim();
     advice = `. The text ${
       quote(shown, 300)
     } comes ${place} the response: set "tolerant" to skip it`;
@@ -75,7 +78,7 @@ export function holdsResponse(bytes: Uint8Array): boolean {
 }
 
 function isStray(text: string): boolean {
-  return text.replace(SPACE_AND_MARKS, "") !== "";
+  return /[^ \t\r\n]/.test(text);
 }
 
 function asUtf8(source: Source): Source {
@@ -95,11 +98,11 @@ function takeApart(
   if (ROOT.test(text.slice(end))) end = text.length;
   const head = text.slice(0, start);
   const declaration = head.match(DECLARATIONS)?.at(-1) ?? "";
-  const mark = /\xef\xbb\xbf/.test(head) ? "\xef\xbb\xbf" : "";
+  const mark = head.includes(MARK) ? MARK : "";
   return {
     narrow,
     kept: mark + declaration + text.slice(start, end),
-    before: head.replace(declaration, ""),
+    before: head.replace(SPACE_AND_MARKS, "").replace(declaration, ""),
     after: text.slice(end),
   };
 }

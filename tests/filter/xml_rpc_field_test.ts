@@ -29,6 +29,12 @@ Deno.test("a wrapper that is left out, and the case of a type tag, leave no doub
         b: 2,
       }],
       [response("<data><value>1</value></data>"), ["1"]],
+      [response("<data><data><int>1</int></data><data/></data>"), [[1], []]],
+      [response("<member><name>k</name><data><int>1</int></data></member>"), { k: [1] }],
+      [`<methodResponse><param>${member}${member.replace("k<", "l<")}</param></methodResponse>`, {
+        k: 1,
+        l: 1,
+      }],
       ["<methodResponse><params><param><int>1</int></param></params></methodResponse>", 1],
       ["<methodResponse><params><value>a</value></params></methodResponse>", "a"],
       ["<methodResponse><param><value>a</value></param></methodResponse>", "a"],
@@ -69,6 +75,7 @@ Deno.test("where a missing wrapper leaves doubt, it is an error with its path", 
       ["<struct><member><name>a</name><int>1</int><int>2</int></member></struct>", /unexpected/],
       ["<array><data>1</data></array>", /the text "1"/],
       ["<array><int>1</int><array><INT>x</INT></array></array>", /"x" at params\[0\]\[1\]\[0\]/],
+      ["<data><member/></data>", /unexpected "<member>" in <data>/],
       ["<data/><data/>", /a second value/],
       ["<BigDecimal>0.12345678901234567891</BigDecimal>", /0.12345678901234567891/],
     ]
@@ -100,6 +107,8 @@ Deno.test("text around a response is skipped if tolerant, and else quoted", () =
       [`Notice: no <methodResponse> yet\n\ufeff${DECLARATION}${whole}`, "Notice: no"],
       [`<!DOCTYPE html>${"<p>Deprecated".repeat(9000)}${whole}`, "Deprecated"],
       [`${DECLARATION}${whole}\n<script>if (a < b) f("</methodResponse>")</script>`, "<script>if"],
+      [`${DECLARATION}\ufeff${whole}`, '"U+FEFF" comes before'],
+      [`${whole}\n\ufeff`, '"U+FEFF" comes after'],
       [`${whole}0`, '"0" comes after'],
     ]
   ) {
