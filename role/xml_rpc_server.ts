@@ -17,15 +17,8 @@ import { limitOf, overLimit } from "../filter/_limits.ts";
 import { HttpError } from "../filter/http/error.ts";
 import { HttpRequest, HttpResponse } from "../filter/http/message.ts";
 import type { XmlRpcDecodeOptions } from "../filter/xml_rpc/reading.ts";
-import {
-  type Dialect,
-  dialectOf,
-  Encoder,
-  Written,
-  type XmlRpcEncodeOptions,
-} from "../filter/xml_rpc/encoder.ts";
+import { Written, type XmlRpcEncodeOptions } from "../filter/xml_rpc/encoder.ts";
 import { XmlRpcFault } from "../filter/xml_rpc/errors.ts";
-import type { Output } from "../filter/xml_rpc/output.ts";
 import { plainResponse } from "./_plain_response.ts";
 import { readUpTo } from "./_read_body.ts";
 import { type Call, CallReader } from "./xml_rpc_server/calls.ts";
@@ -34,7 +27,6 @@ import {
   INTERNAL_ERROR,
   INVALID_PARAMS,
   INVALID_REQUEST,
-  writable,
 } from "./xml_rpc_server/faults.ts";
 import {
   Methods,
@@ -42,7 +34,8 @@ import {
   type XmlRpcMethod,
   type XmlRpcMethodDefinition,
 } from "./xml_rpc_server/methods.ts";
-import { Turn } from "./xml_rpc_server/turn.ts";
+import { type Bytes, type Form, ResultWriter } from "./xml_rpc_server/results.ts";
+import { Queue, Turn } from "./xml_rpc_server/turn.ts";
 
 export type { XmlRpcContext, XmlRpcMethod, XmlRpcMethodDefinition };
 
@@ -72,37 +65,38 @@ export interface XmlRpcServerOptions
 }
 
 /** The bytes of a `<methodResponse>`, or the HTTP error to give in its place. */
-type Answer = Uint8Array<ArrayBuffer> | HttpResponse;
+type Answer = Bytes | HttpResponse;
 
-/** Writes a method's result or its fault, with an encoder that is new. */
-type Write = (encoder: Encoder, outcome: unknown) => Output;
+/** A request, and whether its call was read in steps. */
+interface Asked {
+  readonly request: HttpRequest | Request;
+  readonly isLarge: boolean;
+}
 
-const asResponse: Write = (encoder, outcome) => encoder.response(outcome, "result");
-const asEntry: Write = (encoder, outcome) => encoder.entry(outcome, "result");
+/** What the built-in `system.multicall` returns, to have its calls made. */
+class Multicall {
+  constructor(readonly calls: unknown[]) {}
+}
 
 /** Calls methods for XML-RPC requests. It keeps no state between them, so any number can run. */
 export class XmlRpcServer {
   readonly #onError: XmlRpcServerOptions["onError"];
   readonly #methods: Methods;
   readonly #calls: CallReader;
-  readonly #dialect: Dialect;
-  readonly #headers: Record<string, string>;
+  readonly #results: ResultWriter;
   readonly #maxMulticall: number;
 
   /** Makes a service. */
   constructor(options: XmlRpcServerOptions) {
     this.#onError = options.onError;
-    this.#calls = new CallReader(options);
+    const queue = new Queue();
+    this.#calls = new CallReader(options, queue);
+    this.#results = new ResultWriter(options, queue);
     this.#maxMulticall = limitOf("maxMulticall", options.maxMulticall, 1000, 0);
-    this.#dialect = dialectOf(options);
-    this.#headers = { "Content-Type": `text/xml; charset=${this.#dialect.encoding.name}` };
     this.#methods = new Methods(options.methods);
     if (this.#methods.has("system.multicall")) return;
-    const multicall = this.#multicall.bind(this);
     this.#methods.add("system.multicall", {
-      handler(calls: unknown[]) {
-        return multicall(calls, this.request);
-      },
+      handler: (calls: unknown[]) => new Multicall(calls),
       help: "Makes several calls in order, and gives a result or a fault for each.",
       signatures: [["array", "array"]],
     });
@@ -126,16 +120,16 @@ export class XmlRpcServer {
     }
     const { maxBytes } = this.#calls;
     const answer = Number(request.headers.get("content-length")) > maxBytes
-      ? this.#tooLarge()
+      ? await this.#refusal(this.#calls.tooLarge())
       : await this.#answer(request, await readUpTo(request.body, maxBytes, new Turn().share));
     return answer instanceof HttpResponse
       ? answer.toResponse()
-      : new Response(answer, { headers: this.#headers });
+      : this.#results.webResponseOf(answer);
   };
 
   #responseOf(answer: Answer): HttpResponse {
     if (answer instanceof HttpResponse) return answer;
-    return new HttpResponse({ headers: this.#headers, body: answer });
+    return new HttpResponse({ headers: this.#results.headers, body: answer });
   }
 
   #answer(request: HttpRequest | Request, body: Uint8Array): Answer | Promise<Answer> {
@@ -148,40 +142,33 @@ export class XmlRpcServer {
     } catch (error) {
       return this.#refusal(error);
     }
-    if (!(call instanceof Promise)) return this.#call(request, call, asResponse);
+    if (!(call instanceof Promise)) {
+      return this.#call({ request, isLarge: false }, call, "response");
+    }
     return call.then(
-      (read) => this.#call(request, read, asResponse),
+      (read) => this.#call({ request, isLarge: true }, read, "response"),
       (error) => this.#refusal(error),
     );
   }
 
-  #refusal(error: unknown): Answer {
-    if (!(error instanceof HttpError)) return this.#write(asResponse, faultOfBadCall(error));
-    return error.status === 413 ? this.#tooLarge() : plainResponse(error.status, error.message);
+  #refusal(error: unknown): Answer | Promise<Answer> {
+    return error instanceof HttpError
+      ? plainResponse(error.status, error.message)
+      : this.#results.write("response", faultOfBadCall(error));
   }
 
-  #call(
-    request: HttpRequest | Request,
-    { method, params }: Call,
-    write: Write,
-  ): Uint8Array<ArrayBuffer> | Promise<Uint8Array<ArrayBuffer>> {
-    const context = { request, method };
+  #call(asked: Asked, { method, params }: Call, form: Form): Bytes | Promise<Bytes> {
+    const context = { request: asked.request, method };
+    const write = (outcome: unknown) => this.#results.write(form, outcome, asked.isLarge);
+    const fail = (error: unknown) => write(this.#faultOf(error, context));
     try {
-      const result = this.#methods.call(context, params);
-      if (!isThenable(result)) return this.#write(write, result);
-      return Promise.resolve(result)
-        .then((value) => this.#write(write, value))
-        .catch((error) => this.#write(write, this.#faultOf(error, context)));
+      let result = this.#methods.call(context, params);
+      if (result instanceof Multicall) result = this.#multicall(asked, result.calls);
+      const written = isThenable(result) ? Promise.resolve(result).then(write) : write(result);
+      return written instanceof Promise ? written.catch(fail) : written;
     } catch (error) {
-      return this.#write(write, this.#faultOf(error, context));
+      return fail(error);
     }
-  }
-
-  #write(write: Write, outcome: unknown): Uint8Array<ArrayBuffer> {
-    if (outcome instanceof XmlRpcFault) outcome = writable(outcome);
-    // The method has run, so its caller must hear of success even where there is no `nil`.
-    else if (outcome === undefined && !this.#dialect.extensions) outcome = true;
-    return write(new Encoder(this.#dialect), outcome).finish(true);
   }
 
   #faultOf(error: unknown, context: XmlRpcContext): XmlRpcFault {
@@ -193,7 +180,7 @@ export class XmlRpcServer {
   }
 
   /** Each result is written as soon as it is there, before a later call can change it. */
-  async #multicall(calls: unknown[], request: HttpRequest | Request): Promise<Written[]> {
+  async #multicall(asked: Asked, calls: unknown[]): Promise<Written[]> {
     if (calls.length > this.#maxMulticall) {
       throw new XmlRpcFault(
         INVALID_PARAMS,
@@ -206,21 +193,16 @@ export class XmlRpcServer {
       const { methodName: method, params = [] } = (call ?? {}) as Record<string, unknown>;
       const isCall = typeof method === "string" && method !== "system.multicall" &&
         Array.isArray(params);
-      const entry = isCall ? await this.#call(request, { method, params }, asEntry) : this.#write(
-        asEntry,
+      const entry = isCall ? this.#call(asked, { method, params }, "entry") : this.#results.write(
+        "entry",
         new XmlRpcFault(
           INVALID_REQUEST,
           "A call needs a methodName other than system.multicall, and params",
         ),
       );
-      entries.push(new Written(entry));
+      entries.push(new Written(await entry));
       await turn.share();
     }
     return entries;
-  }
-
-  #tooLarge(): HttpResponse {
-    const { maxBytes } = this.#calls;
-    return plainResponse(413, overLimit("read an XML-RPC call", maxBytes, "maxMessageBytes"));
   }
 }

@@ -20,6 +20,7 @@ const MEMBER_COST = 128;
 const ATTRIBUTE_COST = 256;
 /** For each further piece that a text comes in. */
 const JOIN_COST = 32;
+const MOST_ZEROS = 324;
 
 // These are for each character.
 /** Of a text that is not all plain ASCII, which may double in memory and grows when written. */
@@ -44,6 +45,8 @@ export class Budget implements Sink {
   /** The length of its text so far, and the cost of each character. */
   #length = 0;
   #weight = 1;
+  /** That text, if it is a double. */
+  #double = "";
 
   constructor(decoder: Decoder, limit: number) {
     this.#decoder = decoder;
@@ -74,6 +77,7 @@ export class Budget implements Sink {
     if (this.#tag !== "") {
       const counted = this.#length * this.#weight;
       this.#length += text.length;
+      if (this.#type === "double") this.#double += text;
       this.#weight = Math.max(this.#weight, this.#weightWith(text));
       this.#spend(this.#length * this.#weight - counted + (counted > 0 ? JOIN_COST : 0));
     }
@@ -81,6 +85,9 @@ export class Budget implements Sink {
   }
 
   close(): void {
+    // A double is written with no exponent, so "1e300" comes back as 300 digits.
+    const exponent = /e[+-]?(\d+)/i.exec(this.#double)?.[1];
+    if (exponent) this.#spend(Math.min(+exponent, MOST_ZEROS));
     this.#enter("", undefined);
     this.#decoder.close();
   }
@@ -95,6 +102,7 @@ export class Budget implements Sink {
     this.#type = type;
     this.#length = 0;
     this.#weight = 1;
+    this.#double = "";
   }
 
   #weightWith(text: string): number {

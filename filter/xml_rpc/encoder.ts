@@ -1,4 +1,7 @@
-/** Plain values to the bytes of a message. */
+/**
+ * Plain values to the bytes of a message. A value that has parts (items, members, or the pieces of a
+ * long text) is kept on a stack while they are written, so that writing can pause between any two.
+ */
 import { limitOf, MAX_DEPTH, overLimit } from "../_limits.ts";
 import { walk } from "../xml/element.ts";
 import { Fault, XmlError } from "../xml/error.ts";
@@ -68,10 +71,27 @@ export class Written {
   constructor(readonly bytes: Uint8Array) {}
 }
 
-/** A value that cannot be written. Its path grows as it unwinds, so that success pays nothing. */
+/** A value that cannot be written. The stack tells where it is. */
 class Unwritable {
-  path = "";
   constructor(readonly what: string, readonly isLimit = false) {}
+}
+
+/** A value whose parts are being written. */
+class Open {
+  /** The next item, key, character or byte. */
+  index = 0;
+  /** The name of the member that is being written. */
+  key: string | undefined = undefined;
+  readonly depth: number;
+
+  constructor(
+    readonly parent: Open | undefined,
+    readonly tags: Tags,
+    readonly data: unknown,
+    readonly keys?: readonly unknown[],
+  ) {
+    this.depth = (parent?.depth ?? 0) + 1;
+  }
 }
 
 /** The markup around something. */
@@ -100,6 +120,7 @@ const BIG_INTEGER = tags("value", "biginteger");
 const DOUBLE = tags("value", "double");
 const DATE = tags("value", "dateTime.iso8601");
 const BASE64 = tags("value", "base64");
+const NO_TAGS: Tags = { start: new Markup(""), end: new Markup("") };
 const NIL = new Markup("<value><nil/></value>");
 const MEMBER_START = new Markup("<member><name>");
 const NAME_END = new Markup("</name>");
@@ -107,18 +128,29 @@ const MEMBER_END = new Markup("</member>");
 
 const STANDARD_TAGS =
   /^(?:value|array|data|struct|member|name|string|int|i4|double|boolean|base64|dateTime\.iso8601)$/;
-/** A multiple of three, so that only the last piece of base64 is padded. */
-const BASE64_PIECE_BYTES = 3 * 16384;
+/** The size of a piece. It is a multiple of three, so that only the last one of base64 is padded. */
+const PIECE = 3 * 16384;
 
 /** Writes one message, or one value. */
 export class Encoder {
   readonly #dialect: Dialect;
   readonly #out: Output;
-  readonly #above: unknown[] = [];
+  readonly #pauseAt: number;
+  /** The name of the outermost value in an error, and the markup around it. */
+  #root = "";
+  #wrapper = NO_TAGS;
+  #top: Open | undefined;
 
-  constructor(dialect: Dialect) {
+  /** With `pauseAt`, it pauses in a value once the output holds that many bytes. */
+  constructor(dialect: Dialect, pauseAt = Infinity) {
     this.#dialect = dialect;
     this.#out = new Output(dialect.encoding);
+    this.#pauseAt = pauseAt;
+  }
+
+  /** Whether there is more to write. Take the output, and call `resume`. */
+  get isPaused(): boolean {
+    return this.#top !== undefined;
   }
 
   call(method: string, params: readonly unknown[]): Output {
@@ -132,7 +164,7 @@ export class Encoder {
     try {
       this.#text(METHOD_NAME, method);
     } catch (error) {
-      throw located("methodName", error);
+      throw located(error, "methodName");
     }
     out.markup(PARAMS.start);
     for (let index = 0; index < params.length; index++) {
@@ -146,31 +178,60 @@ export class Encoder {
   /** `result` is a value or an `XmlRpcFault`. `path` is the value's name in an error. */
   response(result: unknown, path = "params[0]"): Output {
     this.#out.markup(this.#dialect.encoding.declaration);
-    if (result instanceof XmlRpcFault) this.#wrapped(FAULT, structOfFault(result), "fault");
-    else this.#wrapped(RESPONSE, result, path);
-    return this.#out;
+    return result instanceof XmlRpcFault
+      ? this.#wrapped(FAULT, structOfFault(result), "fault")
+      : this.#wrapped(RESPONSE, result, path);
   }
 
   /** The same as one entry in the result of a multicall: a fault, or an array of one. */
   entry(result: unknown, path: string): Output {
-    if (result instanceof XmlRpcFault) return this.value(structOfFault(result), "fault");
-    this.#wrapped(ARRAY, result, path);
-    return this.#out;
+    return result instanceof XmlRpcFault
+      ? this.value(structOfFault(result), "fault")
+      : this.#wrapped(ARRAY, result, path);
   }
 
   /** A `<value>`. `path` is its name in an error. */
   value(data: unknown, path: string): Output {
+    return this.#wrapped(NO_TAGS, data, path);
+  }
+
+  /** Writes on, to the end of the value or to the next pause. */
+  resume(): Output {
+    const out = this.#out;
+    try {
+      for (let top; (top = this.#top);) {
+        if (out.length >= this.#pauseAt) return out;
+        const isDone = top.tags === STRUCT
+          ? this.#members(top)
+          : top.tags === ARRAY
+          ? this.#items(top)
+          : this.#piece(top);
+        if (!isDone) continue;
+        out.markup(top.tags.end);
+        this.#top = top.parent;
+      }
+    } catch (error) {
+      throw located(error, this.#root, this.#top);
+    }
+    out.markup(this.#wrapper.end);
+    return out;
+  }
+
+  #wrapped(wrapper: Tags, data: unknown, path: string): Output {
+    this.#root = path;
+    this.#wrapper = wrapper;
+    this.#out.markup(wrapper.start);
     try {
       this.#value(data);
     } catch (error) {
-      throw located(path, error);
+      throw located(error, path);
     }
-    return this.#out;
+    return this.resume();
   }
 
-  #wrapped({ start, end }: Tags, data: unknown, path: string): void {
-    this.#out.markup(start);
-    this.value(data, path).markup(end);
+  #open(tags: Tags, data: unknown, keys?: readonly unknown[]): void {
+    this.#out.markup(tags.start);
+    this.#top = new Open(this.#top, tags, data, keys);
   }
 
   #text({ start, end }: Tags, text: string): void {
@@ -187,10 +248,11 @@ export class Encoder {
     out.markup(end);
   }
 
+  /** Writes a value, or opens it if it has parts. */
   #value(data: unknown): void {
     switch (typeof data) {
       case "string":
-        return this.#text(STRING, data);
+        return data.length > PIECE ? this.#open(STRING, data) : this.#text(STRING, data);
       case "number":
         return this.#number(data);
       case "boolean":
@@ -236,51 +298,63 @@ export class Encoder {
     const prototype = isArray ? undefined : Object.getPrototypeOf(data);
     const isPlain = prototype === Object.prototype || prototype === null;
     if (isPlain || isArray || data instanceof Map) {
-      const above = this.#above;
+      for (let above = this.#top; above; above = above.parent) {
+        if (above.data === data) throw new Unwritable("a cycle");
+      }
       const { maxDepth } = this.#dialect;
-      if (above.includes(data)) throw new Unwritable("a cycle");
-      if (above.push(data) > maxDepth) {
+      if ((this.#top?.depth ?? 0) >= maxDepth) {
         throw new Unwritable(overLimit("write nesting", maxDepth, "maxDepth", "levels"), true);
       }
-      if (isArray) this.#array(data);
-      else this.#struct(data, isPlain);
-      above.pop();
-    } else if (data instanceof Uint8Array) this.#base64(data);
-    else if (data instanceof Written) this.#out.bytes(data.bytes);
+      if (isArray) this.#open(ARRAY, data);
+      else this.#open(STRUCT, data, data instanceof Map ? [...data.keys()] : Object.keys(data));
+    } else if (data instanceof Uint8Array) this.#open(BASE64, data);
+    else if (data instanceof Written) this.#open(NO_TAGS, data.bytes);
     else if (data instanceof XmlNode && data.name === "value") this.#node(data);
     else throw new Unwritable(`an instance of ${data.constructor?.name || "a class"}`);
   }
 
-  #array(items: readonly unknown[]): void {
-    this.#out.markup(ARRAY.start);
-    let index = 0;
-    try {
-      for (; index < items.length; index++) this.#value(items[index]);
-    } catch (error) {
-      throw within(`[${index}]`, error);
+  // These three write parts until one of them opens or it is time to pause, and tell if all are done.
+
+  #items(array: Open): boolean {
+    const items = array.data as readonly unknown[];
+    while (array.index < items.length) {
+      this.#value(items[array.index++]);
+      if (this.#top !== array || this.#out.length >= this.#pauseAt) return false;
     }
-    this.#out.markup(ARRAY.end);
+    return true;
   }
 
-  #struct(data: object, isPlain: boolean): void {
-    const map = isPlain ? undefined : data as Map<string, unknown>;
+  #members(struct: Open): boolean {
     const out = this.#out;
-    out.markup(STRUCT.start);
-    for (const key of map ? [...map.keys()] : Object.keys(data)) {
+    const keys = struct.keys!;
+    const map = struct.data instanceof Map ? struct.data : undefined;
+    while (true) {
+      if (struct.key !== undefined) out.markup(MEMBER_END);
+      struct.key = undefined;
+      if (struct.index === keys.length) return true;
+      const key = keys[struct.index++];
       if (typeof key !== "string") throw new Unwritable(`a Map with a key of type ${typeof key}`);
-      const member = map ? map.get(key) : (data as Record<string, unknown>)[key];
+      const member = map ? map.get(key) : (struct.data as Record<string, unknown>)[key];
       if (member === undefined) continue;
-      try {
-        out.markup(MEMBER_START);
-        out.text(key);
-        out.markup(NAME_END);
-        this.#value(member);
-        out.markup(MEMBER_END);
-      } catch (error) {
-        throw within(memberStep(key), error);
-      }
+      struct.key = key;
+      out.markup(MEMBER_START);
+      out.text(key);
+      out.markup(NAME_END);
+      this.#value(member);
+      if (this.#top !== struct || out.length >= this.#pauseAt) return false;
     }
-    out.markup(STRUCT.end);
+  }
+
+  #piece(open: Open): boolean {
+    const data = open.data as string | Uint8Array;
+    if (typeof data === "string") open.index = this.#out.textBlock(data, open.index);
+    else {
+      const piece = data.length > PIECE ? data.subarray(open.index, open.index + PIECE) : data;
+      if (open.tags === BASE64) this.#out.ascii(toBase64(piece));
+      else this.#out.bytes(piece);
+      open.index += PIECE;
+    }
+    return open.index >= data.length;
   }
 
   #date(date: Date): void {
@@ -289,15 +363,6 @@ export class Encoder {
     const text = writeDate(date, utcSuffix ? undefined : zone);
     if (text === undefined) throw new Unwritable(`the date ${date.toISOString()}`);
     this.#ascii(DATE, utcSuffix ? `${text}Z` : text);
-  }
-
-  #base64(bytes: Uint8Array): void {
-    const out = this.#out;
-    out.markup(BASE64.start);
-    for (let at = 0; at < bytes.length; at += BASE64_PIECE_BYTES) {
-      out.ascii(toBase64(bytes.subarray(at, at + BASE64_PIECE_BYTES)));
-    }
-    out.markup(BASE64.end);
   }
 
   #node(node: XmlNode): void {
@@ -321,18 +386,18 @@ function structOfFault({ code, message }: XmlRpcFault): Record<string, unknown> 
   return { faultCode: code, faultString: message };
 }
 
-function within(step: string, error: unknown): unknown {
+/** Gives a failure to write the path of its value. */
+function located(error: unknown, root: string, top?: Open): unknown {
   if (error instanceof Fault) error = new Unwritable(`a string (${error.reason})`);
   if (error instanceof XmlError) error = new Unwritable(`an XmlRpcValue (${error.message})`);
-  if (error instanceof Unwritable) error.path = step + error.path;
-  return error;
-}
-
-function located(root: string, thrown: unknown): unknown {
-  const error = within(root, thrown);
   if (!(error instanceof Unwritable)) return error;
-  const { what, path, isLimit } = error;
-  return isLimit
-    ? new XmlRpcError("LIMIT_EXCEEDED", what, path)
-    : new XmlRpcError("UNWRITABLE", `Cannot write ${what} as XML-RPC at ${path}`, path);
+  let path = "";
+  for (let open = top; open; open = open.parent) {
+    if (open.tags === ARRAY) path = `[${open.index - 1}]${path}`;
+    else if (open.key !== undefined) path = memberStep(open.key) + path;
+  }
+  path = root + path;
+  return error.isLimit
+    ? new XmlRpcError("LIMIT_EXCEEDED", error.what, path)
+    : new XmlRpcError("UNWRITABLE", `Cannot write ${error.what} as XML-RPC at ${path}`, path);
 }

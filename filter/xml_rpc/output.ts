@@ -76,6 +76,10 @@ export class Output {
     spare = undefined;
   }
 
+  get length(): number {
+    return this.#length;
+  }
+
   markup({ words, length }: Markup): void {
     this.#reserve(length + 7);
     const view = this.#view;
@@ -101,12 +105,15 @@ export class Output {
   /** Character data. It throws a `Fault` for a character that XML cannot hold. */
   text(text: string): void {
     if (text.length < LONG) return void this.#escape(text, 0, text.length);
-    for (let start = 0; start < text.length;) {
-      const end = Math.min(text.length, start + BLOCK);
-      if (!NOT_PLAIN_ASCII.test(text.slice(start, end))) {
-        this.ascii(text.slice(start, start = end));
-      } else start = this.#escape(text, start, end);
-    }
+    for (let start = 0; start < text.length;) start = this.textBlock(text, start);
+  }
+
+  /** The same for one block of a long text. Returns where the next one starts. */
+  textBlock(text: string, start: number): number {
+    const block = text.slice(start, start + BLOCK);
+    if (NOT_PLAIN_ASCII.test(block)) return this.#escape(text, start, start + block.length);
+    this.ascii(block);
+    return start + block.length;
   }
 
   /** Text that is XML already. */
@@ -121,6 +128,13 @@ export class Output {
     this.#reserve(bytes.length);
     this.#bytes.set(bytes, this.#length);
     this.#length += bytes.length;
+  }
+
+  /** Takes out what has been written so far. */
+  take(): Uint8Array {
+    const written = this.#bytes.slice(0, this.#length);
+    this.#length = 0;
+    return written;
   }
 
   /** Ends the message. With `mayShare`, a short one shares its `ArrayBuffer` with other output. */

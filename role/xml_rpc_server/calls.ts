@@ -5,9 +5,9 @@
  * event loop between them. Large ones wait for each other, so that only one at a time is expanding.
  */
 import { builtin } from "../../filter/_builtin.ts";
-import { limitOf, MAX_MESSAGE_BYTES } from "../../filter/_limits.ts";
+import { limitOf, MAX_MESSAGE_BYTES, overLimit } from "../../filter/_limits.ts";
 import { undoContentCodings } from "../../filter/http/codings.ts";
-import { bodyTooLarge, HttpError } from "../../filter/http/error.ts";
+import { HttpError } from "../../filter/http/error.ts";
 import { charsetOf, listOf } from "../../filter/http/grammar.ts";
 import { Budget } from "../../filter/xml_rpc/budget.ts";
 import {
@@ -20,7 +20,7 @@ import {
 import { Decoder } from "../../filter/xml_rpc/decoder.ts";
 import { readInPieces } from "../../filter/xml_rpc/pieces.ts";
 import { inflateUpTo } from "../_inflate.ts";
-import { nextTurn, Turn } from "./turn.ts";
+import { nextTurn, type Queue, Turn } from "./turn.ts";
 
 export interface Call {
   readonly method: string;
@@ -35,10 +35,10 @@ const SMALL_RATIO = 20;
 export class CallReader {
   readonly #reading: Reading;
   readonly #maxDecodedBytes: number;
-  /** Settles when the large calls so far have been read. */
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #queue: Queue;
 
-  constructor(options: XmlRpcDecodeOptions & { maxDecodedBytes?: number }) {
+  constructor(options: XmlRpcDecodeOptions & { maxDecodedBytes?: number }, queue: Queue) {
+    this.#queue = queue;
     this.#reading = readingOf(options);
     const fallback = Math.max(this.maxBytes, MAX_MESSAGE_BYTES);
     this.#maxDecodedBytes = limitOf("maxDecodedBytes", options.maxDecodedBytes, fallback);
@@ -48,18 +48,18 @@ export class CallReader {
     return this.#reading.maxBytes;
   }
 
+  tooLarge(): HttpError {
+    const message = overLimit("read an XML-RPC call", this.maxBytes, "maxMessageBytes");
+    return new HttpError("BODY_TOO_LARGE", message);
+  }
+
   /** Fails with an `HttpError` for the body's size or coding, and else as `decodeCall` does. */
   read(body: Uint8Array, headers: Pick<Headers, "get">): Call | Promise<Call> {
-    if (body.length > this.maxBytes) throw bodyTooLarge(this.maxBytes);
+    if (body.length > this.maxBytes) throw this.tooLarge();
     const codings = listOf(headers.get("content-encoding")).filter((name) => name !== "identity");
     const charset = charsetOf(headers.get("content-type"));
     const bytes = this.#ifSmall(body, codings);
-    if (bytes === undefined) {
-      // The turn lets the method of the call before run, and let go of its values.
-      const call = this.#queue.then(nextTurn).then(() => this.#readLarge(body, codings, charset));
-      this.#queue = call.then(() => {}, () => {});
-      return call;
-    }
+    if (bytes === undefined) return this.#queue.read(() => this.#readLarge(body, codings, charset));
     const limit = this.#maxDecodedBytes;
     if (!Budget.couldBePassed(limit, bytes.length)) {
       return readCall({ bytes, charset }, this.#reading);
@@ -75,13 +75,9 @@ export class CallReader {
     if (codings.length === 0) return body;
     if (!builtin("node:zlib")) return undefined;
     const limit = Math.min(body.length * SMALL_RATIO, SMALL_BYTES, this.maxBytes);
-    try {
-      return undoContentCodings(body, codings, limit);
-    } catch (error) {
-      const isLarge = error instanceof HttpError && error.status === 413;
-      if (isLarge && limit < this.maxBytes) return undefined;
-      throw error;
-    }
+    const bytes = undoneAtOnce(body, codings, limit);
+    if (!bytes && limit === this.maxBytes) throw this.tooLarge();
+    return bytes;
   }
 
   async #readLarge(body: Uint8Array, codings: string[], charset?: string): Promise<Call> {
@@ -99,14 +95,28 @@ export class CallReader {
     if (format !== "gzip" && format !== "deflate") {
       // Nothing undoes the other codings, or a stack of them, in steps.
       const limit = Math.max(Math.floor(this.maxBytes / 16), Math.min(SMALL_BYTES, this.maxBytes));
-      if (body.length > limit) throw bodyTooLarge(limit);
-      return undoContentCodings(body, codings, limit);
+      const bytes = body.length <= limit && undoneAtOnce(body, codings, limit);
+      if (bytes) return bytes;
+      throw new HttpError(
+        "BODY_TOO_LARGE",
+        `Cannot read an XML-RPC call of over ${limit} bytes in this coding: send it as gzip, or make "maxMessageBytes" 16 times its size`,
+      );
     }
     const bytes = await inflateUpTo(body, format, this.maxBytes, share).catch((error) => {
       const code = format === "gzip" ? "GZIP_FAILED" : "DEFLATE_FAILED";
       throw new HttpError(code, `Cannot undo the ${format} coding (${error.message})`);
     });
-    if (bytes.length > this.maxBytes) throw bodyTooLarge(this.maxBytes);
+    if (bytes.length > this.maxBytes) throw this.tooLarge();
     return bytes;
+  }
+}
+
+/** Returns `undefined` for a body that expands past `limit`. */
+function undoneAtOnce(body: Uint8Array, codings: string[], limit: number): Uint8Array | undefined {
+  try {
+    return undoContentCodings(body, codings, limit);
+  } catch (error) {
+    if (error instanceof HttpError && error.status === 413) return undefined;
+    throw error;
   }
 }

@@ -35,7 +35,16 @@ export const HOSTILE_CALLS = {
   "many dates, under the limit": (method) =>
     array("<dateTime>2024-01-01</dateTime>")(method, 31 * 240_000),
   "text to escape, under the limit": (method) => call("<![CDATA[", "<", "]]>")(method, 16e6),
+  "line ends to escape, under the limit": (method) => call("", "&#13;")(method, 60e6),
+  "many long doubles, under the limit": (method) =>
+    array("<double>1e308</double>")(method, 22 * 170_000),
+  "many doubles, under the limit": (method) =>
+    array("<double>1e-20</double>")(method, 22 * 740_000),
+  "many named members, under the limit": (method) =>
+    struct((index) => member(`k${id(index)}`))(method, 49 * 320_000),
+  "long doubles": array("<double>1e308</double>"),
   "empty strings": array("<value/>"),
+  "arrays with no wrappers": array("<data/>"),
   "empty structs": array("<struct/>"),
   "arrays of one": array("<array><nil/></array>"),
   "dates": array("<dateTime>2024-01-01</dateTime>"),

@@ -129,6 +129,20 @@ Deno.test("a large compressed call is inflated, up to the limit", async () => {
   for (
     const [coding, compress] of [
       ["gzip", zlib.gzipSync],
+      [
+        "gzip",
+        (bytes) =>
+          Buffer.concat([zlib.gzipSync(bytes.subarray(0, 50)), zlib.gzipSync(bytes.subarray(50))]),
+      ],
+      // The first member ends where a step does.
+      [
+        "gzip",
+        (bytes) =>
+          Buffer.concat([
+            zlib.gzipSync(bytes.subarray(0, 4073), { level: 0 }),
+            zlib.gzipSync(bytes.subarray(4073)),
+          ]),
+      ],
       ["x-gzip", zlib.gzipSync],
       ["deflate", zlib.deflateSync],
       ["deflate", zlib.deflateRawSync],
@@ -148,6 +162,80 @@ Deno.test("a large compressed call is inflated, up to the limit", async () => {
     );
   }
   await assert.rejects(taken(call, { "Content-Encoding": "rot13" }), /415/);
+  await assert.rejects(
+    taken(zlib.brotliCompressSync(call), { "Content-Encoding": "br" }, { maxMessageBytes: 9.6e6 }),
+    /413[^]*over 600000 bytes in this coding: send it as gzip/,
+  );
+});
+
+const LARGE = "x".repeat(600_000);
+const requestOf = (method, ...params) =>
+  new HttpRequest({ method: "POST", body: encodeCall(method, params) });
+
+Deno.test("a result written in steps is the result written whole", async () => {
+  const row = (id) => ({
+    id,
+    none: undefined,
+    tags: [[], {}, "<é>"],
+    at: new Map([["k", new Date(id)]]),
+  });
+  const result = [
+    Array.from({ length: 9000 }, (_, id) => row(id)),
+    `a${"🙂<".repeat(300_000)}`,
+    pattern(900_001),
+    LARGE,
+  ];
+  const { handle, fetch } = new XmlRpcServer({ methods: { get: () => result } });
+  const whole = encodeResponse(result);
+  assert.ok(same(handle(requestOf("get")).body, whole));
+  assert.ok(same((await handle(requestOf("get", LARGE))).body, whole));
+  const response = await fetch(
+    new Request("http://localhost/", { method: "POST", body: encodeCall("get", [LARGE]) }),
+  );
+  assert.equal(response.headers.get("content-length"), `${whole.length}`);
+  assert.ok(same(await response.bytes(), whole));
+  const multicall = requestOf("system.multicall", [{ methodName: "get", params: [LARGE] }]);
+  assert.ok(same((await handle(multicall)).body, encodeResponse([[result]])));
+});
+
+Deno.test("while a large result is written, small calls are answered and large ones wait", async () => {
+  const events = [];
+  // It adds another row until a small call has been answered.
+  const row = {
+    text: LARGE,
+    get last() {
+      if (!events.includes("small")) rows.push(row);
+      return 1;
+    },
+  };
+  const rows = [row];
+  const { handle } = new XmlRpcServer({
+    methods: {
+      rows() {
+        setTimeout(() => handle(requestOf("note", "small")));
+        return [rows, LARGE.repeat(30), {
+          get end() {
+            return events.push("written");
+          },
+        }];
+      },
+      note: (event) => events.push(event),
+    },
+  });
+  await Promise.all([handle(requestOf("rows", LARGE)), handle(requestOf("note", "large", LARGE))]);
+  assert.deepEqual(events, ["small", "written", "large"]);
+});
+
+Deno.test("a value that cannot be written, late in a large result, is a fault with its path", async () => {
+  const errors = [];
+  const { handle } = new XmlRpcServer({
+    methods: { bad: (text) => [text, text, { price: NaN }], echo: (text) => text },
+    onError: (error) => errors.push(error.path),
+  });
+  const { body } = await handle(requestOf("bad", LARGE));
+  assert.throws(() => decodeResponse(body), { code: -32603 });
+  assert.deepEqual(errors, ["result[2].price"]);
+  assert.ok(decodeResponse((await handle(requestOf("echo", LARGE))).body) === LARGE);
 });
 
 Deno.test("with no extensions, a method that returns nothing answers true", async () => {

@@ -1,0 +1,75 @@
+/**
+ * Turns what a method gave into bytes, without holding up other clients.
+ *
+ * The result of a small call is written at once, so that no other call can change it halfway. A large
+ * call can make a method return far more than its author meant, so its result is written in steps.
+ */
+import {
+  type Dialect,
+  dialectOf,
+  Encoder,
+  type XmlRpcEncodeOptions,
+} from "../../filter/xml_rpc/encoder.ts";
+import { XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
+import type { Output } from "../../filter/xml_rpc/output.ts";
+import { join } from "../_read_body.ts";
+import { writable } from "./faults.ts";
+import { type Queue, Turn } from "./turn.ts";
+
+export type Bytes = Uint8Array<ArrayBuffer>;
+
+/** A whole response, or one entry in the result of a multicall. */
+export type Form = "response" | "entry";
+
+/** The worst values of this size are written in some tens of milliseconds. */
+const STEP_BYTES = 512 * 1024;
+
+export class ResultWriter {
+  readonly headers: Readonly<Record<string, string>>;
+  readonly #dialect: Dialect;
+  readonly #queue: Queue;
+
+  constructor(options: XmlRpcEncodeOptions, queue: Queue) {
+    this.#dialect = dialectOf(options);
+    this.#queue = queue;
+    this.headers = { "Content-Type": `text/xml; charset=${this.#dialect.encoding.name}` };
+  }
+
+  /** `outcome` is a value or an `XmlRpcFault`. */
+  write(form: Form, outcome: unknown, isLargeCall = false): Bytes | Promise<Bytes> {
+    if (outcome instanceof XmlRpcFault) outcome = writable(outcome);
+    // The method has run, so its caller must hear of success even where there is no `nil`.
+    else if (outcome === undefined && !this.#dialect.extensions) outcome = true;
+    const encoder = new Encoder(this.#dialect, isLargeCall ? STEP_BYTES : undefined);
+    const out = form === "entry"
+      ? encoder.entry(outcome, "result")
+      : encoder.response(outcome, "result");
+    return encoder.isPaused ? this.#queue.write(() => inSteps(encoder, out)) : out.finish(true);
+  }
+
+  /** A web `Response` copies bytes in one go, so a long body is given to it as a stream. */
+  webResponseOf(bytes: Bytes): Response {
+    if (bytes.length <= 8 * STEP_BYTES) return new Response(bytes, { headers: this.headers });
+    let at = 0;
+    const body = new ReadableStream({
+      type: "bytes",
+      pull(controller) {
+        controller.enqueue(bytes.slice(at, at += STEP_BYTES));
+        if (at >= bytes.length) controller.close();
+      },
+    });
+    return new Response(body, {
+      headers: { ...this.headers, "Content-Length": `${bytes.length}` },
+    });
+  }
+}
+
+async function inSteps(encoder: Encoder, out: Output): Promise<Bytes> {
+  const { share } = new Turn();
+  const chunks = [out.take()];
+  while (encoder.isPaused) {
+    await share();
+    chunks.push(encoder.resume().take());
+  }
+  return await join(chunks, share) as Bytes;
+}
