@@ -51,10 +51,15 @@ export class Device {
     return false;
   }
 
+  /** Whether a read failed because the peer closed with output of ours unread. */
+  showsUnreadOutput(error: unknown): boolean {
+    return codeOf(error) === "ECONNRESET";
+  }
+
   /** Tells the peer that output is over. A handle that can only close does so, unless it is read. */
   async endOutput(isRead: boolean): Promise<void> {
     if (this.handle.closeWrite) await this.handle.closeWrite();
-    else if (!isRead) this.close();
+    else if (!isRead) this.close(true);
   }
 
   /** Ends output as the first step of a close, if this kind needs that. It rejects on a loss. */
@@ -65,8 +70,11 @@ export class Device {
     });
   }
 
-  /** Releases the handle, which Deno or its owner may have done already. It ends a pending read. */
-  close(): void {
+  /**
+   * Releases the handle, which Deno or its owner may have done already, and ends a pending read.
+   * `isClean` says that nothing has failed or been lost.
+   */
+  close(_isClean: boolean): void {
     const { handle } = this;
     if (handle !== globalThis.Deno?.stdout && handle !== globalThis.Deno?.stderr) {
       closeHandle(handle);
@@ -80,7 +88,7 @@ export class Device {
       read: (buffer: Uint8Array) => input.handle.read!(buffer),
       write: (bytes: Uint8Array) => this.handle.write!(bytes),
       closeWrite: () => this.endOutput(false),
-      close: () => [input, this].forEach((device) => device.close()),
+      close: () => [input, this].forEach((device) => device.close(false)),
     };
     return new TlsDevice(new TlsHandle(carrier, start), this);
   }
@@ -157,9 +165,14 @@ export class TlsDevice extends Device {
     return (error as Error | undefined)?.name === "UnexpectedEof";
   }
 
-  override close(): void {
-    if (this.handle instanceof TlsHandle) this.handle.destroy();
-    else super.close();
+  /** What was left unread may be no more than the last message of TLS. */
+  override showsUnreadOutput(): boolean {
+    return false;
+  }
+
+  override close(isClean: boolean): void {
+    if (this.handle instanceof TlsHandle && !isClean) this.handle.destroy();
+    else super.close(isClean);
   }
 }
 

@@ -37,6 +37,7 @@ export class TlsHandle implements Handle {
   #input: "handshake" | "open" | "ended" | "cut" = "handshake";
   #isFetching = false;
   #hasSent = false;
+  #hasEnded = false;
   #ending: Promise<void> | undefined;
   /** What every call rejects with from now on. */
   #failure: unknown;
@@ -137,12 +138,13 @@ export class TlsHandle implements Handle {
   closeWrite(): Promise<void> {
     return this.#ending ??= this.#handshake
       .then(() => this.#send((done) => this.#session.end(done)))
-      .then(() => this.carrier.closeWrite?.());
+      .then(() => this.carrier.closeWrite?.())
+      .finally(() => this.#hasEnded = true);
   }
 
   /** Tells a peer that listens that this is the end, and closes. */
   close(): void {
-    if (!this.isSecure) return this.destroy();
+    if (!this.isSecure || this.#hasEnded) return this.destroy();
     const timer = setTimeout(() => this.destroy(), GOODBYE_MS);
     const done = () => {
       clearTimeout(timer);

@@ -1,9 +1,11 @@
 // Peers that take their time. The delays here are their pace, and order nothing.
 import assert from "node:assert/strict";
+import { once } from "node:events";
+import net from "node:net";
 import { setTimeout as delay } from "node:timers/promises";
 import { ReadWriteWheel, StreamFilter } from "../../mod.ts";
 import { join, pattern, same, textOf } from "../support/bytes.ts";
-import { FLOOD, isLinux, leakTest, pair, readToEnd, write } from "../support/net.ts";
+import { FLOOD, isLinux, leakTest, LOOPBACK, pair, readToEnd, write } from "../support/net.ts";
 
 const MIB = 1 << 20;
 
@@ -48,6 +50,17 @@ for (const [name, options] of [["FFI", {}], ["no FFI", { permissions: { net: tru
     await assert.rejects(wheel.close(), { operation: "close", message: /"closeTimeout"/ });
     clearInterval(chat);
     peer.close();
+  });
+
+  test("close fails if the peer resets with much output unread", async () => {
+    using listener = Deno.listen({ hostname: LOOPBACK, port: 0 });
+    const peer = net.connect(listener.addr.port, LOOPBACK).pause();
+    const [handle] = await Promise.all([listener.accept(), once(peer, "connect")]);
+    const wheel = new ReadWriteWheel({ handle, filter: new StreamFilter() });
+    wheel.put(pattern(MIB));
+    await wheel.flush();
+    const closing = assert.rejects(wheel.close(), { operation: "close", code: "ECONNRESET" });
+    await Promise.all([once(peer.resetAndDestroy(), "close"), closing]);
   });
 
   test("a small reply to a silent peer does not wait for the deadline", async () => {

@@ -295,3 +295,19 @@ Deno.test("TLS in memory needs no permission", { permissions: "none" }, async ()
   assert.deepEqual(await Array.fromAsync(server), ["secret"]);
   await server.close();
 });
+
+leakTest("a destroy that loses nothing ends TLS in good order, and an abort does not", async () => {
+  await using server = new Echo();
+  const { port } = await server.listen({ tls: { cert, key } });
+  const endedBy = async (end) => {
+    using client = await Deno.connectTls({ ...trust, port });
+    await write(client, "hi\n");
+    await readUntil(client, "\n");
+    const wheel = server.wheels.get(server.lastWheel);
+    await wheel.flush();
+    end(wheel);
+    return await client.read(new Uint8Array(1)).catch((error) => error.name);
+  };
+  assert.equal(await endedBy((wheel) => wheel.destroy()), null);
+  assert.equal(await endedBy((wheel) => wheel.abort(new Error("no"))), "UnexpectedEof");
+});

@@ -123,7 +123,7 @@ export class Core implements InputHost, OutputHost {
       }
       (this.#handshake = deadline).start(this.#limits.handshakeTimeout);
       const secure = await output.device!.startTls(options, input.device);
-      if (life.isReleased) return secure.close();
+      if (life.isReleased) return secure.close(false);
       input.device = output.device = secure;
       await secure.handle.handshake();
       deadline.stop();
@@ -277,12 +277,20 @@ export class Core implements InputHost, OutputHost {
     if (life.isReleased) return;
     this.#closing?.stop();
     const mustWait = this.#hasPeer && device!.closing === "after its peer" && output.written > 0;
-    if (!mustWait || input.isAtEof) return this.#release("release");
+    if (!mustWait || input.isAtEof) return this.#endClose();
     const linger = this.#linger = new Linger(input, output, this.#limits, () => {
       if (!linger.wouldLoseOutput) return this.#release("release");
       this.fail("close", this.#lateness("closeTimeout", ", and may not have read all output"));
     });
-    input.discard(() => input.isAtEof ? this.#release("release") : linger.hearPeer());
+    input.discard(() => input.isAtEof ? this.#endClose() : linger.hearPeer());
+  }
+
+  /** The peer has ended too, or there is none to wait for. */
+  #endClose(): void {
+    const { device, error } = this.input;
+    const isLost = error && device!.showsUnreadOutput(error) && this.output.mayHaveBacklog;
+    if (isLost) this.fail("close", error);
+    else this.#release("release");
   }
 
   /** Closes the devices, and reports `failure` once it is known how much was lost. */
@@ -315,7 +323,7 @@ export class Core implements InputHost, OutputHost {
 
   #closeDevice(device: Device | undefined): void {
     try {
-      device?.close();
+      device?.close(this.failure === undefined);
     } catch (cause) {
       this.reporter.report(wheelError("close", cause));
     }

@@ -43,6 +43,8 @@ export class Input {
   isPaused = false;
   /** Where the device stands. It is `cut` once it has ended with no proof that it was complete. */
   source: "idle" | "reading" | "exhausted" | "cut" = "idle";
+  /** What cut it. */
+  error: unknown;
   /** What records wait for: a handler that is running, and each promise given to `hold`. */
   #holds = 0;
   #pulls: Queue<Pull> | undefined;
@@ -270,8 +272,9 @@ export class Input {
 
   readonly #onReadError = (error: unknown): void => {
     this.source = "cut";
+    this.error = error;
     if (this.host.life.isReleased) return;
-    // While the wheel closes, only a failure to write loses anything.
+    // While the wheel closes, its host decides whether this has lost anything.
     if (this.#onDiscard) return this.#onDiscard();
     if (!this.device!.isCutShort(error)) return this.host.fail("read", error);
     this.#drain();
