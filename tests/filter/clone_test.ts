@@ -92,11 +92,12 @@ Deno.test("an argument that cannot be recovered is refused, unless it was the de
   ) {
     assert.throws(() => filter.clone(), /Cannot clone \w+ without losing .*super\(\)/);
   }
-  warningsOf(() => {
+  const warnings = warningsOf(() => {
     assert.equal(new FromOptions().clone().max, 100);
     assert.equal(new Destructured().clone().limits.max, 100);
     assert.deepEqual(new Wrapped().clone().get([utf8("ab\n")]), ["ab"]);
   });
+  assert.deepEqual(warnings, []);
 });
 
 Deno.test("an argument that nobody can see draws one warning", () => {
@@ -161,4 +162,77 @@ Deno.test("constructors that lose nothing clone without a word", () => {
     }
   });
   assert.deepEqual(warnings, []);
+});
+
+/** Makes a class from text, as a minifier would write it. */
+const classOf = (members, Base = ByteFilter) =>
+  new Function("B", "serial", `return class F extends B{${members}}`)(Base, { last: 0 });
+
+Deno.test("a constructor that works its arguments over before super() clones without a word", () => {
+  const cases = [
+    ["#m;constructor(e){const t={max:5,...e};super(t),this.#m=t.max}", { max: 16 }],
+    ["#m;constructor(e={}){let t={};t.max=e.max??5,super(t),this.#m=e.max}", { max: 16 }],
+    ["#m;constructor(e={}){const{max:t=5}=e;super({max:t}),this.#m=t}", { max: 16 }],
+    ["#m;constructor({max:e=5}={}){super({max:e}),this.#m=e}", { max: 16 }],
+    ["#m;constructor(e={}){super({...e,log:t=>t}),this.#m=e.max}", { max: 16 }],
+    ["#m;constructor(e,t){const r=Math.abs(e),s=+t;super(r,s),this.#m=r*s}", 2, 8],
+    ["#m;constructor(e=8){e*=2,super(),this.max=e,this.#m=e}"],
+    ["#m=16;constructor(e={}){if(e.max<0)throw new Error(`${e.max}`);super(),this.max=e.max??5}"],
+    ["#m;a=/[\"(']/;b=`it's http://`;constructor(e=5){super(),this.max=e,this.#m=e}c='\"'", 16],
+    ["#m;constructor(e=Math.abs(5)){super(),this.max=e,this.#m=e}", 16],
+    ["#m;constructor(e=[]){super(),this.list=e,this.#m=e[0]}", [16]],
+    ["#m;constructor(e=new Set){super(),this.set=e,this.#m=[...e][0]}", new Set([16])],
+    ["#m;constructor(e=()=>5){super(),this.ask=e,this.#m=e()}", () => 16],
+    ["#m;constructor(e,t=5){if(e>t)throw Error();super(e),this.max=t,this.#m=t}", 9, 16],
+  ];
+  for (const [members, ...args] of cases) {
+    const filter = new (classOf(`${members};get m(){return this.#m}`))(...args);
+    const warnings = warningsOf(() => assert.equal(filter.clone().clone().m, 16, members));
+    assert.deepEqual(warnings, [], members);
+  }
+});
+
+Deno.test("a default that is made for each filter is not shared with its clones", () => {
+  for (const fallback of ["{count:0}", "[]", "Object.create(null)", "++serial.last"]) {
+    const members = `constructor(t=5,e=${fallback}){super(),this.max=t,this.own=e}`;
+    const filter = new (classOf(members))(16);
+    warningsOf(() => {
+      const copy = filter.clone();
+      assert.equal(copy.max, 16);
+      assert.notEqual(copy.own, filter.own, fallback);
+    });
+  }
+});
+
+Deno.test("a clone of a filter in use has none of the state that a default began", () => {
+  const filter = new (classOf("constructor(e={n:0}){super(),this.seen=e}use(){this.seen.n+=1}"))();
+  filter.use();
+  warningsOf(() => assert.deepEqual(filter.clone().seen, { n: 0 }));
+});
+
+Deno.test("an argument that is passed on or shown only in part is not lost without a word", () => {
+  const cases = [
+    ["#m;constructor(e={}){super({end:e.end}),this.#m=e.max}", { max: 16 }],
+    ["#m;constructor({end:e,max:t}={}){super({end:e}),this.#m=t}", { max: 16 }],
+    ["#m;constructor(e={}){const{end:t,max:r}=e;super(),this.end=t,this.#m=r}", { max: 16 }],
+    ["#m;constructor(e=5){if(super(),e<0){throw Error()}this.#m=e}", 16],
+    ["constructor(e=5){super(),this.limits={},this.limits.max=e}", 16],
+    ["constructor(e=5){super(),this.ask=()=>e}", 16],
+    ["constructor(e=5){super(),this.name=`max ${e}`}", 16],
+    ["constructor(e=5){e*=2,super(),this.max=e}", 16],
+    ["constructor(e={}){super(),Object.assign(this,e)}", { max: 16 }],
+    ["constructor(e=[]){super(),this.log=e}decode(t){this.log.push(t)}", []],
+    ["constructor(e={n:0}){super(),this.stats=e}decode(){this.stats.n++}", { n: 0 }],
+    ["constructor(...e){super(),this.sizes=e}", 16],
+  ];
+  for (const [members, ...args] of cases) {
+    const filter = new (classOf(members))(...args);
+    let words;
+    try {
+      words = warningsOf(() => filter.clone()).join();
+    } catch (error) {
+      words = error.message;
+    }
+    assert.match(words, /Cannot clone F without losing|Clones of F may lose/, members);
+  }
 });
