@@ -34,10 +34,11 @@ export function serveTcp<In = string, Out = In>(
 ): Promise<TcpServer<In, Out> & { readonly addr: Deno.UnixAddr }>;
 /**
  * Listens, and calls `handler` with the wheel of each connection. When the handler is done, the
- * wheel is flushed and closed. One that throws ends its own connection only.
+ * wheel is flushed and closed. One that throws ends its own connection only. To wait for the peer
+ * to leave, loop over the wheel: its end does not close a wheel whose handler is still running.
  *
  * It resolves to the server, or rejects with a `WheelError`. The server's `shutdown()` ends each
- * connection's input, and so any loop over it, and waits for the handlers.
+ * connection's input, and so any loop over it, and waits until every connection has closed.
  */
 export function serveTcp<In = string, Out = In>(
   options: ServeTcpOptions<In, Out>,

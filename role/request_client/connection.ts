@@ -30,6 +30,8 @@ export class Connection<In, Out> {
   readonly #queue = new Queue<Call<In, Out>>();
   /** The calls that want no reply, and are done when the present batch has been written. */
   #sending: Call<In, Out>[] = [];
+  /** Whether such a call has been written. No reply will tell that the peer has read it. */
+  #hasSent = false;
   #isWriting = false;
   #factory: SocketFactory | undefined;
   #wheel: ReadWriteWheel<In, Uint8Array> | undefined;
@@ -66,7 +68,10 @@ export class Connection<In, Out> {
     if (this.#queue.length === 1) queueMicrotask(() => this.#write());
   }
 
-  /** Fails every call, and closes: at once if that leaves output or a request hanging. */
+  /**
+   * Fails every call, and closes. It does so at once if output is stuck, or if a request is left
+   * hanging and a reset could destroy nothing that `send` has called written.
+   */
   end(failure: Failure): void {
     if (this.failure) return;
     this.failure = failure;
@@ -75,13 +80,13 @@ export class Connection<In, Out> {
     const isFlushed = wheel?.isWritable && wheel.queuedOctets === 0;
     if (isFlushed) this.#finishSending();
     for (const call of this.calls) call.fail(failure);
-    if (isFlushed && this.#matcher.size === 0) {
+    if (isFlushed && (this.#matcher.size === 0 || this.#hasSent)) {
       wheel.close().catch((error) => this.#report(error, failure === ENDED));
     } else wheel?.destroy();
   }
 
   #open(options: RequestClientOptions<In, Out>): void {
-    this.#wheel = new ReadWriteWheel<In, Uint8Array>({
+    const wheel = this.#wheel = new ReadWriteWheel<In, Uint8Array>({
       ...options,
       filter: undefined,
       inputFilter: this.#filter,
@@ -91,7 +96,11 @@ export class Connection<In, Out> {
       onEnd: () => this.end(ENDED),
       onError: (error) => this.#onError(error),
     });
-    this.#write();
+    if (wheel.isWritable && wheel.hasReader) return this.#write();
+    wheel.destroy();
+    throw new TypeError(
+      'Cannot make a RequestClient that goes only one way: give "inputHandle" and "outputHandle"',
+    );
   }
 
   #write(): void {
@@ -133,6 +142,7 @@ export class Connection<In, Out> {
   }
 
   #finishSending(): void {
+    this.#hasSent ||= this.#sending.length > 0;
     for (const call of this.#sending.splice(0)) call.resolve();
   }
 

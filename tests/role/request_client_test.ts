@@ -213,3 +213,25 @@ Deno.test("options that cannot work are refused at once", () => {
   assert.throws(() => new RequestClient({ path: "a", tls: true }), /"tls"/);
   assert.throws(() => new RequestClient({ port: 0, timeout: -1 }), /"timeout"/);
 });
+
+leakTest("a handle that goes only one way is refused, since no reply could come", () => {
+  for (const handle of [new ReadableStream(), new WritableStream()]) {
+    assert.throws(() => new RequestClient({ handle }), /only one way/);
+  }
+});
+
+leakTest("close ends output in good order after a send, though a request hangs", async () => {
+  const events = [];
+  const writable = new WritableStream({
+    close: () => void events.push("closed"),
+    abort: () => void events.push("aborted"),
+  });
+  const client = new RequestClient({
+    handle: { readable: new ReadableStream(), writable },
+    lingerTimeout: 1,
+  });
+  const hanging = outcome(client.request("question"));
+  await client.send("notice");
+  await client.close();
+  assert.deepEqual([await hanging, events], [["ECANCELED", true], ["closed"]]);
+});
