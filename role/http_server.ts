@@ -107,7 +107,10 @@ type Options = Partial<HttpServerOptions & HttpFetchServerOptions>;
 export class HttpServer implements AsyncDisposable {
   readonly #tcp: HttpOverTcp;
 
-  /** Makes a server that does not listen yet. */
+  /** Makes a server with either kind of handler. It does not listen yet. */
+  constructor(options: HttpServerOptions | HttpFetchServerOptions);
+  /** Makes a server with a `handler`. This is the form that `ConstructorParameters` gives. */
+  constructor(options: HttpServerOptions);
   constructor(options: HttpServerOptions | HttpFetchServerOptions) {
     const { handler, fetch }: Options = options ?? {};
     if (typeof (handler ?? fetch) !== "function") {
