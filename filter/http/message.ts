@@ -288,7 +288,7 @@ export function dropFalseCoding(head: HttpResponse, start: Uint8Array): void {
   if (!mayBeCoded(start, listOf(codings).at(-1) ?? "")) dropCoding(head);
 }
 
-function dropCoding({ headers }: HttpResponse): void {
+export function dropCoding({ headers }: HttpResponse): void {
   headers.delete("content-encoding");
   headers.delete("content-length");
 }

@@ -1,11 +1,12 @@
 /** Writes one answer at a time to a connection, whatever kind it is. */
 import { codeOf } from "../../driver/_codes.ts";
 import { guarded } from "../../driver/_promises.ts";
-import { fromLatin1, utf8 } from "../../filter/_bytes.ts";
+import { EMPTY, fromLatin1, utf8 } from "../../filter/_bytes.ts";
 import type { Conversation } from "../../filter/http/exchanges.ts";
 import { switches } from "../../filter/http/framing.ts";
 import { LF, listHas, listOf } from "../../filter/http/grammar.ts";
 import {
+  dropCoding,
   dropFalseCoding,
   headOf,
   type HttpRequest,
@@ -24,6 +25,7 @@ import { PROBES, SILENCE } from "./silence.ts";
 import type { AnswerKind } from "./turns.ts";
 
 const TEXT_LINE = "Content-Type: text/plain; charset=utf-8\r\n";
+const FIRST_CHUNK_WAIT = 250;
 
 /** A body that is being streamed. */
 interface Streaming {
@@ -284,17 +286,15 @@ export class Responder {
     };
     this.#streaming = streaming;
     try {
-      // Whether a Content-Encoding holds is known only from the first bytes.
-      if (!head.headers.has("content-encoding") || call.request!.method === "HEAD") {
-        streaming.plan = this.#writeHead(call, head);
-      }
-      while (!streaming.plan?.dropsBody) {
-        const chunk = await this.#nextChunk(streaming);
+      let first: Promise<Uint8Array | undefined> | undefined;
+      if (head.headers.has("content-encoding") && call.request!.method !== "HEAD") {
+        await checkCoding(head, first = this.#nextChunk(streaming));
         if (!this.#wheel.isWritable) return;
-        if (streaming.plan === undefined) {
-          if (chunk) dropFalseCoding(head, chunk);
-          streaming.plan = this.#writeHead(call, head);
-        }
+      }
+      streaming.plan = this.#writeHead(call, head);
+      for (; !streaming.plan.dropsBody; first = undefined) {
+        const chunk = await (first ?? this.#nextChunk(streaming));
+        if (!this.#wheel.isWritable) return;
         if (chunk === undefined) break;
         const out: Uint8Array[] = [];
         this.#writer.data(chunk, out);
@@ -334,6 +334,20 @@ export class Responder {
       return chunk;
     }
   }
+}
+
+/**
+ * Whether a Content-Encoding holds is known only from the first bytes. A head with no Date is hardly
+ * one that was fetched, and its client may send for those bytes only once it has the head.
+ */
+async function checkCoding(head: HttpResponse, first: Promise<Uint8Array | undefined>) {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const late = new Promise<Uint8Array>((resolve) => {
+    if (!head.headers.has("date")) timer = setTimeout(resolve, FIRST_CHUNK_WAIT, EMPTY);
+  });
+  const start = await Promise.race([first, late]).finally(() => clearTimeout(timer));
+  if (start) dropFalseCoding(head, start);
+  else dropCoding(head);
 }
 
 /**

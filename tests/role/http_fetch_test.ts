@@ -623,3 +623,27 @@ leakTest("decoded text is not taken for brotli, nor brotli for text", async () =
     }
   }
 });
+
+leakTest("the head of a quiet stream that was compressed here does not wait for it", async () => {
+  const { readable, writable } = new CompressionStream("gzip");
+  const headers = { "Content-Encoding": "gzip" };
+  await using site = await serve(() => new Response(readable, { headers }));
+  const response = await fetch(site.url);
+  const [text] = await Promise.all([response.text(), new Response("late").body.pipeTo(writable)]);
+  assert.equal(text, "late");
+});
+
+leakTest("a proxied stream is labelled rightly if it is slow to start, or empty", async () => {
+  await using upstream = await serve(({ uri }) => {
+    const body = zlib.gzipSync(uri.slice(1));
+    const pull = async (
+      controller,
+    ) => (controller.enqueue(await delay(500, body)), controller.close());
+    const headers = { "Content-Encoding": "gzip", "Content-Length": body.length };
+    return new Response(new ReadableStream({ pull }), { headers });
+  });
+  await using site = await serve(({ uri }) =>
+    fetch(upstream.url + uri).then((inner) => new Response(inner.body, inner))
+  );
+  assert.deepEqual(summary(await site.ask(get("/slow") + get("/"))), ["200 slow", "200 "]);
+});
