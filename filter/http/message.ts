@@ -219,6 +219,9 @@ export function webRequest(
   const fields = fieldsOf(headers);
   const target = made.headers;
   for (let at = 0; at < fields.length; at += 2) target.append(fields[at], fields[at + 1]);
+  // RFC 9113 §8.2.3: a comma would run one cookie into the value of another.
+  const cookies = headers.getAll("cookie");
+  if (cookies.length > 1) target.set("cookie", cookies.join("; "));
   if (headers.has("transfer-encoding")) target.delete("transfer-encoding");
   if (!hasBody && headers.has("content-length")) target.delete("content-length");
   return made;

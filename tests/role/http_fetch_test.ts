@@ -647,3 +647,14 @@ leakTest("a proxied stream is labelled rightly if it is slow to start, or empty"
   );
   assert.deepEqual(summary(await site.ask(get("/slow") + get("/"))), ["200 slow", "200 "]);
 });
+
+leakTest("cookies that come on several lines stay apart, as under Deno.serve", async () => {
+  const app = new Hono().get("/", (c) => c.json(getCookie(c)));
+  await using ours = await serveFetch(app.fetch);
+  await using theirs = denoServe(app.fetch);
+  for (const port of [ours.port, theirs.addr.port]) {
+    const conn = await connect(port);
+    await write(conn, get("/", "Cookie: a=1\r\ncookie: b=2\r\nConnection: close\r\n"));
+    assert.deepEqual(summary(latin1Of(await readToEnd(conn))), ['200 {"a":"1","b":"2"}']);
+  }
+});
