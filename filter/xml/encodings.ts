@@ -32,7 +32,8 @@ const DECLARATION = new RegExp(
 );
 // [81]
 const ENCODING_NAME = /^[A-Za-z][\w.-]*$/;
-const PLAIN_DECLARATION = '<?xml version="1.0"?>';
+const VERSION = '<?xml version="1.0"';
+const PLAIN_ENDS = ["?>", ' encoding="UTF-8"?>', ' encoding="utf-8"?>'];
 const PLAIN_PROLOG: Prolog = {
   encoding: "utf-8",
   markBytes: 0,
@@ -164,11 +165,15 @@ export function sniff(
   };
 }
 
-/** What nearly every XML-RPC message starts with. A small call spent a twentieth of its time here. */
+/** What most documents start with. A small call spent a twentieth of its time on the pattern. */
 function hasPlainDeclaration(bytes: Uint8Array): boolean {
+  return hasAt(bytes, 0, VERSION) && PLAIN_ENDS.some((end) => hasAt(bytes, VERSION.length, end));
+}
+
+function hasAt(bytes: Uint8Array, start: number, text: string): boolean {
   let at = 0;
-  while (at < PLAIN_DECLARATION.length && bytes[at] === PLAIN_DECLARATION.charCodeAt(at)) at++;
-  return at === PLAIN_DECLARATION.length;
+  while (at < text.length && bytes[start + at] === text.charCodeAt(at)) at++;
+  return at === text.length;
 }
 
 function signature(bytes: Uint8Array): [encoding: string, markBytes: number] {

@@ -7,11 +7,13 @@
 import { latin1, quote, utf16 } from "../_bytes.ts";
 import * as chars from "./chars.ts";
 import { Fault } from "./error.ts";
-import { likelyAfter, type Name, nameAt, NO_NAME, notUtf8 } from "./names.ts";
+import * as names from "./names.ts";
+import type { Name } from "./names.ts";
 
 // Local constants are folded into hot loops; imported ones are loaded each time.
 const { AMPERSAND, CLOSE_BRACKET, CR, GREATER, HASH, LESS, LF, SEMICOLON, SPACE, TAB } = chars;
 const { BYTE_CLASS, NAME_BYTE, PLAIN_TEXT, PLAIN_VALUE, isSpace } = chars;
+const { NO_NAME, likelyAfter, nameAt, notUtf8, spells } = names;
 
 /** ASCII is cut from a string copy of this much input, which is all that a kept string can pin. */
 const WINDOW_BYTES = 16384;
@@ -93,11 +95,13 @@ export class Lexer {
     return -1;
   }
 
-  /** Whether the input starts with `name` there, and goes on. It says no near the end, or in tiny input. */
+  /** Whether the input starts with `name` there, and goes on. */
   spells(name: Name, start: number): boolean {
     const view = this.#view;
     const { words } = name;
-    if (start + words.length * 4 + 4 > this.end || view === NO_VIEW) return false;
+    if (start + name.size + 4 > this.end || view === NO_VIEW) {
+      return name.size > 0 && start + name.size < this.end && spells(name, this.bytes, start);
+    }
     for (let index = 0; index < words.length; index++, start += 4) {
       if (view.getInt32(start, true) !== words[index]) return false;
     }
@@ -174,11 +178,18 @@ export class Lexer {
   #ascii(start: number, end: number): string {
     if (end - start >= SHORTEST_VIEW && this.copiesText) return latin1(this.bytes, start, end);
     if (end > this.#windowEnd || start < this.#windowStart) {
+      if (end - start < SHORTEST_VIEW && this.#view === NO_VIEW) return this.#short(start, end);
       this.#windowStart = start;
       this.#windowEnd = Math.max(end, Math.min(this.end, start + WINDOW_BYTES));
       this.#window = latin1(this.bytes, start, this.#windowEnd);
     }
     return this.#window.slice(start - this.#windowStart, end - this.#windowStart);
+  }
+
+  /** Tiny input may do without a window, which takes as long to make as several such strings. */
+  #short(start: number, end: number): string {
+    for (let at = start; at < end; at++) scratch[at - start] = this.bytes[at];
+    return scratchText(end - start);
   }
 
   /** The general case of the three readers above. The bytes before `plainEnd` are plain. */

@@ -39,7 +39,7 @@ const cache: Name[] = new Array(SLOTS).fill(NO_NAME);
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 /** Whether the bytes from `start` spell `name`. The caller knows that enough of them are there. */
-function spells(name: Name, bytes: Uint8Array, start: number): boolean {
+export function spells(name: Name, bytes: Uint8Array, start: number): boolean {
   const expected = name.bytes;
   for (let index = 0; index < expected.length; index++) {
     if (expected[index] !== bytes[start + index]) return false;

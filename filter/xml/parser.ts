@@ -80,14 +80,8 @@ export function readerOptions(
   if (options.preserve && mode !== "document") {
     throw new TypeError('Cannot use "preserve" here: it is an option of parseXml');
   }
-  const supplied = tableOf("entities", options.entities, (name, text) => {
-    if (!IS_NAME.test(name)) throw new Fault("BAD_NAME", 'give the name with no "&" or ";"');
-    escapeText(text);
-  });
-  const scope = tableOf("namespaces", options.namespaces, (prefix, uri) => {
-    checkQualifiedName(declarationOf(prefix));
-    checkDeclaration(prefix, uri);
-  });
+  const supplied = tableOf("entities", options.entities, checkEntity);
+  const scope = tableOf("namespaces", options.namespaces, checkNamespace);
   const maxDepth = limitOf("maxDepth", options.maxDepth, MAX_DEPTH);
   limitOf("maxEntityBytes", maxEntityBytes, 0, 0);
   const defaultBytes = streaming ? MAX_STANZA_BYTES : MAX_MESSAGE_BYTES;
@@ -109,6 +103,16 @@ export function readerOptions(
     maxBytesOption: "maxNodeBytes",
     lenient: mode === "records",
   };
+}
+
+function checkEntity(name: string, text: string): void {
+  if (!IS_NAME.test(name)) throw new Fault("BAD_NAME", 'give the name with no "&" or ";"');
+  escapeText(text);
+}
+
+function checkNamespace(prefix: string, uri: string): void {
+  checkQualifiedName(declarationOf(prefix));
+  checkDeclaration(prefix, uri);
 }
 
 /** Copies an option that holds strings by name. `check` throws a `Fault` for a bad entry. */
@@ -187,6 +191,9 @@ function copyOf(chunk: Uint8Array): Uint8Array {
   return copy;
 }
 
+const NO_OPTIONS: ParseXmlOptions = {};
+const DEFAULT_SETTINGS = readerOptions(NO_OPTIONS, "document");
+
 /**
  * Reads exactly one document and returns its root, or throws an {@linkcode XmlError}.
  *
@@ -196,8 +203,11 @@ function copyOf(chunk: Uint8Array): Uint8Array {
  * console.log(parseXml('<user id="7">Zoë</user>').getAttribute("id")); // 7
  * ```
  */
-export function parseXml(input: Uint8Array | string, options: ParseXmlOptions = {}): XmlNode {
-  const settings = readerOptions(options, "document");
+export function parseXml(
+  input: Uint8Array | string,
+  options: ParseXmlOptions = NO_OPTIONS,
+): XmlNode {
+  const settings = options === NO_OPTIONS ? DEFAULT_SETTINGS : readerOptions(options, "document");
   if (options.preserve) {
     const sink = new PreservingSink(settings.scope, options.entities);
     readDocument(input, sink, settings);

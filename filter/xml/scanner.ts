@@ -246,7 +246,8 @@ export class Scanner {
     }
     lexer.pos = at + 1;
     this.#openElement(name, attributes, prefixed);
-    if (isEmpty) this.#closeElement();
+    if (isEmpty) this.#closeElement(name);
+    else this.#open.push(name);
     return true;
   }
 
@@ -268,7 +269,6 @@ export class Scanner {
       );
     }
     this.#elements++;
-    this.#open[depth] = name;
     this.#sink.open(name.text, attributes);
   }
 
@@ -289,12 +289,11 @@ export class Scanner {
       if (bytes[at] !== GREATER) throw lexer.unexpected('">"', at);
     }
     lexer.pos = at + 1;
-    this.#closeElement();
+    this.#closeElement(open.pop()!);
     return true;
   }
 
-  #closeElement(): void {
-    const name = this.#open.pop()!;
+  #closeElement(name: Name): void {
     const depth = this.#open.length;
     if (this.#namespaces?.depth === depth) this.#namespaces.leave(depth);
     if (depth === 0) this.rootClosed = true;
