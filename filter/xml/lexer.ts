@@ -98,14 +98,23 @@ export class Lexer {
   /** Whether the input starts with `name` there, and goes on. */
   spells(name: Name, start: number): boolean {
     const view = this.#view;
-    const { words } = name;
-    if (start + name.size + 4 > this.end || view === NO_VIEW) {
-      return name.size > 0 && start + name.size < this.end && spells(name, this.bytes, start);
+    const { size } = name;
+    if (start + size + 8 > this.end || view === NO_VIEW) return this.#spellsByBytes(name, start);
+    return (view.getInt32(start, true) & name.firstMask) === name.first &&
+      (view.getInt32(start + 4, true) & name.secondMask) === name.second &&
+      (size <= 8 || this.#spellsRest(name, start));
+  }
+
+  #spellsByBytes(name: Name, start: number): boolean {
+    return name.size > 0 && start + name.size < this.end && spells(name, this.bytes, start);
+  }
+
+  #spellsRest({ rest, size }: Name, start: number): boolean {
+    for (let index = 0; index < rest.length; index++) {
+      const at = start + Math.min(8 + index * 4, size - 4);
+      if (this.#view.getInt32(at, true) !== rest[index]) return false;
     }
-    for (let index = 0; index < words.length; index++, start += 4) {
-      if (view.getInt32(start, true) !== words[index]) return false;
-    }
-    return (view.getInt32(start, true) & name.tailMask) === name.tail;
+    return true;
   }
 
   /** Reads the name at `start`. At least one more byte follows it. */

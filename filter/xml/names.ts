@@ -10,10 +10,13 @@ export interface Name {
   readonly text: string;
   readonly bytes: readonly number[];
   readonly size: number;
-  /** Its whole groups of four bytes as little-endian integers, then the rest and a mask for it. */
-  readonly words: readonly number[];
-  readonly tail: number;
-  readonly tailMask: number;
+  /** Its first eight bytes as two little-endian integers, with masks for a shorter name. */
+  readonly first: number;
+  readonly firstMask: number;
+  readonly second: number;
+  readonly secondMask: number;
+  /** The others in groups of four. The last group may overlap the one before. */
+  readonly rest: readonly number[];
   /** Places in the cache: its own, and that of the name that last followed it. */
   slot: number;
   nextSlot: number;
@@ -28,9 +31,11 @@ export const NO_NAME: Name = {
   text: "",
   bytes: [],
   size: 0,
-  words: [],
-  tail: 1,
-  tailMask: 0,
+  first: 1,
+  firstMask: 0,
+  second: 0,
+  secondMask: 0,
+  rest: [],
   slot: 0,
   nextSlot: 0,
   prefixed: false,
@@ -82,16 +87,22 @@ function makeName(bytes: Uint8Array, start: number, end: number): Name {
   const prefixed = text.includes(":") && !(text.startsWith("xml:") && IS_QUALIFIED_NAME.test(text));
   const wordAt = (at: number) =>
     codes[at] | codes[at + 1] << 8 | codes[at + 2] << 16 | codes[at + 3] << 24;
-  const words: number[] = [];
-  while (words.length < codes.length >> 2) words.push(wordAt(words.length * 4));
+  const maskAt = (at: number) => {
+    const count = Math.max(0, codes.length - at);
+    return count >= 4 ? -1 : (1 << 8 * count) - 1;
+  };
+  const rest: number[] = [];
+  for (let at = 8; at < codes.length; at += 4) rest.push(wordAt(Math.min(at, codes.length - 4)));
   return {
     // A property key is interned, so comparing it with a literal compares two pointers.
     text: Object.keys({ __proto__: null, [text]: 0 })[0],
     bytes: codes,
     size: codes.length,
-    words,
-    tail: wordAt(words.length * 4),
-    tailMask: (1 << 8 * (codes.length & 3)) - 1,
+    first: wordAt(0),
+    firstMask: maskAt(0),
+    second: wordAt(4),
+    secondMask: maskAt(4),
+    rest,
     slot: 0,
     nextSlot: 0,
     prefixed,

@@ -445,7 +445,8 @@ function attributeText(name: string, value: unknown): string | undefined {
   if (typeof value === "string") return value;
   if (value === undefined || value === null) return undefined;
   // A URL or the like has a text of its own. These would give "[object Object]" or source code.
-  if (typeof value === "function" || value.toString === Object.prototype.toString) {
+  const { toString = Object.prototype.toString } = value as { toString?: unknown };
+  if (typeof value === "function" || toString === Object.prototype.toString) {
     throw new TypeError(`Cannot use a value of type ${typeof value} as the attribute "${name}"`);
   }
   return String(value);

@@ -42,13 +42,13 @@ export interface XmlParserOptions {
    */
   maxDepth?: number;
   /**
-   * The largest stanza (10 MiB by default), document or selected record (64 MiB). For an `XmlParser`, which keeps no
-   * tree, the largest single tag, comment or run of text (64 MiB).
+   * The largest stanza (10 MiB by default), document or selected record (64 MiB). For an
+   * `XmlParser`, which keeps no tree, the largest single tag, comment or run of text (64 MiB).
    */
   maxNodeBytes?: number;
   /**
-   * The most text that entities and attribute defaults may add to a document or a selected record. The default is 1 MiB
-   * or ten times the input read so far, whichever is more.
+   * The most text that entities and attribute defaults may add to a document or a selected record.
+   * The default is 1 MiB or ten times the input read so far, whichever is more.
    */
   maxEntityBytes?: number;
 }

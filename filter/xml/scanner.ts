@@ -167,6 +167,7 @@ export class Scanner {
     if (this.#open.length > this.#top) return false;
     const lexer = this.lexer;
     const start = lexer.pos;
+    if (start < lexer.end && lexer.bytes[start] === LESS) return false;
     const next = this.tokenStart = lexer.pos = lexer.skipSpace(start);
     if (next > start) {
       this.#listener.source?.(lexer.bytes.subarray(start, next));
@@ -233,7 +234,10 @@ export class Scanner {
       if (bytes[at] === GREATER || bytes[at] === SLASH) break;
       const key = lexer.name(at);
       if (key === undefined) return false;
-      const value = readValue(lexer);
+      at = lexer.pos;
+      const mark = at + 1 < end && bytes[at] === EQUALS ? bytes[at + 1] : 0;
+      const isUsual = mark === QUOTE || mark === APOSTROPHE;
+      const value = isUsual ? lexer.value(at + 2, mark) : readValue(lexer);
       if (value === undefined || (at = lexer.pos + 1) >= end) return false;
       if (key.prefixed) prefixed = true;
       else if (key.text === "xmlns") checkDeclaration("", value);

@@ -306,3 +306,11 @@ Deno.test("a copy of an object gives each letter once, or is refused", () => {
     1000,
   );
 });
+
+Deno.test("an attribute with no text of its own is refused by name, and changes nothing", () => {
+  const node = new XmlNode("a", { x: 1 });
+  for (const value of [{}, Object.create(null), () => {}]) {
+    assert.throws(() => node.setAttribute("x", value), /as the attribute "x"/);
+  }
+  assert.equal(String(node), '<a x="1"/>');
+});

@@ -273,3 +273,18 @@ Deno.test("put and toString agree on text of any length, with any character at a
     }
   }
 });
+
+Deno.test("a name is told from one that differs in a single byte, at any length", () => {
+  const padding = "x".repeat(200);
+  for (let length = 1; length <= 18; length++) {
+    const name = "n".repeat(length);
+    const others = [...name].map((_, at) => `${name.slice(0, at)}m${name.slice(at + 1)}`);
+    for (const other of [...others, `${name}n`]) {
+      const root = parseXml(`<r>${`<${name}/>`.repeat(3)}<${other}/>${padding}</r>`);
+      assert.deepEqual(root.getChildren().map((child) => child.name), [name, name, name, other]);
+      assert.throws(() => parseXml(`<r><${name}></${other}>${padding}</r>`), {
+        code: "MISMATCHED_TAG",
+      });
+    }
+  }
+});
