@@ -52,9 +52,8 @@ export class ResultWriter {
     if (bytes.length <= 8 * STEP_BYTES) return new Response(bytes, { headers: this.headers });
     let at = 0;
     const body = new ReadableStream({
-      type: "bytes",
       pull(controller) {
-        controller.enqueue(bytes.slice(at, at += STEP_BYTES));
+        controller.enqueue(bytes.subarray(at, at += STEP_BYTES));
         if (at >= bytes.length) controller.close();
       },
     });

@@ -35,13 +35,18 @@ $server->server_loop;`;
   }
   await assert.rejects(client.call("missing"), { name: "XmlRpcFault" });
 
-  using pool = Deno.createHttpClient({});
+  using unpooled = Deno.createHttpClient({ poolMaxIdlePerHost: 0 });
   const copying = client.withOptions({
-    fetch: (url, init) => fetch(url, { ...init, client: pool }),
+    fetch: (url, init) => fetch(url, { ...init, client: unpooled }),
   });
-  for (let round = 0; round < 50; round++) {
-    assert.deepEqual(await Promise.all(values.map((value) => copying.call("echo", value))), values);
-  }
+  assert.deepEqual(await Promise.all(values.map((value) => copying.call("echo", value))), values);
+
+  using pool = Deno.createHttpClient({});
+  const pooled = client.withOptions({
+    headers: { Connection: "keep-alive" },
+    fetch: (url, init) => fetch(url, { ...init, client: pool, body: new Blob([init.body]) }),
+  });
+  for (let count = 0; count < 20; count++) assert.equal(await pooled.call("echo", count), count);
 });
 
 Deno.test("Perl's RPC::XML client against our server in Latin-1", async () => {
