@@ -1,7 +1,6 @@
 // JSON-RPC over a child's pipes. It starts `deno lsp`, asks its name, and shuts it down:
 // deno run --allow-run --allow-read examples/lsp.ts
-import { defineFilter } from "../filter/define.ts";
-import { RequestClient } from "../role/request_client.ts";
+import { defineFilter, RequestClient } from "../mod.ts";
 
 type Message = { id?: number; method?: string; params?: unknown; result?: Record<string, unknown> };
 

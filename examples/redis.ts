@@ -1,6 +1,5 @@
 // A Redis client for text: deno run --allow-net=127.0.0.1 examples/redis.ts 6379 SET colour blue
-import { type DecoderInput, defineFilter } from "../filter/define.ts";
-import { RequestClient } from "../role/request_client.ts";
+import { type DecoderInput, defineFilter, RequestClient } from "../mod.ts";
 
 type Reply = string | number | null | Error | Reply[];
 

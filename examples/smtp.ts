@@ -1,7 +1,6 @@
 // An SMTP receiver with STARTTLS, which prints each message as JSON, one character a byte:
 // deno run --allow-net=127.0.0.1 --allow-read examples/smtp.ts 2525 cert.pem key.pem
-import { LineFilter, type ReadWriteWheel } from "../mod.ts";
-import { serveTcp } from "../role/serve_tcp.ts";
+import { LineFilter, type ReadWriteWheel, serveTcp } from "../mod.ts";
 
 const [cert, key] = Deno.args.slice(1).map((path) => Deno.readTextFileSync(path));
 const filter = new LineFilter({ encoding: "latin1", terminator: "\r\n" });

@@ -49,6 +49,8 @@ export class Connections {
   onOpened: ((wheel: Wheel, factoryId: number) => void) | undefined;
   onClosed: ((wheel: Wheel) => void) | undefined;
   readonly #role: Role;
+  /** The wheels whose handlers may be awaiting `closed`, and so must not wait for each other. */
+  readonly #callers = new WeakSet<Wheel>();
 
   constructor(role: Role, options: WheelLimits) {
     this.#role = role;
@@ -108,12 +110,12 @@ export class Connections {
     this.report("handleSocketError", error, wheel.id, false, peer);
   }
 
-  /** Resolves when all have closed, or all but the wheel whose handler may be awaiting this. */
-  async closed(exceptCaller = false): Promise<void> {
-    const caller = exceptCaller ? handling?.getStore()?.wheelId : undefined;
-    await Promise.all(
-      this.all.values().map((wheel) => wheel.id === caller ? undefined : wheel.closed),
-    );
+  /** Resolves when all have closed. A handler that asks may leave out its wheel, and any like it. */
+  async closed(exceptCallers = false): Promise<void> {
+    const caller = exceptCallers ? this.all.get(handling?.getStore()?.wheelId ?? 0) : undefined;
+    if (caller) this.#callers.add(caller);
+    const awaited = this.all.values().filter((wheel) => !(caller && this.#callers.has(wheel)));
+    await Promise.all(awaited.map((wheel) => wheel.closed));
   }
 
   #open(wheel: Wheel, factoryId: number): void {
