@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
-import net from "node:net";
 import { setTimeout as delay } from "node:timers/promises";
 import zlib from "node:zlib";
 import { Hono } from "npm:hono@5.0.3";
@@ -463,9 +462,13 @@ leakTest("a reset does not cut an unsafe request's handler short", async () => {
   const gate = Promise.withResolvers();
   let signal;
   await using site = await serve((_, info) => (signal = info.signal, gate.promise));
-  const socket = net.connect(site.port, LOOPBACK, () => socket.write(sized(0)));
+  // Deno's own close sends FIN before the reset, so the connection here is a pair of streams.
+  let input;
+  const readable = new ReadableStream({ start: (controller) => input = controller });
+  site.server.adopt({ readable, writable: new WritableStream() });
+  input.enqueue(latin1(sized(0)));
   await until(() => signal);
-  socket.resetAndDestroy();
+  input.error(new Deno.errors.ConnectionReset());
   await until(() => site.errors.length > 0);
   await site.server.shutdown();
   assert.equal(signal.aborted, false);
