@@ -91,42 +91,46 @@ export function isElement(item: Item): item is Element {
   return typeof item !== "string" && !(item instanceof Markup);
 }
 
-export function addChild(parent: Element, child: Element): void {
+export function addChild(parent: Element, child: Element, isLarge = false): void {
   child[PARENT] = parent;
-  push(parent, child);
+  push(parent, child, isLarge);
   parent[EXTRAS]?.content?.push(child);
 }
 
-export function addText(parent: Element, text: string): void {
+export function addText(parent: Element, text: string, isLarge = false): void {
   if (text === "") return;
-  pushText(parent, text);
+  pushText(parent, text, isLarge);
   parent[EXTRAS]?.content?.push(text);
 }
 
 export function addMarkup(parent: Element, markup: Markup): void {
   (extrasOf(parent).content ??= parent.children.slice()).push(markup);
-  if (markup.text !== "") pushText(parent, markup.text);
+  if (markup.text !== "") pushText(parent, markup.text, false);
 }
 
-function pushText(parent: Element, text: string): void {
+function pushText(parent: Element, text: string, isLarge: boolean): void {
   const { children } = parent;
   const last = children.length - 1;
   if (last >= 0 && typeof children[last] === "string") children[last] += text;
-  else push(parent, text);
+  else push(parent, text, isLarge);
 }
 
 /**
- * An array that always starts young. Once a program has kept many arrays from one literal, V8 makes
- * all later ones there in the old generation, where even a dead one keeps its nodes alive.
+ * Once a program has kept many arrays from one literal, V8 makes all later ones there in the old
+ * generation. That suits a large tree, and halves the speed of a stream, whose dead arrays then keep
+ * their contents alive. So only a tree of more elements than this takes its arrays from literals.
  */
+export const LARGE_TREE = 1000;
+
+/** An array that always starts young. */
 export function listOf<Entry>(...entries: Entry[]): Entry[] {
   return entries;
 }
 
-function push(parent: Element, item: Element | string): void {
+function push(parent: Element, item: Element | string, isLarge: boolean): void {
   // A first push would reserve seventeen slots, and most elements have one child.
   const { children } = parent;
-  if (children.length === 0) parent.children = listOf(item);
+  if (children.length === 0) parent.children = isLarge ? [item] : listOf(item);
   else children[children.length] = item;
 }
 

@@ -63,7 +63,7 @@ export class TextOutput implements Output {
 /** From this length on, native searches and the native encoder are quicker than a loop. */
 const LONG_TEXT = 128;
 const MARKUP_BYTES = 8;
-const SLAB_BYTES = 65536;
+const SLAB_BYTES = 32768;
 /** Room for the tags around a text too long for a slab. */
 const TAG_BYTES = 1024;
 const encoder = new TextEncoder();

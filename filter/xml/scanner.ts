@@ -3,7 +3,7 @@ import { EMPTY, quote } from "../_bytes.ts";
 import { overLimit } from "../_limits.ts";
 import * as chars from "./chars.ts";
 import type { Doctype } from "./dtd/doctype.ts";
-import { listOf } from "./element.ts";
+import { LARGE_TREE, listOf } from "./element.ts";
 import { Fault, undeclaredEntity } from "./error.ts";
 import { Lexer } from "./lexer.ts";
 import type { Name } from "./names.ts";
@@ -241,7 +241,7 @@ export class Scanner {
       if (value === undefined || (at = lexer.pos + 1) >= end) return false;
       if (key.prefixed) prefixed = true;
       else if (key.text === "xmlns") checkDeclaration("", value);
-      attributes = withAttribute(attributes, key.text, value);
+      attributes = withAttribute(attributes, key.text, value, this.#elements > LARGE_TREE);
     }
     const isEmpty = bytes[at] === SLASH;
     if (isEmpty) {
@@ -406,9 +406,11 @@ export class Scanner {
 }
 
 /** A push would reserve twenty slots, so a short list is made anew at its exact size. */
-function withAttribute(list: string[], name: string, value: string): string[] {
-  if (list.length === 0) return listOf(name, value);
-  if (list.length === 2) return listOf(list[0], list[1], name, value);
+function withAttribute(list: string[], name: string, value: string, isLarge: boolean): string[] {
+  if (list.length === 0) return isLarge ? [name, value] : listOf(name, value);
+  if (list.length === 2) {
+    return isLarge ? [list[0], list[1], name, value] : listOf(list[0], list[1], name, value);
+  }
   if (list.length === 4) return listOf(list[0], list[1], list[2], list[3], name, value);
   if (list.length === 6) {
     return listOf(list[0], list[1], list[2], list[3], list[4], list[5], name, value);

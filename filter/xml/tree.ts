@@ -6,6 +6,7 @@ import {
   type Element,
   extrasOf,
   KIND,
+  LARGE_TREE,
   PARENT,
   SCOPE,
   type Scope,
@@ -62,13 +63,18 @@ export abstract class NodeSink {
 /** Builds the trees that an `XmlHandler` would, a tenth sooner, where nobody wants the events. */
 export class TreeSink extends NodeSink implements Sink {
   #current: Element | undefined;
+  #elements = 0;
   #finished: Element | undefined;
   /** Only an entity that holds several records finishes more than one at a time. */
   #later: Queue<Element> | undefined;
 
   open(name: string, attributes: string[]): void {
     const parent = this.#current;
-    if (parent) return addChild(parent, this.#current = makeElement(name, attributes));
+    if (parent) {
+      this.#current = makeElement(name, attributes);
+      return addChild(parent, this.#current, ++this.#elements > LARGE_TREE);
+    }
+    this.#elements = 0;
     const element = this.outermost(name, attributes);
     if (element[KIND] === "element") this.#current = element;
     else this.#finish(element);
@@ -81,7 +87,7 @@ export class TreeSink extends NodeSink implements Sink {
   }
 
   text(text: string): void {
-    addText(this.#current!, text);
+    addText(this.#current!, text, this.#elements > LARGE_TREE);
   }
 
   /** Removes and returns the oldest finished node. */
