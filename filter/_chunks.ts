@@ -4,7 +4,10 @@ import { type Bytes, FilterError } from "./filter.ts";
 
 export function checkedChunk(chunk: Uint8Array): Bytes {
   if (chunk instanceof Uint8Array) return chunk;
-  throw new TypeError(`Cannot read a chunk of type ${typeof chunk}: it must be a Uint8Array`);
+  const advice = typeof chunk === "number" ? ". Pass a list of chunks, as in get([bytes])" : "";
+  throw new TypeError(
+    `Cannot read a chunk of type ${typeof chunk}: it must be a Uint8Array${advice}`,
+  );
 }
 
 export function truncated(rest: Uint8Array[]): FilterError {

@@ -117,6 +117,7 @@ class DefinedFilter<In, Out> extends Filter<In, Out> {
         break;
       }
       this.#sleeper = undefined;
+      if (cursor.unstartedReads > 0) throw misused("left a read undone. Is a yield* missing?");
       if (cursor.input.commit() === 0) throw misused("read no input. Is a yield* missing?");
       if (step.value !== undefined) return step.value;
     }

@@ -9,5 +9,7 @@ export function handlerError(cause: unknown): WheelError {
 
 /** Only a failure in users' code has a stack worth reading. */
 export function logError(source: string, error: WheelError): void {
-  console.error(`${source}:`, error.operation === "handler" ? error.cause : error.message);
+  const { operation, cause } = error;
+  const isBug = operation === "handler" || (operation === "filter" && cause instanceof TypeError);
+  console.error(`${source}:`, isBug ? cause : error.message);
 }

@@ -17,13 +17,14 @@ import { attempt } from "../driver/_promises.ts";
 import { timeoutOf, Watchdog } from "../driver/_watchdog.ts";
 import type { Filter } from "../filter/filter.ts";
 import { LineFilter } from "../filter/line.ts";
+import { filterMaker, refuseHost } from "./_options.ts";
 import { Aborts } from "./request_client/aborts.ts";
 import { Call, type Failure } from "./request_client/call.ts";
 import { Connection, hasHandle } from "./request_client/connection.ts";
-import type { RequestClientOptions, RequestOptions } from "./request_client/options.ts";
+import type { RequestClientOptions, Requester, RequestOptions } from "./request_client/options.ts";
 
 export { RequestError } from "./request_client/error.ts";
-export type { RequestClientOptions, RequestOptions };
+export type { RequestClientOptions, Requester, RequestOptions };
 
 const CLOSED: Failure = { code: "ECANCELED", reason: "the client was closed" };
 
@@ -35,7 +36,7 @@ const CLOSED: Failure = { code: "ECANCELED", reason: "the client was closed" };
  * @typeParam In The records that it reads.
  * @typeParam Out The records that it writes.
  */
-export class RequestClient<In = string, Out = In> implements AsyncDisposable {
+export class RequestClient<In = string, Out = In> implements Requester<In, Out>, AsyncDisposable {
   readonly #options: RequestClientOptions<In, Out>;
   readonly #makeFilter: () => Filter<In, Out>;
   readonly #timeout: number;
@@ -49,6 +50,7 @@ export class RequestClient<In = string, Out = In> implements AsyncDisposable {
 
   /** Makes a client. It owns any handle that it is given, and reads from it at once. */
   constructor(options: RequestClientOptions<In, Out>) {
+    refuseHost(options);
     const places = [hasHandle(options), options.port !== undefined, options.path !== undefined];
     if (places.filter(Boolean).length !== 1) {
       throw new TypeError(
@@ -61,10 +63,8 @@ export class RequestClient<In = string, Out = In> implements AsyncDisposable {
     this.#options = options = { ...options };
     this.#timeout = timeoutOf("timeout", options.timeout);
     const { filter = new LineFilter() as Filter<unknown> as Filter<In, Out> } = options;
-    this.#makeFilter = typeof filter === "function" ? filter : () => filter.clone();
+    this.#makeFilter = filterMaker(filter);
     if (hasHandle(options)) this.#connect();
-    // A filter that cannot be cloned fails here, and not on the first request.
-    else if (typeof filter !== "function") filter.clone();
   }
 
   /**
@@ -94,7 +94,13 @@ export class RequestClient<In = string, Out = In> implements AsyncDisposable {
     return this.close();
   }
 
-  #call(record: Out, wantsReply: boolean, options: RequestOptions): Promise<In | void> {
+  /** With `on`, it is a call of `onConnect`, which may go on that connection only. */
+  #call(
+    record: Out,
+    wantsReply: boolean,
+    options: RequestOptions,
+    on?: Connection<In, Out>,
+  ): Promise<In | void> {
     const { signal } = options;
     const timeout = timeoutOf("timeout", options.timeout, this.#timeout);
     const deadline = timeout === Infinity
@@ -113,7 +119,7 @@ export class RequestClient<In = string, Out = In> implements AsyncDisposable {
       if (this.#isClosed) call.fail(CLOSED);
       if (call.state === "queued") {
         deadline?.start(timeout);
-        this.#connect().add(call);
+        (on ?? this.#connect()).add(call, on !== undefined);
       }
     } catch (error) {
       call.reject(error);
@@ -126,6 +132,14 @@ export class RequestClient<In = string, Out = In> implements AsyncDisposable {
     const last = this.#connection;
     if (last && (!last.failure || hasHandle(this.#options))) return last;
     if (last) this.#earlierClosed = this.#earlierClosed.then(() => last.closed);
-    return this.#connection = new Connection(this.#options, this.#makeFilter());
+    const { onConnect } = this.#options;
+    const logIn = onConnect && ((on: Connection<In, Out>) => onConnect(this.#requesterOn(on)));
+    return this.#connection = new Connection(this.#options, this.#makeFilter(), logIn);
+  }
+
+  #requesterOn(connection: Connection<In, Out>): Requester<In, Out> {
+    const call = (wantsReply: boolean) => (record: Out, options: RequestOptions = {}) =>
+      attempt(() => this.#call(record, wantsReply, options, connection));
+    return { request: call(true), send: call(false) } as Requester<In, Out>;
   }
 }

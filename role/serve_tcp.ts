@@ -18,6 +18,7 @@ import type { WheelError, WheelOperation } from "../wheel/read_write.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import type { ListenOptions } from "../wheel/socket_factory.ts";
 import { handlerError, logError } from "./_handler_error.ts";
+import { refuseHost } from "./_options.ts";
 import type { TcpRoleArguments } from "./tcp_role.ts";
 import { TcpServer, type TcpServerOptions } from "./tcp_server.ts";
 
@@ -53,6 +54,7 @@ export async function serveTcp<In, Out>(
       "Cannot serve without options and a function: write serveTcp({ port }, handler)",
     );
   }
+  refuseHost(options);
   const server = new FunctionServer(options, handler);
   return Object.assign(server, { addr: await server.listen(options) });
 }

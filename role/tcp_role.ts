@@ -22,6 +22,7 @@ import type { WheelError, WheelLimits, WheelOperation } from "../wheel/read_writ
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import type { SocketFactory } from "../wheel/socket_factory.ts";
 import { CONNECTIONS, Connections, NO_FACTORY } from "./_connections.ts";
+import { filterMaker } from "./_options.ts";
 
 /** Options of a role. The limits hold for each connection. */
 export interface TcpRoleOptions<In, Out> extends WheelLimits {
@@ -144,16 +145,7 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
   }
 
   #setFilter(filter: Filter<In, Out> | (() => Filter<In, Out>)): void {
-    if (typeof filter !== "function") {
-      if (typeof filter?.clone !== "function") {
-        throw new TypeError(
-          'Cannot use a "filter" that is no Filter, and no function that makes one',
-        );
-      }
-      // A filter that cannot be cloned fails here, and not on each connection.
-      filter.clone();
-    }
+    this.#connections.makeFilter = filterMaker(filter);
     this.#filter = filter;
-    this.#connections.makeFilter = typeof filter === "function" ? filter : () => filter.clone();
   }
 }

@@ -29,7 +29,10 @@ function loadTls(): Tls {
 
 /** Throws for a certificate or key that no handshake could succeed with. */
 export function serverSessions(given: TlsServerOptions): SessionStarter {
-  const [cert, key] = [pemBlocks(given.cert, "CERTIFICATE"), pemBlocks(given.key, "PRIVATE KEY")];
+  const [cert, key] = [
+    pemBlocks("cert", given.cert, "CERTIFICATE"),
+    pemBlocks("key", given.key, "PRIVATE KEY"),
+  ];
   const tls = loadTls();
   const crypto = nodeModule<typeof import("node:crypto")>("node:crypto");
   const certificate = parsed("cert", () => new crypto.X509Certificate(cert));
@@ -58,10 +61,16 @@ export function clientSessions(options: Deno.StartTlsOptions): SessionStarter {
 }
 
 /** As Deno does, this takes one kind of block from a text that may be indented, or hold others too. */
-function pemBlocks(text: string, kind: string): string {
+function pemBlocks(option: string, text: string, kind: string): string {
   const blocks = String(text).match(/-----BEGIN [A-Z ]+-----[^]*?-----END [A-Z ]+-----/g) ?? [];
-  return blocks.filter((block) => block.endsWith(`${kind}-----`))
-    .map((block) => `${block.replace(/\s*\n\s*/g, "\n")}\n`).join("");
+  const wanted = blocks.filter((block) => block.endsWith(`${kind}-----`));
+  if (wanted.length === 0) {
+    throw coded(
+      "EINVAL",
+      `"${option}" is not PEM text with a ${kind}: pass a file's text, not its path`,
+    );
+  }
+  return wanted.map((block) => `${block.replace(/\s*\n\s*/g, "\n")}\n`).join("");
 }
 
 function parsed<T>(option: string, parse: () => T): T {

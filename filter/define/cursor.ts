@@ -15,6 +15,8 @@ const NOT_YET = -1, TOO_FAR = -2;
 
 export class Cursor {
   readonly input: RecordBuffer = new RecordBuffer();
+  /** The reads that were made with no `yield*`, and so read nothing. */
+  unstartedReads = 0;
   /** What a read that stayed is waiting for: so many bytes, or a delimiter. */
   #awaited: number | string | undefined;
   /** How many of the next bytes are known not to start the delimiter that is sought. */

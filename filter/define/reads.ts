@@ -63,7 +63,14 @@ export class Reads implements DecoderInput {
 }
 
 class Read {
+  declare readonly cursor: Cursor;
+
+  constructor(cursor: Cursor) {
+    (this.cursor = cursor).unstartedReads++;
+  }
+
   [Symbol.iterator](): this {
+    this.cursor.unstartedReads--;
     return this;
   }
 }
@@ -73,8 +80,8 @@ function step<T>(value: T | undefined): IteratorResult<never, T> {
 }
 
 class BytesRead extends Read {
-  constructor(readonly cursor: Cursor, readonly count: number) {
-    super();
+  constructor(cursor: Cursor, readonly count: number) {
+    super(cursor);
   }
   next() {
     return step(this.cursor.bytes(this.count));
@@ -82,8 +89,8 @@ class BytesRead extends Read {
 }
 
 class TextRead extends Read {
-  constructor(readonly cursor: Cursor, readonly count: number) {
-    super();
+  constructor(cursor: Cursor, readonly count: number) {
+    super(cursor);
   }
   next() {
     return step(this.cursor.text(this.count));
@@ -91,17 +98,14 @@ class TextRead extends Read {
 }
 
 class LineRead extends Read {
-  constructor(readonly cursor: Cursor) {
-    super();
-  }
   next() {
     return step(this.cursor.line());
   }
 }
 
 class UntilRead extends Read {
-  constructor(readonly cursor: Cursor, readonly delimiter: string) {
-    super();
+  constructor(cursor: Cursor, readonly delimiter: string) {
+    super(cursor);
   }
   next() {
     return step(this.cursor.until(this.delimiter));
@@ -109,8 +113,8 @@ class UntilRead extends Read {
 }
 
 class ExpectRead extends Read {
-  constructor(readonly cursor: Cursor, readonly literal: string) {
-    super();
+  constructor(cursor: Cursor, readonly literal: string) {
+    super(cursor);
   }
   next() {
     return step(this.cursor.expect(this.literal));
@@ -118,8 +122,8 @@ class ExpectRead extends Read {
 }
 
 class UintRead extends Read {
-  constructor(readonly cursor: Cursor, readonly byteCount: number, readonly littleEndian: boolean) {
-    super();
+  constructor(cursor: Cursor, readonly byteCount: number, readonly littleEndian: boolean) {
+    super(cursor);
   }
   next() {
     return step(this.cursor.uint(this.byteCount, this.littleEndian));
@@ -127,9 +131,6 @@ class UintRead extends Read {
 }
 
 class VarintRead extends Read {
-  constructor(readonly cursor: Cursor) {
-    super();
-  }
   next() {
     return step(this.cursor.varint());
   }

@@ -343,7 +343,7 @@ export class Responder {
 async function checkCoding(head: HttpResponse, first: Promise<Uint8Array | undefined>) {
   let timer: ReturnType<typeof setTimeout> | undefined;
   const late = new Promise<Uint8Array>((resolve) => {
-    if (!head.headers.has("date")) timer = setTimeout(resolve, FIRST_CHUNK_WAIT, EMPTY);
+    if (!head.headers.has("date")) timer = setTimeout(() => resolve(EMPTY), FIRST_CHUNK_WAIT);
   });
   const start = await Promise.race([first, late]).finally(() => clearTimeout(timer));
   if (start) dropFalseCoding(head, start);

@@ -47,7 +47,10 @@ export class Call<In, Out> {
     if (this.state === "settled") return;
     const written = this.state === "written";
     const action = this.wantsReply ? "get a reply" : "send a record";
-    const message = `Cannot ${action}: ${reason} (${written ? "it was" : "it was not"} written)`;
+    const fate = `The ${this.wantsReply ? "request" : "record"} was ${
+      written ? "" : "not "
+    }written`;
+    const message = `Cannot ${action}: ${reason}. ${fate}.`;
     this.reject(
       new RequestError(code, message, cause === undefined ? { written } : { written, cause }),
     );

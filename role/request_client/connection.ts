@@ -33,10 +33,21 @@ export class Connection<In, Out> {
   /** Whether such a call has been written. No reply will tell that the peer has read it. */
   #hasSent = false;
   #isWriting = false;
+  /** The calls that wait for `onConnect`, until that is done. */
+  #held: Call<In, Out>[] | undefined;
+  #awaitsGreeting: boolean;
+  readonly #logIn: ((connection: Connection<In, Out>) => unknown) | undefined;
   #factory: SocketFactory | undefined;
   #wheel: ReadWriteWheel<In, Uint8Array> | undefined;
 
-  constructor(options: RequestClientOptions<In, Out>, filter: Filter<In, Out>) {
+  constructor(
+    options: RequestClientOptions<In, Out>,
+    filter: Filter<In, Out>,
+    logIn?: (connection: Connection<In, Out>) => unknown,
+  ) {
+    this.#logIn = logIn;
+    this.#held = logIn && [];
+    this.#awaitsGreeting = options.hasGreeting ?? false;
     this.#options = options;
     this.#filter = filter;
     this.#matcher = options.idOf ? new ById(options.idOf) : new InOrder();
@@ -60,9 +71,11 @@ export class Connection<In, Out> {
     return this.#wheel?.closed ?? Promise.resolve();
   }
 
-  add(call: Call<In, Out>): void {
+  /** A call of `onConnect` passes those that wait for it. */
+  add(call: Call<In, Out>, isOfLogIn = false): void {
     if (this.failure) return call.fail(this.failure);
     this.calls.add(call);
+    if (this.#held && !isOfLogIn) return void this.#held.push(call);
     this.#queue.push(call);
     // The calls of one turn leave together.
     if (this.#queue.length === 1) queueMicrotask(() => this.#write());
@@ -93,14 +106,37 @@ export class Connection<In, Out> {
       outputFilter: new StreamFilter(),
       onInput: (record) => this.#onInput(record),
       onFlushed: () => this.#onFlushed(),
-      onEnd: () => this.end(ENDED),
+      onEnd: () => this.#lose(ENDED),
       onError: (error) => this.#onError(error),
     });
-    if (wheel.isWritable && wheel.hasReader) return this.#write();
+    if (wheel.isWritable && wheel.hasReader) return void this.#begin();
     wheel.destroy();
     throw new TypeError(
       'Cannot make a RequestClient that goes only one way: give "inputHandle" and "outputHandle"',
     );
+  }
+
+  async #begin(): Promise<void> {
+    if (!this.#logIn) return this.#write();
+    try {
+      // With a handle, the client's constructor has yet to return.
+      await undefined;
+      if (!this.failure) await this.#logIn(this);
+    } catch (cause) {
+      this.#onError(handlerError(cause));
+    }
+    const held = this.#held!;
+    this.#held = undefined;
+    for (const call of held) if (call.state === "queued") this.add(call);
+  }
+
+  #lose(failure: Failure): void {
+    if (this.failure) return;
+    this.end(failure);
+    const { onDisconnect } = this.#options;
+    if (this.#wheel && onDisconnect) {
+      guarded(onDisconnect, (cause) => this.#report(handlerError(cause), false));
+    }
   }
 
   #write(): void {
@@ -148,7 +184,9 @@ export class Connection<In, Out> {
 
   #onInput(record: In): void {
     const { isReply, onRecord } = this.#options;
-    const call = !isReply || isReply(record) ? this.#matcher.take(record) : undefined;
+    const mayAnswer = !this.#awaitsGreeting && (!isReply || isReply(record));
+    this.#awaitsGreeting = false;
+    const call = mayAnswer ? this.#matcher.take(record) : undefined;
     if (call) return call.resolve(record);
     guarded(() => onRecord?.(record), (cause) => this.#report(handlerError(cause), false));
   }
@@ -156,7 +194,7 @@ export class Connection<In, Out> {
   #onError(error: WheelError): void {
     if (this.failure) return;
     const isHeard = this.calls.size > 0;
-    this.end({ code: error.code, reason: error.message, cause: error });
+    this.#lose({ code: error.code, reason: error.message, cause: error });
     this.#report(error, isHeard);
   }
 

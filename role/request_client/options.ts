@@ -10,6 +10,14 @@ export interface RequestOptions {
   timeout?: number;
 }
 
+/** The two ways to write a record: those of a `RequestClient`, or of one of its connections. */
+export interface Requester<In, Out> {
+  /** Writes a record, and resolves to its reply. */
+  request(record: Out, options?: RequestOptions): Promise<In>;
+  /** Writes a record that gets no reply. */
+  send(record: Out, options?: RequestOptions): Promise<void>;
+}
+
 /** Options of `RequestClient`. Give `port`, `path` or a handle. The limits are each connection's. */
 export interface RequestClientOptions<In, Out>
   extends
@@ -33,6 +41,19 @@ export interface RequestClientOptions<In, Out>
   idOf?: (record: NoInfer<In | Out>) => unknown;
   /** Says whether a record can be a reply, and is not a greeting, a push or the peer's own request. */
   isReply?: (record: NoInfer<In>) => boolean;
+  /**
+   * Whether the peer speaks first, as in POP3. The first record of each connection is then no reply.
+   *
+   * @default {false}
+   */
+  hasGreeting?: boolean;
+  /**
+   * Runs first on each new connection, to log in or subscribe through the `connection` that it gets.
+   * The client's own requests wait for its promise. If that rejects, they are rejected unwritten.
+   */
+  onConnect?: (connection: Requester<NoInfer<In>, NoInfer<Out>>) => unknown;
+  /** Hears that an open connection has been lost, and not closed by you. The next request reconnects. */
+  onDisconnect?: () => unknown;
   /** Takes each record that answers no request. Without it they are dropped. Input does not wait. */
   onRecord?: (record: NoInfer<In>) => unknown;
   /**

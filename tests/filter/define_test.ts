@@ -238,3 +238,15 @@ Deno.test("text that looks like a number is given exactly as it came", () => {
   });
   assert.deepEqual(filter.get(filter.put(texts)), texts);
 });
+
+Deno.test("a read with no yield* is an error, even beside one that has it", () => {
+  const filter = defineFilter({
+    *decode(input) {
+      const text = yield* input.text(1);
+      input.expect(",");
+      return text;
+    },
+    encode: String,
+  });
+  assert.throws(() => filter.get([new TextEncoder().encode("a,b,")]), /Is a yield\* missing/);
+});

@@ -235,3 +235,47 @@ leakTest("close ends output in good order after a send, though a request hangs",
   await client.close();
   assert.deepEqual([await hanging, events], [["ECANCELED", true], ["closed"]]);
 });
+
+leakTest("onConnect logs in ahead of the waiting requests, on each connection", async () => {
+  const [sessions, events] = [[], []];
+  await using server = await serveTcp({}, async (wheel) => {
+    const seen = sessions[sessions.length] = [];
+    wheel.put("welcome");
+    for await (const line of wheel) {
+      seen.push(line);
+      wheel.put(`ok ${line}`);
+      if (line === "quit") return;
+    }
+  });
+  const lost = Promise.withResolvers();
+  const client = new RequestClient({
+    port: server.addr.port,
+    hasGreeting: true,
+    onRecord: (line) => events.push(line),
+    onConnect: async ({ request }) => events.push(await request("user"), await request("pass")),
+    onDisconnect: () => lost.resolve(events.push("lost")),
+  });
+  assert.deepEqual(await Promise.all([client.request("a"), client.request("quit")]), [
+    "ok a",
+    "ok quit",
+  ]);
+  await lost.promise;
+  assert.equal(await client.request("b"), "ok b");
+  await client.close();
+  assert.deepEqual(sessions, [["user", "pass", "a", "quit"], ["user", "pass", "b"]]);
+  const login = ["welcome", "ok user", "ok pass"];
+  assert.deepEqual(events, [...login, "lost", ...login]);
+});
+
+Deno.test("when onConnect fails, the waiting requests are rejected unwritten", async () => {
+  await using script = scripted({ onConnect: () => Promise.reject(new Error("bad password")) });
+  await assert.rejects(script.client.request("pay"), { written: false, message: /bad password/ });
+  assert.equal(await script.next(), undefined);
+});
+
+Deno.test("a newcomer's wrong options are refused by name", async () => {
+  assert.throws(() => new RequestClient({ host: "a", port: 1 }), /write "hostname"/);
+  await assert.rejects(serveTcp({ host: LOOPBACK }, () => {}), /write "hostname"/);
+  await assert.rejects(serveTcp({ filter: LineFilter }, () => {}), /write new LineFilter\(\)/);
+  assert.throws(() => new RequestClient({ port: 1, filter: { decode() {} } }), /defineFilter/);
+});

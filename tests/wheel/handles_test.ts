@@ -8,7 +8,16 @@ import { Duplex, PassThrough, Readable, Writable } from "node:stream";
 import { handlePair, ReadWriteWheel, SocketFactory, StreamFilter } from "../../mod.ts";
 import { join, pattern, same, textOf, utf8 } from "../support/bytes.ts";
 import { cert, key, trust } from "../support/certificate.ts";
-import { FLOOD, leakTest, LOOPBACK, pair, plateau, tempDir, until } from "../support/net.ts";
+import {
+  captured,
+  FLOOD,
+  leakTest,
+  LOOPBACK,
+  pair,
+  plateau,
+  tempDir,
+  until,
+} from "../support/net.ts";
 import { DENO, output } from "../support/process.ts";
 
 const both = (handles) => handles.map((handle) => ({ handle }));
@@ -273,4 +282,20 @@ Deno.test("a source that is always ready does not keep timers from firing", asyn
   setTimeout(() => wheel.destroy());
   await wheel.closed;
   assert.equal(wheel.isClosedByOwner, true);
+});
+
+Deno.test("two wheels that read with one filter are warned of, once", async () => {
+  using warnings = captured("warn");
+  const filter = new StreamFilter();
+  const make = () => new ReadWriteWheel({ handle: handlePair()[0], filter });
+  await make().close();
+  make().setFilter(new StreamFilter());
+  make();
+  assert.equal(warnings.length, 0);
+  make(), make();
+  assert.deepEqual(warnings.map((text) => /clone\(\)/.test(text)), [true]);
+  assert.throws(
+    () => new ReadWriteWheel({ handle: handlePair()[0], filter: () => filter }),
+    /no Filter/,
+  );
 });

@@ -10,6 +10,7 @@ import { Queue } from "../../filter/_queue.ts";
 import type { Filter } from "../../filter/filter.ts";
 import { StreamFilter } from "../../filter/stream.ts";
 import type { WheelError } from "../_error.ts";
+import { claim, release } from "./claim.ts";
 import type { Life } from "./life.ts";
 import type { Output } from "./output.ts";
 
@@ -60,6 +61,7 @@ export class Input {
     public filter: Filter<unknown, never>,
     readonly pausesAtHighMark: boolean,
   ) {
+    if (device) claim(filter, host.life);
     this.#setAlarm();
   }
 
@@ -96,6 +98,8 @@ export class Input {
 
   setFilter(filter: Filter<unknown, never>): void {
     if (filter === this.filter) return;
+    claim(filter, this.host.life);
+    release(this.filter);
     // The old filter may still be writing, so what it handed over is cleared only if it returns.
     if (this.#retired?.delete(filter)) filter.reset();
     (this.#retired ??= new WeakSet()).add(this.filter);

@@ -71,7 +71,10 @@ export interface WheelOptions<In, Out, Wheel> extends WheelLimits {
   outputHandle?: HandleLike;
   /** The driver. The default is a new `SysRW`. */
   driver?: Driver;
-  /** The filter for both directions. The default is a new `LineFilter`. */
+  /**
+   * The filter for both directions. The default is a new `LineFilter`. The wheel uses it as it is,
+   * so give each wheel a `clone()` of a filter that several share.
+   */
   filter?: Filter<In, Out>;
   /** The filter for input, if it differs. */
   inputFilter?: Filter<In, never>;

@@ -14,7 +14,8 @@ const RESOLVED = Promise.resolve();
 
 /**
  * Joins a driver and a filter on one connection, and keeps its flow in check both ways. It never
- * reads ahead of its consumer. Every promise that it returns is safe to leave unawaited.
+ * reads ahead of its consumer. Its promises are safe to leave unawaited, but for that of a `send`
+ * whose record the filter refuses.
  *
  * ```ts
  * import { ReadWriteWheel } from "@wheelhouse/poe";

@@ -1,0 +1,24 @@
+/** Checks of options that several roles take. */
+import { Filter } from "../filter/filter.ts";
+
+/** Returns what makes the filter of each connection. A bad option fails here, and not on each. */
+export function filterMaker<In, Out>(
+  filter: Filter<In, Out> | (() => Filter<In, Out>),
+): () => Filter<In, Out> {
+  if (typeof filter === "function") {
+    if (!(filter.prototype instanceof Filter)) return filter;
+    throw new TypeError(`Cannot use a class as "filter": write new ${filter.name}()`);
+  }
+  if (typeof filter?.clone !== "function") {
+    throw new TypeError('Cannot use a "filter" that is no Filter: make one with defineFilter');
+  }
+  filter.clone();
+  return () => filter.clone();
+}
+
+/** Node's name for it would else be ignored, and the program would talk to its own machine. */
+export function refuseHost(options: { hostname?: string }): void {
+  if ("host" in options && options.hostname === undefined) {
+    throw new TypeError('Cannot use "host": write "hostname"');
+  }
+}
