@@ -98,8 +98,9 @@ export class LineFilter extends ByteFilter<string> {
   /** Returns a line and its terminator as bytes. */
   protected encode(line: string): Uint8Array {
     if (typeof line !== "string") {
+      const advice = Array.isArray(line) ? "A wheel takes put(...lines)" : 'Is a "filter" missing?';
       throw new TypeError(
-        `Cannot write a line of type ${typeof line}: it must be a string. Is a "filter" missing?`,
+        `Cannot write a line of type ${typeof line}: it must be a string. ${advice}`,
       );
     }
     const short = asciiLine(line, this.#ending, this.#terminatorBytes[0]);
