@@ -204,7 +204,7 @@ leakTest("declining an upgrade later frees the request behind it, with no new by
   peer.close();
 });
 
-/** Deno has no server-side startTls, so this greets in the clear and then relays to a TLS listener. */
+/** Greets in the clear, and then relays to a listener with Deno's own TLS. */
 async function startTlsPeer(greeting, onSecure) {
   const [relay, handle] = await pair();
   await write(relay, greeting);

@@ -202,13 +202,13 @@ export class Input {
 
   #holdUntil(work: PromiseLike<unknown>, carryOn: () => void): void {
     this.#holds++;
-    const release = () => {
+    const letGo = () => {
       this.#holds--;
       carryOn();
     };
-    Promise.resolve(work).then(release, (error) => {
+    Promise.resolve(work).then(letGo, (error) => {
       this.host.onInputFault("handler", error);
-      release();
+      letGo();
     });
   }
 

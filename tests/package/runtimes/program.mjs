@@ -51,8 +51,12 @@ const outsideBrowsers = {
     ]);
     equal(new SimpleHttpFilter().get(wire)[0].text(), "Küche");
     equal(new HttpPartsFilter().get(wire).length, 3);
-    const zstd = new HttpRequest({ headers: { "Content-Encoding": "zstd" }, body: "junk" });
-    await fails(() => zstd.decodedBody(), /zstd/);
+    // One frame, with one raw block that holds "hi".
+    const body = Uint8Array.of(0x28, 0xb5, 0x2f, 0xfd, 0x20, 2, 0x11, 0, 0, 104, 105);
+    const zstd = new HttpRequest({ headers: { "Content-Encoding": "zstd" }, body });
+    if (isOldDeno || process.version.startsWith("v20.")) {
+      await fails(() => zstd.text(), /the runtime lacks zstd/);
+    } else equal(zstd.text(), "hi");
   },
 
   "wheels, a role and RequestClient on node:net sockets": () =>
