@@ -79,6 +79,13 @@ export function allocate(size: number): Bytes {
   return cut(size);
 }
 
+/** A copy that may share its `ArrayBuffer` with other output. */
+export function copyOf(bytes: Uint8Array): Bytes {
+  const copy = allocate(bytes.length);
+  copy.set(bytes);
+  return copy;
+}
+
 /** UTF-8 that may share its `ArrayBuffer` with other output. */
 export function utf8(text: string): Bytes {
   const length = text.length;

@@ -1,5 +1,6 @@
 import { deferred } from "../driver/_promises.ts";
 import { builtin } from "../filter/_builtin.ts";
+import { hasZlibWrapper } from "../filter/_deflate.ts";
 import { join, readUpTo } from "./_read_body.ts";
 
 /** Deflate expands about a thousand times at most, so one step makes no more than 4 MiB. */
@@ -28,9 +29,7 @@ export function inflateUpTo(
       else controller.enqueue(bytes.subarray(at, at += STEP_BYTES) as BufferSource);
     },
   }, { highWaterMark: 0 });
-  // RFC 9110 §8.4.1.2: "deflate" means the zlib format, but some senders leave its wrapper off.
-  const isRaw = format === "deflate" &&
-    ((bytes[0] & 0x8f) !== 8 || (bytes[0] << 8 | bytes[1]) % 31 !== 0);
+  const isRaw = format === "deflate" && !hasZlibWrapper(bytes);
   return readUpTo(
     steps.pipeThrough(new DecompressionStream(isRaw ? "deflate-raw" : format)),
     limit,

@@ -1,5 +1,5 @@
 /** Chunks that a device has produced, waiting to be copied into a reader's buffer. */
-import { deferred } from "../_promises.ts";
+import { type Deferred, deferred } from "../_promises.ts";
 
 /** A stream takes a whole chunk or none, so smaller writes are what shows its progress. */
 export const MOST_STREAM_WRITE = 65536;
@@ -45,7 +45,7 @@ export class Chunks {
 
 /** Lets calls sleep until something about a device has changed, and then look again. */
 export class Change {
-  #next: ReturnType<typeof deferred<void>> | undefined;
+  #next: Deferred<void> | undefined;
 
   wait(): Promise<void> {
     return (this.#next ??= deferred()).promise;

@@ -1,6 +1,7 @@
 /** Compression, as a transfer coding or as a content coding. */
 import { builtin } from "../_builtin.ts";
 import { concat, latin1 } from "../_bytes.ts";
+import { hasZlibWrapper } from "../_deflate.ts";
 import { bodyTooLarge, HttpError, type HttpErrorCode } from "./error.ts";
 import { compress, uncompress } from "./lzw.ts";
 
@@ -75,10 +76,8 @@ function undo(name: ZlibName, input: Uint8Array, limit: number, given = input) {
   return result?.output;
 }
 
-/** RFC 9110 §8.4.1.2: "deflate" means the zlib format, but some senders leave its wrapper off. */
 function inflate(input: Uint8Array, limit: number): Uint8Array | undefined {
-  const isWrapped = (input[0] & 0x8f) === 8 && (input[0] << 8 | input[1]) % 31 === 0;
-  return undo(isWrapped ? "inflateSync" : "inflateRawSync", input, limit);
+  return undo(hasZlibWrapper(input) ? "inflateSync" : "inflateRawSync", input, limit);
 }
 
 /** RFC 8878 §3.1: a body is any number of frames, and most runtimes stop after one. */

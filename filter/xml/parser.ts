@@ -1,4 +1,4 @@
-import { allocate, quote } from "../_bytes.ts";
+import { copyOf, quote } from "../_bytes.ts";
 import { limitOf, MAX_DEPTH, MAX_MESSAGE_BYTES, MAX_STANZA_BYTES } from "../_limits.ts";
 import { IS_NAME } from "./chars.ts";
 import { Doctype } from "./dtd/doctype.ts";
@@ -183,12 +183,6 @@ export class XmlParser {
       throw error;
     }
   }
-}
-
-function copyOf(chunk: Uint8Array): Uint8Array {
-  const copy = allocate(chunk.length);
-  copy.set(chunk);
-  return copy;
 }
 
 const NO_OPTIONS: ParseXmlOptions = {};

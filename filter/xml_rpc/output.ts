@@ -2,9 +2,9 @@
  * The bytes of a message as it is written. Joining strings and encoding them at the end is several
  * times slower once one character is not Latin-1, and keeps a large message on the heap twice.
  */
-import { allocate, EMPTY, quote } from "../_bytes.ts";
-import { codePointName, isXmlCharacter } from "../xml/chars.ts";
-import { Fault } from "../xml/error.ts";
+import { copyOf, EMPTY } from "../_bytes.ts";
+import { isXmlCharacter } from "../xml/chars.ts";
+import { unwritable } from "../xml/escape.ts";
 
 const word = new DataView(new ArrayBuffer(8));
 
@@ -142,10 +142,7 @@ export class Output {
     const written = this.#bytes.subarray(0, this.#length);
     if (this.#bytes.length <= MOST_SPARE_BYTES) spare = { bytes: this.#bytes, view: this.#view };
     else if (mayShare) return written as Uint8Array<ArrayBuffer>;
-    if (!mayShare) return new Uint8Array(written);
-    const copy = allocate(written.length);
-    copy.set(written);
-    return copy as Uint8Array<ArrayBuffer>;
+    return mayShare ? copyOf(written) : new Uint8Array(written);
   }
 
   /** Returns where it stopped, which is past `end` if a surrogate pair lies across it. */
@@ -168,10 +165,7 @@ export class Output {
       } else {
         const point = text.codePointAt(index - 1)!;
         if (point > 0xffff) index++;
-        if (!isXmlCharacter(point)) {
-          const reason = `XML cannot hold ${codePointName(point)}, in ${quote(text)}`;
-          throw new Fault("BAD_CHARACTER", reason);
-        }
+        if (!isXmlCharacter(point)) throw unwritable(point, text);
         this.#length = at;
         this.#special(point);
         at = this.#length;

@@ -1,5 +1,5 @@
 /** The `Request` and the `info` that a `fetch` handler gets. */
-import { deferred } from "../../driver/_promises.ts";
+import { type Deferred, deferred } from "../../driver/_promises.ts";
 import { type HttpRequest, webRequest } from "../../filter/http/message.ts";
 import { symbolOf } from "../../filter/http/web.ts";
 import type { Upload } from "./upload.ts";
@@ -25,7 +25,7 @@ export class LazySignal {
 export class FetchInfo implements Deno.ServeHandlerInfo {
   readonly departure = new LazySignal();
   #hasSucceeded: boolean | undefined;
-  #completed: { promise: Promise<void>; resolve(): void; reject(error: Error): void } | undefined;
+  #completed: Deferred<void> | undefined;
 
   constructor(readonly remoteAddr: Deno.Addr) {}
 
