@@ -92,7 +92,9 @@ export class Connection {
     this.#responder = new Responder(wheel, this.#parser.conversation, settings.onError);
     this.#info = new Info((handle as Partial<Deno.Conn>).remoteAddr ?? NO_ADDRESS);
     this.#scheme = "handshake" in handle ? "https" : "http";
-    this.#shareBuffers(true);
+    // Heads are small and soon dropped, so their reads may be cut from one buffer. After an upgrade
+    // the wheel chooses again, as it does for every new filter.
+    if (wheel.driver instanceof SysRW) wheel.driver.shareBuffers = true;
     this.#setDeadline(this.#turns.deadline);
   }
 
@@ -337,7 +339,6 @@ export class Connection {
     this.#finish();
     const wheel = this.#wheel.setFilter(filter);
     wheel.setInputHandler(undefined);
-    this.#shareBuffers(false);
     wheel.resumeInput();
     this.#upgrade = attempt(() => {
       const work = onUpgrade(wheel);
@@ -347,12 +348,6 @@ export class Connection {
       wheel.closeWhenFlushed();
     });
     if (this.#parser.hasEnded) this.#info.abort();
-  }
-
-  /** Heads are small and soon dropped, so their reads may be cut from one buffer. */
-  #shareBuffers(isShared: boolean): void {
-    const { driver } = this.#wheel;
-    if (driver instanceof SysRW) driver.shareBuffers = isShared;
   }
 
   #setDeadline(deadline: Timer | undefined): void {
