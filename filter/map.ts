@@ -14,7 +14,7 @@
  *
  * @module
  */
-import { Queue } from "./_queue.ts";
+import { Queue } from "../internal/queue.ts";
 import { type Bytes, Filter } from "./filter.ts";
 
 /** Options of {@linkcode MapFilter}. */

@@ -1,8 +1,8 @@
 /** The connections of one role: it makes their wheels and routes their events to its handlers. */
 import type { AsyncLocalStorage } from "node:async_hooks";
-import { IdTable } from "../driver/_id_table.ts";
-import { guarded, isThenable } from "../driver/_promises.ts";
-import { nodeModule } from "../driver/_runtime.ts";
+import { IdTable } from "../internal/id_table.ts";
+import { guarded, isThenable } from "../internal/promises.ts";
+import { nodeModule } from "../internal/runtime.ts";
 import type { HandleLike } from "../driver/driver.ts";
 import type { Filter } from "../filter/filter.ts";
 import type { WheelError, WheelLimits, WheelOptions } from "../wheel/read_write.ts";

@@ -1,4 +1,4 @@
-import { codeOf, messageOf } from "../driver/_codes.ts";
+import { codeOf, messageOf } from "../internal/errors.ts";
 import { WheelError } from "../wheel/read_write.ts";
 
 /** The error for users' code that failed where no wheel was calling it. */

@@ -1,4 +1,4 @@
-import { deferred } from "../driver/_promises.ts";
+import { deferred } from "../internal/promises.ts";
 import { builtin } from "../filter/_builtin.ts";
 import { hasZlibWrapper } from "../filter/_deflate.ts";
 import { join, readUpTo } from "./_read_body.ts";

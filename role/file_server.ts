@@ -13,7 +13,7 @@
  * @module
  */
 import { posix } from "node:path";
-import { needDeno } from "../driver/_runtime.ts";
+import { needDeno } from "../internal/runtime.ts";
 import { HttpHeaders, type HttpHeadersInit, override } from "../filter/http/headers.ts";
 import { type HttpRequest, HttpResponse } from "../filter/http/message.ts";
 import { plainResponse } from "./_plain_response.ts";

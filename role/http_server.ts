@@ -13,9 +13,9 @@
  *
  * @module
  */
-import { IdTable } from "../driver/_id_table.ts";
-import { guarded } from "../driver/_promises.ts";
-import { timeoutOf } from "../driver/_watchdog.ts";
+import { IdTable } from "../internal/id_table.ts";
+import { guarded } from "../internal/promises.ts";
+import { timeoutOf } from "../internal/watchdog.ts";
 import type { HandleLike } from "../driver/driver.ts";
 import { limitOf } from "../filter/_limits.ts";
 import { checkedLimits } from "../filter/http/parser.ts";

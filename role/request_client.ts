@@ -13,8 +13,8 @@
  *
  * @module
  */
-import { attempt } from "../driver/_promises.ts";
-import { timeoutOf, Watchdog } from "../driver/_watchdog.ts";
+import { attempt } from "../internal/promises.ts";
+import { timeoutOf, Watchdog } from "../internal/watchdog.ts";
 import type { Filter } from "../filter/filter.ts";
 import { LineFilter } from "../filter/line.ts";
 import { filterMaker, refuseHost } from "./_options.ts";

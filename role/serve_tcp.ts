@@ -13,7 +13,7 @@
  *
  * @module
  */
-import { guarded } from "../driver/_promises.ts";
+import { guarded } from "../internal/promises.ts";
 import type { WheelError, WheelOperation } from "../wheel/read_write.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import type { ListenOptions } from "../wheel/socket_factory.ts";

@@ -17,10 +17,10 @@
  *
  * @module
  */
-import { coded, codeOf, messageOf } from "../driver/_codes.ts";
-import { deferred, ignorable, isAwaited } from "../driver/_promises.ts";
-import { eitherSignal } from "../driver/_signals.ts";
-import { sleep, timeoutOf, Watchdog } from "../driver/_watchdog.ts";
+import { codeOf, messageOf, systemError } from "../internal/errors.ts";
+import { deferred, ignorable, isAwaited } from "../internal/promises.ts";
+import { eitherSignal } from "../internal/signals.ts";
+import { sleep, timeoutOf, Watchdog } from "../internal/watchdog.ts";
 import { WheelError } from "../wheel/read_write.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import { type ConnectOptions, SocketFactory } from "../wheel/socket_factory.ts";
@@ -48,7 +48,7 @@ interface Outcome {
   error?: WheelError;
 }
 
-const SHUT_DOWN = coded("ECANCELED", "the client was shut down");
+const SHUT_DOWN = systemError("ECANCELED", "the client was shut down");
 
 /** Connects out. See `TcpRole` for the handlers. */
 export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends TcpRole<In, Out> {
@@ -118,7 +118,7 @@ export abstract class TcpClient<In = string, Out = In, Tag = unknown> extends Tc
     const { all, options } = this.#connections;
     const timeout = timeoutOf("closeTimeout", options.closeTimeout, 30_000);
     const deadline = new Watchdog(() => {
-      const cause = coded("ETIMEDOUT", `the peer took over ${timeout} ms ("closeTimeout")`);
+      const cause = systemError("ETIMEDOUT", `the peer took over ${timeout} ms ("closeTimeout")`);
       for (const wheel of all.values()) wheel.abort(cause);
     });
     deadline.start(timeout);

@@ -16,10 +16,10 @@
  *
  * @module
  */
-import { closeHandle } from "../driver/_close.ts";
-import { coded } from "../driver/_codes.ts";
-import { attempt, guarded } from "../driver/_promises.ts";
-import { timeoutOf, Watchdog } from "../driver/_watchdog.ts";
+import { closeHandle } from "../internal/close.ts";
+import { systemError } from "../internal/errors.ts";
+import { attempt, guarded } from "../internal/promises.ts";
+import { timeoutOf, Watchdog } from "../internal/watchdog.ts";
 import { limitOf } from "../filter/_limits.ts";
 import { type ListenOptions, SocketFactory } from "../wheel/socket_factory.ts";
 import { CONNECTIONS, type Connections, type Wheel } from "./_connections.ts";
@@ -115,7 +115,7 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
     const connections = this.#connections;
     const wheels = connections.all.values();
     const deadline = new Watchdog(() => {
-      const cause = coded("ETIMEDOUT", `shutting down took over ${timeout} ms ("timeout")`);
+      const cause = systemError("ETIMEDOUT", `shutting down took over ${timeout} ms ("timeout")`);
       for (const wheel of wheels) wheel.abort(cause);
     });
     deadline.start(Math.max(timeout, 1));

@@ -12,7 +12,7 @@
  *
  * @module
  */
-import { guarded, isThenable } from "../driver/_promises.ts";
+import { guarded, isThenable } from "../internal/promises.ts";
 import { limitOf, overLimit } from "../filter/_limits.ts";
 import { HttpError } from "../filter/http/error.ts";
 import { HttpRequest, HttpResponse } from "../filter/http/message.ts";

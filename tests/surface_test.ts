@@ -6,10 +6,11 @@ import config from "../deno.json" with { type: "json" };
 import { DENO, output, ROOT } from "./support/process.ts";
 
 const LAYERS = {
-  driver: ["driver"],
-  filter: ["filter"],
-  wheel: ["wheel", "filter", "driver"],
-  role: ["role", "wheel", "filter", "driver"],
+  internal: ["internal"],
+  driver: ["driver", "internal"],
+  filter: ["filter", "internal"],
+  wheel: ["wheel", "filter", "driver", "internal"],
+  role: ["role", "wheel", "filter", "driver", "internal"],
 };
 const THIRD_PARTY = ["filter/xpath.ts", "role/file_server.ts"];
 
@@ -52,7 +53,7 @@ Deno.test("imports run role → wheel → filter, driver, with no cycle and no b
 });
 
 Deno.test("each public file is an entry, and mod.ts has all but those that load third-party code", () => {
-  const entries = FILES.filter((file) => /^\w+\/[a-z]\w*\.ts$/.test(file)).sort();
+  const entries = FILES.filter((file) => /^(?!internal)\w+\/[a-z]\w*\.ts$/.test(file)).sort();
   const expected = entries.map((
     file,
   ) => [`./${file.slice(0, -3).replaceAll("_", "-")}`, `./${file}`]);

@@ -1,4 +1,4 @@
-import { codeOf, messageOf } from "../driver/_codes.ts";
+import { codeOf, messageOf } from "../internal/errors.ts";
 import { FilterError } from "../filter/filter.ts";
 
 /** What a wheel was doing when it failed. `"handler"` is code that its user supplied. */

@@ -13,7 +13,7 @@
  *
  * @module
  */
-import { attempt } from "../driver/_promises.ts";
+import { attempt } from "../internal/promises.ts";
 import type { Filter } from "../filter/filter.ts";
 import type { WheelOptions } from "./read_write/options.ts";
 import type { Core } from "./read_write/core.ts";

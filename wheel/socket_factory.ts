@@ -13,11 +13,11 @@
  *
  * @module
  */
-import { closeHandle } from "../driver/_close.ts";
+import { closeHandle } from "../internal/close.ts";
 import { type WheelError, wheelError } from "./_error.ts";
 import { nextId } from "./_ids.ts";
-import { guarded } from "../driver/_promises.ts";
-import { eitherSignal } from "../driver/_signals.ts";
+import { guarded } from "../internal/promises.ts";
+import { eitherSignal } from "../internal/signals.ts";
 import { Acceptor, type ListenOptions } from "./socket_factory/acceptor.ts";
 import { checkConnectOptions, type ConnectOptions, dial } from "./socket_factory/dial.ts";
 

@@ -1,5 +1,5 @@
 /** Chunks that a device has produced, waiting to be copied into a reader's buffer. */
-import { type Deferred, deferred } from "../_promises.ts";
+import { type Deferred, deferred } from "../../internal/promises.ts";
 
 /** A stream takes a whole chunk or none, so smaller writes are what shows its progress. */
 export const MOST_STREAM_WRITE = 65536;

@@ -2,8 +2,8 @@
  * A device is a handle, with the knowledge of its kind: how it ends, how it takes up TLS, and
  * whether the kernel can be asked about it. A wheel asks its device, and never looks at a handle.
  */
-import { closeHandle } from "../_close.ts";
-import { coded, codeOf } from "../_codes.ts";
+import { closeHandle } from "../../internal/close.ts";
+import { codeOf, systemError } from "../../internal/errors.ts";
 import type { Handle } from "../driver.ts";
 import { KernelSocket } from "./kernel_socket.ts";
 import { TlsHandle } from "./tls_handle.ts";
@@ -179,7 +179,7 @@ export class TlsDevice extends Device {
 function isServer(options: TlsOptions): options is TlsServerOptions {
   const { cert, key } = options as Partial<TlsServerOptions>;
   if ((cert === undefined) === (key === undefined)) return cert !== undefined;
-  throw coded("EINVAL", 'a TLS server needs both "cert" and "key"');
+  throw systemError("EINVAL", 'a TLS server needs both "cert" and "key"');
 }
 
 /** Whether a connection is Deno's own, and not a wrapper that might keep or change the bytes. */

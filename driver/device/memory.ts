@@ -1,6 +1,6 @@
 /** A connection in memory: one pipe each way. */
-import { coded } from "../_codes.ts";
-import { nextTurn } from "../_runtime.ts";
+import { systemError } from "../../internal/errors.ts";
+import { yieldToEventLoop } from "../../internal/runtime.ts";
 import type { Handle } from "../driver.ts";
 import { Change, Chunks } from "./chunks.ts";
 
@@ -24,7 +24,7 @@ export class MemoryHandle implements Handle {
 
   async read(buffer: Uint8Array): Promise<number | null> {
     const { unread, change } = this.#from;
-    if (unread.isTurnOver) await nextTurn();
+    if (unread.isTurnOver) await yieldToEventLoop();
     for (;; await change.wait()) {
       this.#checkOpen();
       if (unread.size > 0) break;
@@ -38,7 +38,7 @@ export class MemoryHandle implements Handle {
     const { unread, change } = this.#to;
     for (;; await change.wait()) {
       this.#checkOpen();
-      if (!this.#to.hasReader || !this.#to.hasWriter) throw coded("EPIPE", "Broken pipe");
+      if (!this.#to.hasReader || !this.#to.hasWriter) throw systemError("EPIPE", "Broken pipe");
       if (unread.size < CAPACITY) break;
     }
     const copy = new Uint8Array(bytes.subarray(0, CAPACITY - unread.size));
@@ -60,6 +60,6 @@ export class MemoryHandle implements Handle {
   }
 
   #checkOpen(): void {
-    if (!this.#from.hasReader) throw coded("EBADF", "the handle is closed");
+    if (!this.#from.hasReader) throw systemError("EBADF", "the handle is closed");
   }
 }

@@ -1,7 +1,7 @@
 /** A Node stream as a handle. It has only the methods that its stream can serve. */
 import type { Duplex } from "node:stream";
-import { coded } from "../_codes.ts";
-import { nextTurn } from "../_runtime.ts";
+import { systemError } from "../../internal/errors.ts";
+import { yieldToEventLoop } from "../../internal/runtime.ts";
 import type { Handle } from "../driver.ts";
 import { Change, Chunks, MOST_STREAM_WRITE } from "./chunks.ts";
 
@@ -14,7 +14,8 @@ export function nodeStreamHandle(stream: Duplex, reads: boolean, writes: boolean
   const unread = new Chunks();
   const change = new Change();
   let failure: unknown;
-  const fault = () => failure ?? stream.errored ?? coded("ECONNRESET", "the stream was destroyed");
+  const fault = () =>
+    failure ?? stream.errored ?? systemError("ECONNRESET", "the stream was destroyed");
   stream.on("error", (error) => failure ??= error);
   for (const event of ["error", "close", "end"]) stream.on(event, change.notify);
   // Else the peer's end of file would end our output too.
@@ -32,7 +33,7 @@ export function nodeStreamHandle(stream: Duplex, reads: boolean, writes: boolean
   }
 
   async function read(buffer: Uint8Array): Promise<number | null> {
-    if (unread.isTurnOver) await nextTurn();
+    if (unread.isTurnOver) await yieldToEventLoop();
     while (unread.size === 0) {
       const chunk = stream.read();
       if (chunk !== null) unread.push(chunk);

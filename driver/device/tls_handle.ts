@@ -7,9 +7,9 @@
  */
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
-import { closeHandle } from "../_close.ts";
-import { coded } from "../_codes.ts";
-import { nextTurn, nodeModule } from "../_runtime.ts";
+import { closeHandle } from "../../internal/close.ts";
+import { systemError } from "../../internal/errors.ts";
+import { nodeModule, yieldToEventLoop } from "../../internal/runtime.ts";
 import type { Handle } from "../driver.ts";
 import { SysRW } from "../sys_rw.ts";
 import { Change, Chunks } from "./chunks.ts";
@@ -129,7 +129,7 @@ export class TlsHandle implements Handle {
 
   async write(bytes: Uint8Array): Promise<number> {
     if (this.#input === "handshake") await this.#handshake;
-    if (this.#ending) throw this.#failure ?? coded("EPIPE", "Broken pipe");
+    if (this.#ending) throw this.#failure ?? systemError("EPIPE", "Broken pipe");
     const piece = bytes.subarray(0, MOST_WRITE);
     await this.#send((done) => this.#session.write(piece, done));
     return piece.length;
@@ -191,7 +191,7 @@ export class TlsHandle implements Handle {
       const chunks = await this.#driver.get(this.carrier);
       for (const chunk of chunks ?? []) this.#wire.push(chunk);
       // The session may take a moment to announce an end that came with the last chunk.
-      if (!chunks) await nextTurn();
+      if (!chunks) await yieldToEventLoop();
       if (!chunks && this.#input === "handshake") throw leftEarly();
       if (!chunks && this.#input === "open") this.#input = "cut";
     } catch (error) {
@@ -252,5 +252,5 @@ function cutShort(): Error {
 }
 
 function leftEarly(): Error {
-  return coded("ECONNRESET", "the peer closed the connection during the TLS handshake");
+  return systemError("ECONNRESET", "the peer closed the connection during the TLS handshake");
 }

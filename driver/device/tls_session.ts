@@ -1,8 +1,8 @@
 /** Sets up either side of a TLS session of `node:tls`, over a Node stream of ciphertext. */
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
-import { coded, messageOf } from "../_codes.ts";
-import { canWrapInTls, nodeModule } from "../_runtime.ts";
+import { messageOf, systemError } from "../../internal/errors.ts";
+import { canWrapInTls, nodeModule } from "../../internal/runtime.ts";
 
 /** What a TLS server needs. */
 export interface TlsServerOptions {
@@ -21,7 +21,7 @@ type Tls = typeof import("node:tls");
 
 function loadTls(): Tls {
   if (canWrapInTls()) return nodeModule<Tls>("node:tls");
-  throw coded(
+  throw systemError(
     "ENOTSUP",
     `Deno ${Deno.version.deno} can start TLS only as the client of TCP: use 2.9.5 or later`,
   );
@@ -37,7 +37,7 @@ export function serverSessions(given: TlsServerOptions): SessionStarter {
   const crypto = nodeModule<typeof import("node:crypto")>("node:crypto");
   const certificate = parsed("cert", () => new crypto.X509Certificate(cert));
   if (!certificate.checkPrivateKey(parsed("key", () => crypto.createPrivateKey(key)))) {
-    throw coded("EINVAL", '"key" does not belong to the first certificate in "cert"');
+    throw systemError("EINVAL", '"key" does not belong to the first certificate in "cert"');
   }
   const secureContext = tls.createSecureContext({ cert, key });
   const options = { isServer: true, secureContext, ALPNProtocols: given.alpnProtocols };
@@ -48,7 +48,7 @@ export function clientSessions(options: Deno.StartTlsOptions): SessionStarter {
   const tls = loadTls();
   const { hostname: host, caCerts, alpnProtocols: ALPNProtocols } = options;
   if (host === undefined) {
-    throw coded("EINVAL", 'give the "hostname" that the certificate of the server must have');
+    throw systemError("EINVAL", 'give the "hostname" that the certificate of the server must have');
   }
   // RFC 6066 §3: an address is no server name.
   const servername = /^[\d.]+$|:/.test(host) ? undefined : host;
@@ -65,7 +65,7 @@ function pemBlocks(option: string, text: string, kind: string): string {
   const blocks = String(text).match(/-----BEGIN [A-Z ]+-----[^]*?-----END [A-Z ]+-----/g) ?? [];
   const wanted = blocks.filter((block) => block.endsWith(`${kind}-----`));
   if (wanted.length === 0) {
-    throw coded(
+    throw systemError(
       "EINVAL",
       `"${option}" is not PEM text with a ${kind}: pass a file's text, not its path`,
     );
@@ -77,6 +77,6 @@ function parsed<T>(option: string, parse: () => T): T {
   try {
     return parse();
   } catch (error) {
-    throw coded("EINVAL", `"${option}" is not valid PEM text: ${messageOf(error)}`);
+    throw systemError("EINVAL", `"${option}" is not valid PEM text: ${messageOf(error)}`);
   }
 }

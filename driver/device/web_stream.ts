@@ -1,14 +1,15 @@
 /** Web Streams as a handle. It has only the methods that its streams can serve. */
-import { coded } from "../_codes.ts";
-import { nextTurn } from "../_runtime.ts";
+import { systemError } from "../../internal/errors.ts";
+import { yieldToEventLoop } from "../../internal/runtime.ts";
 import type { Handle } from "../driver.ts";
 import { Chunks, MOST_STREAM_WRITE } from "./chunks.ts";
 
 const ignore = () => {};
 // A stream that its other side cancels or aborts need not give a reason.
-const brokenPipe = (reason: unknown) => Promise.reject(reason ?? coded("EPIPE", "Broken pipe"));
+const brokenPipe = (reason: unknown) =>
+  Promise.reject(reason ?? systemError("EPIPE", "Broken pipe"));
 const reset = (reason: unknown) =>
-  Promise.reject(reason ?? coded("ECONNRESET", "the stream was aborted"));
+  Promise.reject(reason ?? systemError("ECONNRESET", "the stream was aborted"));
 
 export function webStreamHandle(
   readable: ReadableStream<Uint8Array> | undefined,
@@ -22,7 +23,7 @@ export function webStreamHandle(
   const unread = new Chunks();
   return {
     read: reader && (async (buffer) => {
-      if (unread.isTurnOver) await nextTurn();
+      if (unread.isTurnOver) await yieldToEventLoop();
       while (unread.size === 0) {
         const { done, value } = await reader.read().catch(reset);
         if (done) return null;

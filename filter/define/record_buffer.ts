@@ -5,7 +5,7 @@
  */
 import { EMPTY, latin1 } from "../_bytes.ts";
 import { checkedChunk } from "../_chunks.ts";
-import { Queue } from "../_queue.ts";
+import { Queue } from "../../internal/queue.ts";
 import type { Bytes } from "../filter.ts";
 import { InputBuffer } from "../input_buffer.ts";
 

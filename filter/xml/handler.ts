@@ -1,4 +1,4 @@
-import { Queue } from "../_queue.ts";
+import { Queue } from "../../internal/queue.ts";
 import { Cloner } from "../filter/cloner.ts";
 import { addChild, addText, type Element, KIND, PARENT, type Scope } from "./element.ts";
 import { asElement, asNode, makeElement, type XmlNode } from "./node.ts";

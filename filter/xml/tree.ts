@@ -1,5 +1,5 @@
 /** Nodes from the scanner's events. */
-import { Queue } from "../_queue.ts";
+import { Queue } from "../../internal/queue.ts";
 import {
   addChild,
   addText,

@@ -1,7 +1,7 @@
 /** Finds what a path leads to. Nothing is remembered, so the root may be a link that is moved. */
 import { join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
-import { codeOf } from "../../driver/_codes.ts";
+import { codeOf } from "../../internal/errors.ts";
 
 export interface Found {
   readonly path: string;

@@ -5,7 +5,7 @@
  * little. It may grow only while all that it could still need is free. So the body that grew last
  * can always finish, and what it frees lets the one before it finish: there is no deadlock.
  */
-import { type Deferred, deferred } from "../../driver/_promises.ts";
+import { type Deferred, deferred } from "../../internal/promises.ts";
 
 const SMALL_BYTES = 65536;
 

@@ -3,9 +3,9 @@
  * handler. The wheel gives it plain chunks, so it reads on while an answer is awaited, and sees the
  * client leave. Input is paused only when bytes have come that cannot be parsed yet.
  */
-import { coded } from "../../driver/_codes.ts";
-import { attempt, type Deferred, deferred, isThenable } from "../../driver/_promises.ts";
-import { Watchdog } from "../../driver/_watchdog.ts";
+import { systemError } from "../../internal/errors.ts";
+import { attempt, type Deferred, deferred, isThenable } from "../../internal/promises.ts";
+import { Watchdog } from "../../internal/watchdog.ts";
 import { SysRW } from "../../driver/sys_rw.ts";
 import { HttpError, MessageFault } from "../../filter/http/error.ts";
 import { Conversation } from "../../filter/http/exchanges.ts";
@@ -366,7 +366,7 @@ export class Connection {
     else if (deadline !== "bodyTimeout" && this.#parser.input.length === 0) this.#close();
     else {
       const message = `The request took over ${this.#settings[deadline]} ms ("${deadline}")`;
-      this.#refuse(Object.assign(coded("ETIMEDOUT", message), { status: 408 }));
+      this.#refuse(Object.assign(systemError("ETIMEDOUT", message), { status: 408 }));
     }
     this.#run();
   }
@@ -407,7 +407,7 @@ export class Connection {
     this.#watchdog.stop();
     this.#responder.cancel();
     turns.receiver?.upload?.fail(
-      coded("ECONNRESET", "Cannot read a body: the connection has closed"),
+      systemError("ECONNRESET", "Cannot read a body: the connection has closed"),
     );
     for (const call of turns.exchanges.splice(0)) {
       this.#responder.discard(call);

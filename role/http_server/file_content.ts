@@ -1,6 +1,6 @@
 /** Opens the part of a file that a response stands for. */
-import { coded, codeOf, messageOf } from "../../driver/_codes.ts";
-import { nodeModule } from "../../driver/_runtime.ts";
+import { codeOf, messageOf, systemError } from "../../internal/errors.ts";
+import { nodeModule } from "../../internal/runtime.ts";
 import type { Bytes } from "../../filter/filter.ts";
 import { InputBuffer } from "../../filter/input_buffer.ts";
 import { WheelError } from "../../wheel/read_write.ts";
@@ -67,12 +67,14 @@ export class FileContent {
       // Without O_NONBLOCK, opening a FIFO would wait for a writer.
       this.fd = openSync(file, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0));
       const stat = fstatSync(this.fd);
-      if (!stat.isFile()) throw coded("EINVAL", "it is not a regular file");
+      if (!stat.isFile()) throw systemError("EINVAL", "it is not a regular file");
       if (stat.size <= SMALL_FILE_BYTES) this.#whole = this.#readToEnd(stat.size);
       total = this.#whole?.length ?? stat.size;
       // A new file may get the inode of one just removed, and Deno gives ctime in whole seconds.
       this.identity = `${stat.ino}-${stat.birthtimeMs}-${stat.mtimeMs}-${total}`;
-      if ((identity ?? this.identity) !== this.identity) throw coded("ESTALE", "it has changed");
+      if ((identity ?? this.identity) !== this.identity) {
+        throw systemError("ESTALE", "it has changed");
+      }
     } catch (cause) {
       if (this.fd >= 0) this.close();
       const message = `Cannot open ${JSON.stringify(String(file))}: ${messageOf(cause)}`;
@@ -99,7 +101,7 @@ export class FileContent {
     const bytes = new Uint8Array(size);
     for (let at = 0, count; at < size; at += count) {
       count = fs().readSync(this.fd, bytes, at, size - at, position + at);
-      if (count === 0) throw coded("ENODATA", "Cannot read a file that has shrunk");
+      if (count === 0) throw systemError("ENODATA", "Cannot read a file that has shrunk");
     }
     return bytes;
   }
@@ -116,6 +118,9 @@ export class FileContent {
       if (count === 0) return input.peek();
       input.push(bytes.subarray(0, count));
     }
-    throw coded("EFBIG", `its size is ${expected} bytes, but it holds over ${MOST_UNSIZED_BYTES}`);
+    throw systemError(
+      "EFBIG",
+      `its size is ${expected} bytes, but it holds over ${MOST_UNSIZED_BYTES}`,
+    );
   }
 }

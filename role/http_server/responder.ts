@@ -1,6 +1,6 @@
 /** Writes one answer at a time to a connection, whatever kind it is. */
-import { codeOf } from "../../driver/_codes.ts";
-import { guarded } from "../../driver/_promises.ts";
+import { codeOf } from "../../internal/errors.ts";
+import { guarded } from "../../internal/promises.ts";
 import { EMPTY, fromLatin1, utf8 } from "../../filter/_bytes.ts";
 import type { Conversation } from "../../filter/http/exchanges.ts";
 import { switches } from "../../filter/http/framing.ts";

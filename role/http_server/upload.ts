@@ -1,6 +1,6 @@
 /** The body of one request on its way to the handler: gathered whole, or as a stream. */
-import { type Deferred, deferred } from "../../driver/_promises.ts";
-import { Watchdog } from "../../driver/_watchdog.ts";
+import { type Deferred, deferred } from "../../internal/promises.ts";
+import { Watchdog } from "../../internal/watchdog.ts";
 import { undoCodings } from "../../filter/http/codings.ts";
 import type { Framing } from "../../filter/http/framing.ts";
 import { Pieces } from "../../filter/http/pieces.ts";

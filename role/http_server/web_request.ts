@@ -1,5 +1,5 @@
 /** The `Request` and the `info` that a `fetch` handler gets. */
-import { type Deferred, deferred } from "../../driver/_promises.ts";
+import { type Deferred, deferred } from "../../internal/promises.ts";
 import { type HttpRequest, webRequest } from "../../filter/http/message.ts";
 import { symbolOf } from "../../filter/http/web.ts";
 import type { Upload } from "./upload.ts";

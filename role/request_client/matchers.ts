@@ -1,5 +1,5 @@
 /** The two ways to tell which request a reply belongs to. Each serves one connection. */
-import { Queue } from "../../filter/_queue.ts";
+import { Queue } from "../../internal/queue.ts";
 
 export interface Matcher<In, Out, Waiter> {
   /** How many replies are still to come. */

@@ -1,7 +1,7 @@
 /** Carries calls to one endpoint, and turns what comes back into a value or an error. */
-import { coded } from "../../driver/_codes.ts";
-import { eitherSignal } from "../../driver/_signals.ts";
-import { timeoutOf, Watchdog } from "../../driver/_watchdog.ts";
+import { systemError } from "../../internal/errors.ts";
+import { eitherSignal } from "../../internal/signals.ts";
+import { timeoutOf, Watchdog } from "../../internal/watchdog.ts";
 import { quote, snippetOf } from "../../filter/_bytes.ts";
 import { USER_AGENT } from "../../filter/_version.ts";
 import { charsetOf } from "../../filter/http/grammar.ts";
@@ -110,7 +110,7 @@ export class Channel {
     // A `fetch` may or may not have undone gzip, whatever the headers say. XML never starts so.
     if (reply.body[0] !== 0x1f || reply.body[1] !== 0x8b) return reply;
     const body = await inflateUpTo(reply.body, "gzip", post.maxBytes).catch((error) => {
-      throw coded("GZIP_FAILED", `its gzip is damaged (${error.message})`);
+      throw systemError("GZIP_FAILED", `its gzip is damaged (${error.message})`);
     });
     if (body.length > post.maxBytes) throw tooLarge(post.maxBytes);
     return { ...reply, body };

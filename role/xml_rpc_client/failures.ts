@@ -1,5 +1,5 @@
 /** Calls that got no XML-RPC answer, and their causes. */
-import { codeOf } from "../../driver/_codes.ts";
+import { codeOf } from "../../internal/errors.ts";
 import { XmlRpcError } from "../../filter/xml_rpc/errors.ts";
 
 /**

@@ -3,8 +3,8 @@
  * bundler may still take it along to a browser. A wheel would add half again to the client there,
  * and one request and its reply need none.
  */
-import { closeHandle } from "../../driver/_close.ts";
-import { coded } from "../../driver/_codes.ts";
+import { closeHandle } from "../../internal/close.ts";
+import { systemError } from "../../internal/errors.ts";
 import { concat, fromLatin1, latin1 } from "../../filter/_bytes.ts";
 import {
   HttpError,
@@ -48,7 +48,7 @@ async function exchange(post: Post): Promise<HttpResponse> {
     filter.end();
     const response = finalResponse(filter.get([]));
     if (response) return response;
-    throw coded("ECONNRESET", "the server closed the connection without an answer");
+    throw systemError("ECONNRESET", "the server closed the connection without an answer");
   } finally {
     signal?.removeEventListener("abort", close);
     close();

@@ -1,7 +1,7 @@
 /** What a wheel does at each event of its life (see life.ts): how it closes, fails and times out. */
-import { coded } from "../../driver/_codes.ts";
-import { type Deferred, deferred, guarded } from "../../driver/_promises.ts";
-import { Watchdog } from "../../driver/_watchdog.ts";
+import { systemError } from "../../internal/errors.ts";
+import { type Deferred, deferred, guarded } from "../../internal/promises.ts";
+import { Watchdog } from "../../internal/watchdog.ts";
 import type { Device, TlsOptions } from "../../driver/device/device.ts";
 import { openDevices } from "../../driver/device/open.ts";
 import type { Driver } from "../../driver/driver.ts";
@@ -18,7 +18,7 @@ import { Reporter } from "./reporter.ts";
 
 export type CoreOptions = WheelOptions<unknown, unknown, unknown>;
 
-const DESTROYED = coded("ECANCELED", "the wheel was destroyed");
+const DESTROYED = systemError("ECANCELED", "the wheel was destroyed");
 
 export class Core implements InputHost, OutputHost {
   readonly wheel: unknown;
@@ -91,7 +91,7 @@ export class Core implements InputHost, OutputHost {
     const reason = `the wheel ${
       this.output.device ? "is closed for output" : "has no output handle"
     }`;
-    const error = wheelError("write", coded("EPIPE", reason), unsent);
+    const error = wheelError("write", systemError("EPIPE", reason), unsent);
     return this.life.output === "cut" ? this.dropped = error : error;
   }
 
@@ -116,10 +116,13 @@ export class Core implements InputHost, OutputHost {
     const deadline = this.#handshake ??= this.#watchdog("tls", "handshakeTimeout");
     return this.#queue("tls", async () => {
       // RFC 7457 §2.2: whoever slipped these bytes in would have them read as if they were encrypted.
-      if (input.hasPending) throw coded("EPROTO", "unread plaintext is buffered");
-      if (hasEnded || !input.device) throw coded("ECONNRESET", "input has ended");
+      if (input.hasPending) throw systemError("EPROTO", "unread plaintext is buffered");
+      if (hasEnded || !input.device) throw systemError("ECONNRESET", "input has ended");
       if (input.source === "reading") {
-        throw coded("EBUSY", "a read is under way: call startTls from a handler or a loop body");
+        throw systemError(
+          "EBUSY",
+          "a read is under way: call startTls from a handler or a loop body",
+        );
       }
       (this.#handshake = deadline).start(this.#limits.handshakeTimeout);
       const secure = await output.device!.startTls(options, input.device);
@@ -343,7 +346,7 @@ export class Core implements InputHost, OutputHost {
   }
 
   #lateness(option: keyof WheelLimits, effect = ""): Error {
-    return coded(
+    return systemError(
       "ETIMEDOUT",
       `the peer took over ${this.#limits[option]} ms ("${option}")${effect}`,
     );

@@ -2,11 +2,11 @@
  * The reading half of a wheel. Records go to a consumer, or to those who pull, and it reads only
  * while one of them is waiting for a record that the filter does not have.
  */
-import { coded } from "../../driver/_codes.ts";
-import { isThenable } from "../../driver/_promises.ts";
+import { systemError } from "../../internal/errors.ts";
+import { isThenable } from "../../internal/promises.ts";
 import type { Device } from "../../driver/device/device.ts";
 import type { Driver } from "../../driver/driver.ts";
-import { Queue } from "../../filter/_queue.ts";
+import { Queue } from "../../internal/queue.ts";
 import type { Filter } from "../../filter/filter.ts";
 import { StreamFilter } from "../../filter/stream.ts";
 import type { WheelError } from "../_error.ts";
@@ -216,7 +216,7 @@ export class Input {
   #end(): void {
     if (!this.#fault && this.source === "cut" && this.#runsToTheEnd()) {
       const reason = "the peer ended TLS with no close_notify, so the last record may be cut short";
-      return this.host.onInputFault("read", coded("ECONNRESET", reason));
+      return this.host.onInputFault("read", systemError("ECONNRESET", reason));
     }
     this.host.life.move("stopInput");
     if (!this.#fault) this.host.onInputEnd();

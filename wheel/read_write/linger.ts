@@ -13,7 +13,7 @@
  * The kernel goes on sending to a silent peer after the close. A peer that is still talking would
  * lose the rest, so giving up on that one is an error.
  */
-import { Watchdog } from "../../driver/_watchdog.ts";
+import { Watchdog } from "../../internal/watchdog.ts";
 import type { Input } from "./input.ts";
 import type { WheelLimits } from "./options.ts";
 import type { Output } from "./output.ts";

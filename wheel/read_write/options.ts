@@ -1,4 +1,4 @@
-import { timeoutOf } from "../../driver/_watchdog.ts";
+import { timeoutOf } from "../../internal/watchdog.ts";
 import type { Driver, HandleLike } from "../../driver/driver.ts";
 import { limitOf } from "../../filter/_limits.ts";
 import type { Filter } from "../../filter/filter.ts";

@@ -1,8 +1,8 @@
 /** The writing half of a wheel: chunks and jobs, in the order given. */
-import { type Deferred, deferred } from "../../driver/_promises.ts";
+import { type Deferred, deferred } from "../../internal/promises.ts";
 import type { Device } from "../../driver/device/device.ts";
 import type { Driver } from "../../driver/driver.ts";
-import { Queue } from "../../filter/_queue.ts";
+import { Queue } from "../../internal/queue.ts";
 import type { WheelError, WheelOperation } from "../_error.ts";
 import type { Life } from "./life.ts";
 

@@ -1,5 +1,5 @@
 import type { WheelError } from "../_error.ts";
-import { guarded, ignorable } from "../../driver/_promises.ts";
+import { guarded, ignorable } from "../../internal/promises.ts";
 
 /** More turns of the microtask queue than a rejection needs to reach whoever awaits it. */
 const SETTLING_TURNS = 8;

@@ -1,6 +1,6 @@
 /** The part of a file that is to be sent. */
-import { coded } from "../../driver/_codes.ts";
-import { hasTrueDescriptors, needDeno, nodeModule } from "../../driver/_runtime.ts";
+import { systemError } from "../../internal/errors.ts";
+import { hasTrueDescriptors, needDeno, nodeModule } from "../../internal/runtime.ts";
 import { findKernelFile, type KernelFile } from "../../driver/device/kernel_file.ts";
 import { wheelError } from "../_error.ts";
 
@@ -111,5 +111,5 @@ export class Source {
 function sizeOf(file: number | Deno.FsFile): number {
   const stat = typeof file === "number" ? fs().fstatSync(file) : file.statSync();
   if (typeof stat.isFile === "function" ? stat.isFile() : stat.isFile) return stat.size;
-  throw coded("EINVAL", "it is not a regular file");
+  throw systemError("EINVAL", "it is not a regular file");
 }

@@ -1,7 +1,7 @@
 /** Sends one file, by sendfile(2) where it can and by copying where it cannot. */
-import { coded } from "../../driver/_codes.ts";
-import { deferred } from "../../driver/_promises.ts";
-import { nextTurn } from "../../driver/_runtime.ts";
+import { systemError } from "../../internal/errors.ts";
+import { deferred } from "../../internal/promises.ts";
+import { yieldToEventLoop } from "../../internal/runtime.ts";
 import type { KernelSocket } from "../../driver/device/kernel_socket.ts";
 import { SysRW } from "../../driver/sys_rw.ts";
 import type { WheelError } from "../_error.ts";
@@ -71,7 +71,7 @@ class Transfer implements Job {
     else this.#reason = await this.#sendfile(output, socket, fd);
     while (this.remaining > 0 && !output.isStopped) {
       const size = await this.#copy(output, this.#source.blockSize ?? COPY_BYTES, isDirect);
-      if (this.#isTurnOver(size)) await nextTurn();
+      if (this.#isTurnOver(size)) await yieldToEventLoop();
     }
   }
 
@@ -96,8 +96,8 @@ class Transfer implements Job {
       const sent = socket.sendfile(fd, this.#position, size);
       const errno = -sent;
       if (sent === 0) throw this.#endsEarly();
-      if (errno === EPIPE) throw coded("EPIPE", "Broken pipe");
-      if (errno === ECONNRESET) throw coded("ECONNRESET", "Connection reset by peer");
+      if (errno === EPIPE) throw systemError("EPIPE", "Broken pipe");
+      if (errno === ECONNRESET) throw systemError("ECONNRESET", "Connection reset by peer");
       if (UNSUPPORTED.has(errno)) return `sendfile(2) failed with ${UNSUPPORTED.get(errno)}`;
       if (sent > 0) {
         this.remaining -= sent;
@@ -107,7 +107,7 @@ class Transfer implements Job {
       if (sent < size) {
         await socket.whenDrained(() => this.#copy(output, Math.min(block, WAIT_BYTES), true));
       }
-      if (this.remaining > 0 && this.#isTurnOver(sent)) await nextTurn();
+      if (this.remaining > 0 && this.#isTurnOver(sent)) await yieldToEventLoop();
     }
     return undefined;
   }
@@ -134,7 +134,7 @@ class Transfer implements Job {
   }
 
   #endsEarly(): Error {
-    return coded(
+    return systemError(
       "ENODATA",
       `the file ends early: it has shrunk to ${this.#position} bytes or fewer`,
     );

@@ -1,13 +1,13 @@
-import { closeHandle } from "../../driver/_close.ts";
-import { deferred, guarded } from "../../driver/_promises.ts";
-import { canWrapInTls, needDeno } from "../../driver/_runtime.ts";
+import { closeHandle } from "../../internal/close.ts";
+import { deferred, guarded } from "../../internal/promises.ts";
+import { canWrapInTls, needDeno } from "../../internal/runtime.ts";
 import { TlsHandle } from "../../driver/device/tls_handle.ts";
 import {
   serverSessions,
   type SessionStarter,
   type TlsServerOptions,
 } from "../../driver/device/tls_session.ts";
-import { codeOf } from "../../driver/_codes.ts";
+import { codeOf } from "../../internal/errors.ts";
 import { type WheelError, wheelError } from "../_error.ts";
 
 /** Where and how to listen. Give `path` for a Unix socket. */

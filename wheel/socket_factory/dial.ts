@@ -1,10 +1,10 @@
-import { closeHandle } from "../../driver/_close.ts";
-import { needDeno } from "../../driver/_runtime.ts";
+import { closeHandle } from "../../internal/close.ts";
+import { needDeno } from "../../internal/runtime.ts";
 import { dialedNames } from "../../driver/device/device.ts";
-import { coded } from "../../driver/_codes.ts";
+import { systemError } from "../../internal/errors.ts";
 import { wheelError } from "../_error.ts";
-import { eitherSignal } from "../../driver/_signals.ts";
-import { timeoutOf, Watchdog } from "../../driver/_watchdog.ts";
+import { eitherSignal } from "../../internal/signals.ts";
+import { timeoutOf, Watchdog } from "../../internal/watchdog.ts";
 
 /** Where and how to connect. Give `remotePort` for TCP, or `path` for a Unix socket. */
 export interface ConnectOptions {
@@ -47,7 +47,7 @@ export async function dial(options: ConnectOptions): Promise<Deno.Conn> {
   const timer = new AbortController();
   const signal = eitherSignal(options.signal, timer.signal);
   const watchdog = new Watchdog(() =>
-    timer.abort(coded("ETIMEDOUT", `it took over ${timeout} ms ("timeout")`))
+    timer.abort(systemError("ETIMEDOUT", `it took over ${timeout} ms ("timeout")`))
   );
   watchdog.start(timeoutOf("timeout", timeout));
   let conn: Deno.Conn | undefined;

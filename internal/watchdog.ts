@@ -1,4 +1,4 @@
-import { IdTable } from "./_id_table.ts";
+import { IdTable } from "./id_table.ts";
 
 /** The longest delay that `setTimeout` takes. It treats a longer one as 1 ms. */
 const LONGEST_DELAY = 2 ** 31 - 1;

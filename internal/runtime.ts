@@ -1,11 +1,11 @@
 /** What the runtime can do. Nothing here is looked up until it is needed. */
-import { coded } from "./_codes.ts";
+import { systemError } from "./errors.ts";
 
 /** Throws unless this is Deno. `action` reads like "listen". */
 export function needDeno(action: string): void {
   if (globalThis.Deno) return;
   const advice = "open a socket or stream yourself, and pass it as a handle";
-  throw coded("ENOTSUP", `only Deno can ${action}: elsewhere, ${advice}`);
+  throw systemError("ENOTSUP", `only Deno can ${action}: elsewhere, ${advice}`);
 }
 
 /** Before 2.8, Deno's `node:fs` gives numbers of its own in place of descriptors. */
@@ -32,11 +32,11 @@ export function nodeModule<Module>(name: `node:${string}`): Module {
   const { process } = globalThis as { process?: { getBuiltinModule?(name: string): unknown } };
   const module = process?.getBuiltinModule?.(name);
   if (module) return module as Module;
-  throw coded("ENOTSUP", `this runtime has no ${name}`);
+  throw systemError("ENOTSUP", `this runtime has no ${name}`);
 }
 
 /** Resolves once the event loop has had a turn. */
-export function nextTurn(): Promise<void> {
+export function yieldToEventLoop(): Promise<void> {
   const { setImmediate = setTimeout } = globalThis as { setImmediate?(call: () => void): unknown };
   return new Promise((resolve) => setImmediate(() => resolve()));
 }

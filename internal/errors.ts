@@ -35,6 +35,6 @@ export function messageOf(cause: unknown): string {
 }
 
 /** An error with a system code, to be the cause of a `WheelError`. */
-export function coded(code: string, message: string): Error {
+export function systemError(code: string, message: string): Error {
   return Object.assign(new Error(message), { code });
 }
