@@ -11,7 +11,7 @@
  *
  * @module
  */
-import { join } from "./_join.ts";
+import { concat } from "../internal/slab.ts";
 import type { Driver, Handle } from "./driver.ts";
 
 /** Options of {@linkcode SysRW}. */
@@ -143,7 +143,7 @@ export class SysRW implements Driver {
     while (end < queue.length && size + queue[end].length <= JOIN_BYTES) {
       size += queue[end++].length;
     }
-    return end === this.#first + 1 ? queue[this.#first] : join(queue, this.#first, end, size);
+    return concat(end - this.#first === queue.length ? queue : queue.slice(this.#first, end));
   }
 
   #drop(count: number): void {

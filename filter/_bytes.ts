@@ -1,5 +1,6 @@
 /** Conversions between bytes and text, shaped by what each costs on Deno. */
-import { builtin } from "./_builtin.ts";
+import { findNodeModule } from "../internal/runtime.ts";
+import { allocate, MAX_SLAB_ALLOCATION, slab } from "../internal/slab.ts";
 import type { Bytes } from "./filter.ts";
 
 export const EMPTY: Bytes = new Uint8Array(0);
@@ -29,7 +30,8 @@ function shortText(units: Uint16Array, count: number): string {
 
 function portableText(units: Uint8Array | Uint16Array): string {
   if (unitsBeforeLoading > 0 && (unitsBeforeLoading -= units.length) <= 0) {
-    slices = builtin<{ Buffer: { prototype: Slices } }>("node:buffer")?.Buffer.prototype ?? {};
+    slices = findNodeModule<{ Buffer: { prototype: Slices } }>("node:buffer")?.Buffer.prototype ??
+      {};
   }
   let text = "";
   for (let at = 0; at < units.length; at += ARGUMENTS_AT_ONCE) {
@@ -49,35 +51,8 @@ export function utf16(units: Uint16Array, bytes: Uint8Array, count: number): str
   return slices.ucs2Slice?.call(bytes, 0, count * 2) ?? portableText(units.subarray(0, count));
 }
 
-// A new ArrayBuffer costs about a microsecond and a view a twentieth of that, so short output is
-// cut from a shared slab.
-const SLAB_BYTES = 16384;
-const POOLED_BYTES = SLAB_BYTES / 4;
 /** Up to here, a loop copies ASCII sooner than the encoder can be called. */
 const LOOPED_CHARACTERS = 64;
-let slab = EMPTY;
-let slabBuffer: ArrayBuffer;
-let used = 0;
-
-function reserve(size: number): void {
-  if (used + size <= slab.length && slab.length > 0) return;
-  slab = new Uint8Array(slabBuffer = new ArrayBuffer(SLAB_BYTES));
-  used = 0;
-}
-
-/** Hands out the next `size` bytes. The constructor takes two thirds of the time of `subarray`. */
-function cut(size: number): Bytes {
-  const bytes = new Uint8Array(slabBuffer, used, size);
-  used += size;
-  return bytes;
-}
-
-/** Zeroed bytes that may share their `ArrayBuffer` with other output. */
-export function allocate(size: number): Bytes {
-  if (size > POOLED_BYTES) return new Uint8Array(size);
-  reserve(size);
-  return cut(size);
-}
 
 /** A copy that may share its `ArrayBuffer` with other output. */
 export function copyOf(bytes: Uint8Array): Bytes {
@@ -89,17 +64,18 @@ export function copyOf(bytes: Uint8Array): Bytes {
 /** UTF-8 that may share its `ArrayBuffer` with other output. */
 export function utf8(text: string): Bytes {
   const length = text.length;
-  if (length * 3 > POOLED_BYTES) return encoder.encode(text);
-  reserve(length * 3);
+  if (length * 3 > MAX_SLAB_ALLOCATION) return encoder.encode(text);
+  slab.reserve(length * 3);
+  const { bytes, offset } = slab;
   if (length <= LOOPED_CHARACTERS) {
     let index = 0;
     for (let code; index < length && (code = text.charCodeAt(index)) < 0x80; index++) {
-      slab[used + index] = code;
+      bytes[offset + index] = code;
     }
-    if (index === length) return cut(length);
+    if (index === length) return slab.take(length);
   }
-  const { written } = encoder.encodeInto(text, slab.subarray(used));
-  return cut(written);
+  const { written } = encoder.encodeInto(text, bytes.subarray(offset));
+  return slab.take(written);
 }
 
 /**
@@ -109,9 +85,9 @@ export function utf8(text: string): Bytes {
 export function asciiLine(line: string, ending: string, barred: number): Bytes | undefined {
   const size = line.length + ending.length;
   if (size > LOOPED_CHARACTERS) return undefined;
-  reserve(size);
-  const bytes = slab;
-  let at = used;
+  slab.reserve(size);
+  const { bytes, offset } = slab;
+  let at = offset;
   let bits = 0;
   for (let index = 0; index < line.length; index++) {
     const code = line.charCodeAt(index);
@@ -121,8 +97,8 @@ export function asciiLine(line: string, ending: string, barred: number): Bytes |
   for (let index = 0; index < ending.length; index++) {
     bits |= bytes[at++] = ending.charCodeAt(index);
   }
-  if (bits < 0x80) return cut(size);
-  bytes.fill(0, used, at);
+  if (bits < 0x80) return slab.take(size);
+  bytes.fill(0, offset, at);
   return undefined;
 }
 
@@ -136,20 +112,6 @@ export function fromLatin1(text: string, tail: Uint8Array = EMPTY): Bytes {
   }
   if (tail.length > 0) bytes.set(tail, text.length);
   return bytes;
-}
-
-/** One chunk is returned as it is. A short result may share its `ArrayBuffer`. */
-export function concat(chunks: readonly Uint8Array[]): Bytes {
-  if (chunks.length <= 1) return chunks[0] ?? EMPTY;
-  let size = 0;
-  for (const chunk of chunks) size += chunk.length;
-  const joined = allocate(size);
-  let at = 0;
-  for (const chunk of chunks) {
-    joined.set(chunk, at);
-    at += chunk.length;
-  }
-  return joined;
 }
 
 /** Text for an error message: in quotes, on one line, and no longer than `most`. */

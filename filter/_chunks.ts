@@ -1,5 +1,6 @@
 /** What every filter over bytes checks and does at its two ends. */
-import { concat, quote, snippetOf } from "./_bytes.ts";
+import { concat } from "../internal/slab.ts";
+import { quote, snippetOf } from "./_bytes.ts";
 import { type Bytes, FilterError } from "./filter.ts";
 
 export function checkedChunk(chunk: Uint8Array): Bytes {

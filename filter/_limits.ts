@@ -1,4 +1,4 @@
-/** The default limits, and the one way to check and to report them. */
+/** The default limits, and the one way to report them. */
 import { FilterError } from "./filter.ts";
 
 const MIB = 1024 * 1024;
@@ -7,20 +7,6 @@ export const MAX_HEAD_BYTES = 64 * 1024;
 export const MAX_STANZA_BYTES = 10 * MIB;
 export const MAX_MESSAGE_BYTES = 64 * MIB;
 export const MAX_DEPTH = 256;
-
-/** Returns an option that must be a whole number from `least` up, or `Infinity`. */
-export function limitOf(
-  option: string,
-  value: number | undefined,
-  fallback: number,
-  least = 1,
-): number {
-  if (value === undefined) return fallback;
-  if (value >= least && (Number.isInteger(value) || value === Infinity)) return value;
-  throw new RangeError(
-    `Cannot use ${value} as "${option}": it must be a whole number from ${least} up, or Infinity`,
-  );
-}
 
 /** The message for a crossed limit. `action` reads like "buffer a line". */
 export function overLimit(action: string, limit: number, option: string, unit = "bytes"): string {

@@ -10,8 +10,9 @@
  *
  * @module
  */
-import { allocate } from "./_bytes.ts";
-import { limitOf, MAX_MESSAGE_BYTES, overLimit } from "./_limits.ts";
+import { limitOf } from "../internal/options.ts";
+import { allocate } from "../internal/slab.ts";
+import { MAX_MESSAGE_BYTES, overLimit } from "./_limits.ts";
 import { ByteFilter } from "./byte_filter.ts";
 import { type Bytes, FilterError } from "./filter.ts";
 import type { InputBuffer } from "./input_buffer.ts";

@@ -19,8 +19,9 @@
  *
  * @module
  */
+import { limitOf } from "../internal/options.ts";
 import { encodeAll, truncated } from "./_chunks.ts";
-import { limitOf, MAX_MESSAGE_BYTES } from "./_limits.ts";
+import { MAX_MESSAGE_BYTES } from "./_limits.ts";
 import { encodeText } from "./_text.ts";
 import { Cursor } from "./define/cursor.ts";
 import { type DecoderInput, Reads } from "./define/reads.ts";

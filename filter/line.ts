@@ -10,8 +10,9 @@
  *
  * @module
  */
+import { limitOf } from "../internal/options.ts";
 import { asciiLine, fromLatin1, latin1, quote } from "./_bytes.ts";
-import { limitOf, MAX_LINE_BYTES, overLimit } from "./_limits.ts";
+import { MAX_LINE_BYTES, overLimit } from "./_limits.ts";
 import { decodeText, encodeText, lenient } from "./_text.ts";
 import { ByteFilter } from "./byte_filter.ts";
 import { FilterError } from "./filter.ts";

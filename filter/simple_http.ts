@@ -11,7 +11,8 @@
  *
  * @module
  */
-import { concat, utf8 } from "./_bytes.ts";
+import { concat } from "../internal/slab.ts";
+import { utf8 } from "./_bytes.ts";
 import { USER_AGENT } from "./_version.ts";
 import { type Bytes, Filter } from "./filter.ts";
 import { Cloner } from "./filter/cloner.ts";

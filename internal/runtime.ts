@@ -27,15 +27,23 @@ function isDenoBefore(...version: number[]): boolean {
   return denoRelease < rank(version);
 }
 
-/** A `node:` module. Unlike an import, it leaves nothing for a browser's bundler to resolve. */
-export function nodeModule<Module>(name: `node:${string}`): Module {
+/**
+ * Returns a `node:` module, or `undefined` where the runtime has none. Unlike an import, this costs
+ * nothing until it is called, and leaves nothing for a browser's bundler to resolve.
+ */
+export function findNodeModule<Module>(name: `node:${string}`): Module | undefined {
   const { process } = globalThis as { process?: { getBuiltinModule?(name: string): unknown } };
-  const module = process?.getBuiltinModule?.(name);
-  if (module) return module as Module;
+  return process?.getBuiltinModule?.(name) as Module | undefined;
+}
+
+/** Returns a `node:` module that the caller cannot do without, or throws ENOTSUP. */
+export function nodeModule<Module>(name: `node:${string}`): Module {
+  const module = findNodeModule<Module>(name);
+  if (module) return module;
   throw systemError("ENOTSUP", `this runtime has no ${name}`);
 }
 
-/** Resolves once the event loop has had a turn. */
+/** Resolves on a later tick of the event loop, so that timers and other sockets can be served. */
 export function yieldToEventLoop(): Promise<void> {
   const { setImmediate = setTimeout } = globalThis as { setImmediate?(call: () => void): unknown };
   return new Promise((resolve) => setImmediate(() => resolve()));

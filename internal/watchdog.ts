@@ -4,13 +4,6 @@ import { IdTable } from "./id_table.ts";
 const LONGEST_DELAY = 2 ** 31 - 1;
 const TICKS = 8;
 
-/** Returns an option in milliseconds, where `Infinity` and 0 both mean no limit. */
-export function timeoutOf(option: string, value: number | undefined, fallback = Infinity): number {
-  if (value === undefined) return fallback;
-  if (typeof value === "number" && value >= 0) return value === 0 ? Infinity : value;
-  throw new RangeError(`Cannot use ${value} as "${option}": it must be a number of milliseconds`);
-}
-
 /** One interval for all the watchdogs that tick at its period. It stops with the last of them. */
 interface Clock {
   readonly period: number;

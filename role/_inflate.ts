@@ -1,5 +1,5 @@
+import { findNodeModule } from "../internal/runtime.ts";
 import { deferred } from "../internal/promises.ts";
-import { builtin } from "../filter/_builtin.ts";
 import { hasZlibWrapper } from "../filter/_deflate.ts";
 import { join, readUpTo } from "./_read_body.ts";
 
@@ -17,7 +17,7 @@ export function inflateUpTo(
   between: () => unknown = () => {},
 ): Promise<Uint8Array> {
   const gunzip = format === "gzip" &&
-    builtin<{ createGunzip(options: object): Gunzip }>("node:zlib")?.createGunzip({
+    findNodeModule<{ createGunzip(options: object): Gunzip }>("node:zlib")?.createGunzip({
       chunkSize: 65536,
     });
   if (gunzip) return gunzipUpTo(gunzip, bytes, limit, between);

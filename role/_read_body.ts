@@ -1,4 +1,4 @@
-import { concat } from "../filter/_bytes.ts";
+import { concat } from "../internal/slab.ts";
 
 /** Copying this much into new memory takes a few milliseconds. */
 const SMALL_BYTES = 1024 * 1024;

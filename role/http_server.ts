@@ -13,11 +13,10 @@
  *
  * @module
  */
+import { limitOf, timeoutOf } from "../internal/options.ts";
 import { IdTable } from "../internal/id_table.ts";
 import { guarded } from "../internal/promises.ts";
-import { timeoutOf } from "../internal/watchdog.ts";
 import type { HandleLike } from "../driver/driver.ts";
-import { limitOf } from "../filter/_limits.ts";
 import { checkedLimits } from "../filter/http/parser.ts";
 import type { HttpLimits, HttpRequest } from "../filter/simple_http.ts";
 import { WheelError } from "../wheel/read_write.ts";

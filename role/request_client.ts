@@ -13,8 +13,9 @@
  *
  * @module
  */
+import { timeoutOf } from "../internal/options.ts";
 import { attempt } from "../internal/promises.ts";
-import { timeoutOf, Watchdog } from "../internal/watchdog.ts";
+import { Watchdog } from "../internal/watchdog.ts";
 import type { Filter } from "../filter/filter.ts";
 import { LineFilter } from "../filter/line.ts";
 import { filterMaker, refuseHost } from "./_options.ts";

@@ -17,10 +17,11 @@
  *
  * @module
  */
+import { timeoutOf } from "../internal/options.ts";
 import { codeOf, messageOf, systemError } from "../internal/errors.ts";
 import { deferred, ignorable, isAwaited } from "../internal/promises.ts";
 import { eitherSignal } from "../internal/signals.ts";
-import { sleep, timeoutOf, Watchdog } from "../internal/watchdog.ts";
+import { sleep, Watchdog } from "../internal/watchdog.ts";
 import { WheelError } from "../wheel/read_write.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import { type ConnectOptions, SocketFactory } from "../wheel/socket_factory.ts";

@@ -16,11 +16,11 @@
  *
  * @module
  */
+import { limitOf, timeoutOf } from "../internal/options.ts";
 import { closeHandle } from "../internal/close.ts";
 import { systemError } from "../internal/errors.ts";
 import { attempt, guarded } from "../internal/promises.ts";
-import { timeoutOf, Watchdog } from "../internal/watchdog.ts";
-import { limitOf } from "../filter/_limits.ts";
+import { Watchdog } from "../internal/watchdog.ts";
 import { type ListenOptions, SocketFactory } from "../wheel/socket_factory.ts";
 import { CONNECTIONS, type Connections, type Wheel } from "./_connections.ts";
 import { handlerError } from "./_handler_error.ts";

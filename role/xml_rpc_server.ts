@@ -12,8 +12,9 @@
  *
  * @module
  */
+import { limitOf } from "../internal/options.ts";
 import { guarded, isThenable } from "../internal/promises.ts";
-import { limitOf, overLimit } from "../filter/_limits.ts";
+import { overLimit } from "../filter/_limits.ts";
 import { HttpError } from "../filter/http/error.ts";
 import { HttpRequest, HttpResponse } from "../filter/http/message.ts";
 import type { XmlRpcDecodeOptions } from "../filter/xml_rpc/reading.ts";

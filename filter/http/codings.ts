@@ -1,6 +1,7 @@
 /** Compression, as a transfer coding or as a content coding. */
-import { builtin } from "../_builtin.ts";
-import { concat, latin1 } from "../_bytes.ts";
+import { findNodeModule } from "../../internal/runtime.ts";
+import { concat } from "../../internal/slab.ts";
+import { latin1 } from "../_bytes.ts";
 import { hasZlibWrapper } from "../_deflate.ts";
 import { bodyTooLarge, HttpError, type HttpErrorCode } from "./error.ts";
 import { compress, uncompress } from "./lzw.ts";
@@ -32,9 +33,9 @@ type ZlibCall = (input: Uint8Array, options: object) => {
 
 /** The output of one call, and how much input it used. It is `undefined` past `limit`. */
 function zlib(name: ZlibName, input: Uint8Array, limit = Infinity, options?: object) {
-  const call = builtin<Partial<Record<ZlibName, ZlibCall>>>("node:zlib")?.[name];
+  const call = findNodeModule<Partial<Record<ZlibName, ZlibCall>>>("node:zlib")?.[name];
   if (call === undefined) throw lacking(name);
-  const { kMaxLength } = builtin<{ kMaxLength: number }>("node:buffer")!;
+  const { kMaxLength } = findNodeModule<{ kMaxLength: number }>("node:buffer")!;
   try {
     const maxOutputLength = Math.min(limit + 1, kMaxLength);
     const { buffer, engine } = call(input, { ...options, maxOutputLength, info: true });

@@ -1,5 +1,6 @@
+import { limitOf } from "../../internal/options.ts";
 import { EMPTY, latin1, utf8 } from "../_bytes.ts";
-import { limitOf, MAX_MESSAGE_BYTES } from "../_limits.ts";
+import { MAX_MESSAGE_BYTES } from "../_limits.ts";
 import type { Bytes } from "../filter.ts";
 import { mayBeCoded, undoContentCodings } from "./codings.ts";
 import { HttpError, MessageFault } from "./error.ts";

@@ -1,6 +1,7 @@
 /** Bytes to the parts of messages: a head, data, an end. */
+import { limitOf } from "../../internal/options.ts";
 import { latin1 } from "../_bytes.ts";
-import { checkIgnored, limitOf, MAX_HEAD_BYTES, MAX_MESSAGE_BYTES } from "../_limits.ts";
+import { checkIgnored, MAX_HEAD_BYTES, MAX_MESSAGE_BYTES } from "../_limits.ts";
 import { InputBuffer } from "../input_buffer.ts";
 import { readChunkEnd, readChunkSize } from "./chunks.ts";
 import { undoCodings } from "./codings.ts";

@@ -1,4 +1,4 @@
-import { concat } from "../_bytes.ts";
+import { concat } from "../../internal/slab.ts";
 import type { Bytes } from "../filter.ts";
 
 /** A view costs a hundred times as much memory as a chunk of one byte. */

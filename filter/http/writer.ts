@@ -1,5 +1,6 @@
 /** Messages, whole or in parts, to bytes that say exactly where each one ends. */
-import { concat, fromLatin1, quote } from "../_bytes.ts";
+import { concat } from "../../internal/slab.ts";
+import { fromLatin1, quote } from "../_bytes.ts";
 import { applyCodings } from "./codings.ts";
 import { unwritable } from "./error.ts";
 import type { Conversation } from "./exchanges.ts";

@@ -1,5 +1,6 @@
 /** Where the serializer writes: to a string or to UTF-8. Both check each name and character. */
-import { allocate, EMPTY } from "../_bytes.ts";
+import { allocate } from "../../internal/slab.ts";
+import { EMPTY } from "../_bytes.ts";
 import * as chars from "./chars.ts";
 import * as escape from "./escape.ts";
 import { checkQualifiedName } from "./namespaces.ts";

@@ -1,5 +1,6 @@
+import { limitOf } from "../../internal/options.ts";
 import { copyOf, quote } from "../_bytes.ts";
-import { limitOf, MAX_DEPTH, MAX_MESSAGE_BYTES, MAX_STANZA_BYTES } from "../_limits.ts";
+import { MAX_DEPTH, MAX_MESSAGE_BYTES, MAX_STANZA_BYTES } from "../_limits.ts";
 import { IS_NAME } from "./chars.ts";
 import { Doctype } from "./dtd/doctype.ts";
 import type { Scope } from "./element.ts";

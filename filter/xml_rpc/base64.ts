@@ -1,5 +1,6 @@
 /** Base64, by the methods of `Uint8Array` where the runtime has them. Node 20 does not. */
-import { concat, latin1 } from "../_bytes.ts";
+import { concat } from "../../internal/slab.ts";
+import { latin1 } from "../_bytes.ts";
 
 export function toBase64(bytes: Uint8Array): string {
   return bytes.toBase64 ? bytes.toBase64() : btoa(latin1(bytes));

@@ -2,7 +2,8 @@
  * Plain values to the bytes of a message. A value that has parts (items, members, or the pieces of a
  * long text) is kept on a stack while they are written, so that writing can pause between any two.
  */
-import { limitOf, MAX_DEPTH, overLimit } from "../_limits.ts";
+import { limitOf } from "../../internal/options.ts";
+import { MAX_DEPTH, overLimit } from "../_limits.ts";
 import { walk } from "../xml/element.ts";
 import { Fault, XmlError } from "../xml/error.ts";
 import { parseTree } from "../xml/tree.ts";

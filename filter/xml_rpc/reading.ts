@@ -1,5 +1,6 @@
 /** How the XML reader and the decoder are set up for a message. */
-import { limitOf, MAX_DEPTH, MAX_MESSAGE_BYTES } from "../_limits.ts";
+import { limitOf } from "../../internal/options.ts";
+import { MAX_DEPTH, MAX_MESSAGE_BYTES } from "../_limits.ts";
 import { readDocument, type ReaderOptions } from "../xml/reader.ts";
 import type { Sink } from "../xml/scanner.ts";
 import { Decoder, type DecoderOptions } from "./decoder.ts";

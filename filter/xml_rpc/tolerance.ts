@@ -3,7 +3,8 @@
  * repaired first, so that the XML reader stays as strict as ever. They are searched as Latin-1,
  * which shows the markup of any encoding but UTF-16.
  */
-import { concat, fromLatin1, latin1, quote, snippetOf } from "../_bytes.ts";
+import { concat } from "../../internal/slab.ts";
+import { fromLatin1, latin1, quote, snippetOf } from "../_bytes.ts";
 import { isXmlCharacter } from "../xml/chars.ts";
 import { XmlError } from "../xml/error.ts";
 import type { Sink } from "../xml/scanner.ts";

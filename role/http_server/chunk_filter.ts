@@ -1,4 +1,4 @@
-import { concat } from "../../filter/_bytes.ts";
+import { concat } from "../../internal/slab.ts";
 import { Filter } from "../../filter/filter.ts";
 
 /**

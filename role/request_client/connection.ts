@@ -4,8 +4,8 @@
  * Calls go to the wheel a batch at a time, and the next batch only when the last has been written.
  * So a call that is still queued here can be withdrawn, and is known not to have reached the peer.
  */
+import { concat } from "../../internal/slab.ts";
 import { guarded } from "../../internal/promises.ts";
-import { concat } from "../../filter/_bytes.ts";
 import { Queue } from "../../internal/queue.ts";
 import type { Filter } from "../../filter/filter.ts";
 import { StreamFilter } from "../../filter/stream.ts";

@@ -1,4 +1,4 @@
-import { limitOf } from "../../filter/_limits.ts";
+import { limitOf } from "../../internal/options.ts";
 
 /** How a client connects again. Each delay is drawn from the upper half of a bound that doubles. */
 export interface ReconnectOptions {

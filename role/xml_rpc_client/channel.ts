@@ -1,7 +1,8 @@
 /** Carries calls to one endpoint, and turns what comes back into a value or an error. */
+import { timeoutOf } from "../../internal/options.ts";
 import { systemError } from "../../internal/errors.ts";
 import { eitherSignal } from "../../internal/signals.ts";
-import { timeoutOf, Watchdog } from "../../internal/watchdog.ts";
+import { Watchdog } from "../../internal/watchdog.ts";
 import { quote, snippetOf } from "../../filter/_bytes.ts";
 import { USER_AGENT } from "../../filter/_version.ts";
 import { charsetOf } from "../../filter/http/grammar.ts";

@@ -3,9 +3,10 @@
  * bundler may still take it along to a browser. A wheel would add half again to the client there,
  * and one request and its reply need none.
  */
+import { concat } from "../../internal/slab.ts";
 import { closeHandle } from "../../internal/close.ts";
 import { systemError } from "../../internal/errors.ts";
-import { concat, fromLatin1, latin1 } from "../../filter/_bytes.ts";
+import { fromLatin1, latin1 } from "../../filter/_bytes.ts";
 import {
   HttpError,
   HttpRequest,

@@ -4,8 +4,9 @@
  * A small body is read at once. A large one is inflated and read in short steps, with a turn of the
  * event loop between them. Large ones wait for each other, so that only one at a time is expanding.
  */
-import { builtin } from "../../filter/_builtin.ts";
-import { limitOf, MAX_MESSAGE_BYTES, overLimit } from "../../filter/_limits.ts";
+import { limitOf } from "../../internal/options.ts";
+import { findNodeModule } from "../../internal/runtime.ts";
+import { MAX_MESSAGE_BYTES, overLimit } from "../../filter/_limits.ts";
 import { undoContentCodings } from "../../filter/http/codings.ts";
 import { HttpError } from "../../filter/http/error.ts";
 import { charsetOf, listOf } from "../../filter/http/grammar.ts";
@@ -73,7 +74,7 @@ export class CallReader {
   #ifSmall(body: Uint8Array, codings: string[]): Uint8Array | undefined {
     if (body.length > SMALL_BYTES) return undefined;
     if (codings.length === 0) return body;
-    if (!builtin("node:zlib")) return undefined;
+    if (!findNodeModule("node:zlib")) return undefined;
     const limit = Math.min(body.length * SMALL_RATIO, SMALL_BYTES, this.maxBytes);
     const bytes = undoneAtOnce(body, codings, limit);
     if (!bytes && limit === this.maxBytes) throw this.tooLarge();

@@ -1,6 +1,5 @@
-import { timeoutOf } from "../../internal/watchdog.ts";
+import { limitOf, timeoutOf } from "../../internal/options.ts";
 import type { Driver, HandleLike } from "../../driver/driver.ts";
-import { limitOf } from "../../filter/_limits.ts";
 import type { Filter } from "../../filter/filter.ts";
 import type { WheelError } from "../_error.ts";
 

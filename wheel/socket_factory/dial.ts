@@ -1,10 +1,11 @@
+import { timeoutOf } from "../../internal/options.ts";
 import { closeHandle } from "../../internal/close.ts";
 import { needDeno } from "../../internal/runtime.ts";
 import { dialedNames } from "../../driver/device/device.ts";
 import { systemError } from "../../internal/errors.ts";
 import { wheelError } from "../_error.ts";
 import { eitherSignal } from "../../internal/signals.ts";
-import { timeoutOf, Watchdog } from "../../internal/watchdog.ts";
+import { Watchdog } from "../../internal/watchdog.ts";
 
 /** Where and how to connect. Give `remotePort` for TCP, or `path` for a Unix socket. */
 export interface ConnectOptions {
