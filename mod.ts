@@ -19,6 +19,7 @@
  */
 export * from "./driver/driver.ts";
 export * from "./driver/handle_pair.ts";
+export * from "./driver/send_recv.ts";
 export * from "./driver/sys_rw.ts";
 export * from "./filter/block.ts";
 export * from "./filter/byte_filter.ts";
@@ -37,9 +38,13 @@ export * from "./filter/xml_rpc.ts";
 export * from "./wheel/read_write.ts";
 export * from "./wheel/sendfile.ts";
 export * from "./wheel/socket_factory.ts";
+export * from "./role/connect_tcp.ts";
+export * from "./role/connect_udp.ts";
 export * from "./role/http_server.ts";
+export * from "./role/keep_connected.ts";
 export * from "./role/request_client.ts";
 export * from "./role/serve_tcp.ts";
+export * from "./role/serve_udp.ts";
 export * from "./role/tcp_client.ts";
 export * from "./role/tcp_role.ts";
 export * from "./role/tcp_server.ts";
