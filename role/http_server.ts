@@ -27,11 +27,10 @@ import { Connection, type Settings } from "./http_server/connection.ts";
 import type { HttpFetchHandler, HttpHandler } from "./http_server/responses.ts";
 import { type ShutdownOptions, TcpServer } from "./tcp_server.ts";
 
+export { HttpFileResponse, type HttpFileResponseInit } from "./http_server/file_response.ts";
 export {
   type HttpConnectionInfo,
   type HttpFetchHandler,
-  HttpFileResponse,
-  type HttpFileResponseInit,
   type HttpHandler,
   HttpUpgradeResponse,
   type HttpUpgradeResponseInit,

@@ -3,7 +3,7 @@ import { HttpHeaders, override } from "../../filter/http/headers.ts";
 import type { HttpResponse } from "../../filter/http/message.ts";
 import { FileContent } from "./file_content.ts";
 import { fileAsResponse, withBody } from "./file_stream.ts";
-import { HttpFileResponse, type HttpFileResponseInit } from "./responses.ts";
+import { HttpFileResponse, type HttpFileResponseInit } from "./file_response.ts";
 
 export interface Description {
   readonly etag: string;

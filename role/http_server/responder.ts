@@ -1,5 +1,4 @@
 /** Writes one answer at a time to a connection, whatever kind it is. */
-import { codeOf } from "../../internal/errors.ts";
 import { guarded } from "../../internal/promises.ts";
 import { EMPTY, fromLatin1, utf8 } from "../../filter/_bytes.ts";
 import type { Conversation } from "../../filter/http/exchanges.ts";
@@ -16,10 +15,11 @@ import { sourceOf } from "../../filter/http/web.ts";
 import { HttpWriter, type Plan } from "../../filter/http/writer.ts";
 import { plainResponse } from "../_plain_response.ts";
 import type { Answer, Call, HttpWheel } from "./call.ts";
-import { DescribedFile, MOST_RETRIES } from "./described_file.ts";
-import { FileContent, statusOfOpenError } from "./file_content.ts";
-import { type FileAnswer, fileOf, withBody } from "./file_stream.ts";
-import { HttpFileResponse, HttpUpgradeResponse } from "./responses.ts";
+import { type OpenFile, openFileBody } from "./file_body.ts";
+import { statusOfOpenError } from "./file_content.ts";
+import { HttpFileResponse } from "./file_response.ts";
+import { fileOf } from "./file_stream.ts";
+import { HttpUpgradeResponse } from "./responses.ts";
 import { dateLine, isOld } from "./rules.ts";
 import { PROBES, SILENCE } from "./silence.ts";
 import type { AnswerKind } from "./turns.ts";
@@ -213,39 +213,21 @@ export class Responder {
   }
 
   /** Writes `head`, with the body that `file` stands for. */
-  #writeFile(call: Call, head: HttpResponse, file: FileAnswer): void {
-    if (!(file instanceof DescribedFile)) {
-      return this.#writeContent(call, head, new FileContent(file));
-    }
-    let answer: HttpResponse = call.hasWaited ? file.again(head) : file;
-    for (let retries = 0; answer instanceof DescribedFile; retries++) {
-      if (answer !== file) head = answer;
-      const { bytes } = answer;
-      if (bytes) return this.#writeWhole(call, withBody(head, bytes));
-      try {
-        return this.#writeContent(call, head, answer.open(retries < MOST_RETRIES));
-      } catch (error) {
-        if (codeOf(error) !== "ESTALE") throw error;
-        answer = answer.again(head);
-      }
-    }
-    this.#writeWhole(call, answer);
-  }
-
-  #writeContent(call: Call, head: HttpResponse, content: FileContent): void {
+  #writeFile(call: Call, head: HttpResponse, source: Parameters<typeof openFileBody>[1]): void {
+    const { response, file } = openFileBody(head, source, call.hasWaited);
+    if (!file) return this.#writeWhole(call, response);
     let sending: Promise<unknown> | undefined;
     try {
-      if (content.isSmall) return this.#writeWhole(call, withBody(head, content.read()));
-      sending = this.#sendFile(call, withBody(head, undefined, content.size), content);
+      sending = this.#sendFile(call, response, file);
     } finally {
       // The wheel reports a failed transfer, and closes.
-      const close = () => content.close();
+      const close = () => file.close();
       if (sending) sending.then(close, close);
       else close();
     }
   }
 
-  #sendFile(call: Call, head: HttpResponse, content: FileContent): Promise<unknown> | undefined {
+  #sendFile(call: Call, head: HttpResponse, content: OpenFile): Promise<unknown> | undefined {
     const { fd, offset, size } = content;
     const { dropsBody } = this.#writeHead(call, head, size);
     if (!dropsBody) this.#writer.count(size);
