@@ -1,5 +1,6 @@
 /**
- * A driver moves bytes between a handle and memory, and knows nothing of what they mean.
+ * A driver moves bytes between a handle and memory, and knows nothing of what they mean. `SysRW`
+ * moves a stream of bytes. `SendRecv` moves messages, such as datagrams, and keeps them apart.
  *
  * ```ts
  * import { type Driver, SysRW } from "@wheelhouse/poe";
@@ -12,7 +13,11 @@
  * @module
  */
 
-/** Anything with Deno's `read` or `write`: a TCP, TLS or Unix connection, a file, standard I/O. */
+/**
+ * Anything with Deno's `read` or `write`: a TCP, TLS or Unix connection, a file, standard I/O.
+ *
+ * @category Drivers
+ */
 export interface Handle {
   /** Fills part of `buffer` and resolves to the count, or to `null` at end of file. */
   read?(buffer: Uint8Array): Promise<number | null>;
@@ -25,8 +30,26 @@ export interface Handle {
 }
 
 /**
+ * A handle that carries whole messages in place of a stream of bytes, as a UDP socket does. A wheel
+ * moves them with `SendRecv`.
+ *
+ * @category Drivers
+ */
+export interface MessageHandle extends Handle {
+  /** Resolves to the next message, which may be empty, or to `null` when no more will come. */
+  readMessage(): Promise<Uint8Array | null>;
+  /**
+   * Sends one message, whole or not at all. The next message waits for a returned promise, which is
+   * how a handle applies back-pressure. A message is a string only if `SendRecv` has `text` set.
+   */
+  writeMessage(message: Uint8Array | string): Promise<void> | void;
+}
+
+/**
  * The two Web Streams of one connection, such as a WebTransport stream. Give a `Deno.Conn` itself
  * and not its streams: the end of either closes the whole socket, whatever is still on its way.
+ *
+ * @category Drivers
  */
 export interface StreamPair {
   /** The bytes that come in. */
@@ -35,7 +58,11 @@ export interface StreamPair {
   readonly writable: WritableStream<Uint8Array<ArrayBuffer>>;
 }
 
-/** A Node `Readable`, `Writable` or `Duplex` of bytes, such as a `net.Socket`. */
+/**
+ * A Node `Readable`, `Writable` or `Duplex` of bytes, such as a `net.Socket`.
+ *
+ * @category Drivers
+ */
 export interface NodeStream {
   /** Adds a listener. */
   on(event: "error", listener: (error: Error) => void): unknown;
@@ -43,28 +70,68 @@ export interface NodeStream {
   destroy(): unknown;
 }
 
-/** Anything that a wheel can read or write. */
+/**
+ * The part of the standard `WebSocket` that a wheel uses. The class of npm's `ws` has it too.
+ *
+ * @category Drivers
+ */
+export interface WebSocketLike {
+  /** 0 while it connects, 1 while it is open, 2 while it closes and 3 once it has closed. */
+  readonly readyState: number;
+  /** The bytes that were given to `send` and have not left yet. */
+  readonly bufferedAmount: number;
+  /** The type in which binary messages arrive. A wheel sets it. */
+  binaryType: string;
+  /** Queues one text or binary message. */
+  send(message: string | Uint8Array<ArrayBuffer>): void;
+  /** Starts the closing handshake. */
+  close(code?: number, reason?: string): void;
+  /** Adds a listener. */
+  addEventListener(type: "open" | "message" | "error" | "close", listener: () => void): void;
+}
+
+/**
+ * Anything that a wheel can read or write.
+ *
+ * @category Drivers
+ */
 export type HandleLike =
   | Handle
+  | MessageHandle
+  | WebSocketLike
   | ReadableStream<Uint8Array>
   | WritableStream<Uint8Array<ArrayBuffer>>
   | StreamPair
   | NodeStream;
 
-/** What a wheel needs of a driver. One driver serves one connection. */
+/**
+ * What a wheel needs of a driver. One driver serves one connection.
+ *
+ * @category Drivers
+ */
 export interface Driver {
+  /**
+   * Whether each chunk is one message. The wheel then gives `put` exactly one chunk for each record,
+   * and gives each chunk from `get` to the filter as a whole input of its own.
+   *
+   * A message may be empty. It then adds no bytes to the queue, but `getOutMessagesBuffered` counts
+   * it until `flush` has sent it.
+   *
+   * @default {false}
+   */
+  readonly keepsBoundaries?: boolean;
   /** Reads once. Resolves to chunks that now belong to the caller, or to `null` at end of file. */
   get(handle: Handle): Promise<Uint8Array[] | null>;
-  /** Queues chunks without copying them, and returns the octets now queued. */
+  /** Queues chunks without copying them, and returns the bytes now queued. */
   put(chunks: Uint8Array[]): number;
   /**
-   * Writes until the queue is empty and resolves to the octets left. After a rejection the queue
+   * Writes until the queue is empty and resolves to the bytes left. After a rejection the queue
    * holds exactly what was not written.
    *
-   * `onProgress` hears the octets left after each write. A driver may ignore it, and its wheel then
-   * notices the low mark only when the flush ends.
+   * `onProgress` is called after each write with the bytes left. A driver may ignore it, and its
+   * wheel then notices the low mark only when the flush ends.
    */
-  flush(handle: Handle, onProgress?: (octetsLeft: number) => void): Promise<number>;
+  flush(handle: Handle, onProgress?: (bytesLeft: number) => void): Promise<number>;
   /** Counts the queued chunks. A partly written chunk counts as one. */
   getOutMessagesBuffered(): number;
 }
