@@ -1,5 +1,33 @@
 /** Checks of options that several roles take. */
 import { Filter } from "../filter/filter.ts";
+import type { WheelLimits, WheelOptions } from "../wheel/read_write.ts";
+
+export { refuseMisplacedTls } from "../internal/tls_options.ts";
+
+/** The options that a role passes on to each of its wheels. */
+export type WheelSettings = Pick<
+  WheelOptions<unknown, unknown, unknown>,
+  keyof WheelLimits | (keyof WheelOptions<unknown, unknown, unknown> & "trace")
+>;
+
+const WHEEL_SETTINGS = [
+  "highMark",
+  "lowMark",
+  "readAheadBytes",
+  "idleTimeout",
+  "readTimeout",
+  "writeTimeout",
+  "closeTimeout",
+  "lingerTimeout",
+  "handshakeTimeout",
+  "trace",
+];
+
+/** Picks the wheel's settings out of a role's options. Those that are not given are left out. */
+export function wheelSettingsOf(options: WheelSettings): WheelSettings {
+  const entries = WHEEL_SETTINGS.map((name) => [name, options[name as keyof WheelSettings]]);
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+}
 
 /** Returns what makes the filter of each connection. A bad option fails here, and not on each. */
 export function filterMaker<In, Out>(

@@ -7,7 +7,8 @@ import { codeOf, systemError } from "../../internal/errors.ts";
 import type { Handle } from "../driver.ts";
 import { KernelSocket } from "./kernel_socket.ts";
 import { TlsHandle } from "./tls_handle.ts";
-import { clientSessions, serverSessions, type TlsServerOptions } from "./tls_session.ts";
+import { clientSessions, serverSessions } from "./tls_session.ts";
+import type { TlsClientOptions, TlsInfo, TlsServerOptions } from "./tls_types.ts";
 
 /**
  * What it takes to close without losing output.
@@ -19,7 +20,7 @@ import { clientSessions, serverSessions, type TlsServerOptions } from "./tls_ses
  */
 export type Closing = "at once" | "after its end" | "after its peer";
 
-export type TlsOptions = Deno.StartTlsOptions | TlsServerOptions;
+export type TlsOptions = TlsClientOptions | TlsServerOptions;
 
 /** The name by which each outbound connection was asked for. Its certificate must match that. */
 export const dialedNames: WeakMap<object, string> = new WeakMap();
@@ -29,6 +30,26 @@ const PEER_IS_GONE = ["EPIPE", "ECONNRESET", "ENOTCONN"];
 /** A file, standard I/O, a stream behind its adapter, or a handle of the user's own. */
 export class Device {
   constructor(readonly handle: Handle, readonly closing: Closing) {}
+
+  /** The address of this end, if the handle has one. */
+  get localAddr(): Deno.Addr | undefined {
+    return (this.handle as Partial<Deno.Conn>).localAddr;
+  }
+
+  /** The address of the peer, if the handle has one. */
+  get remoteAddr(): Deno.Addr | undefined {
+    return (this.handle as Partial<Deno.Conn>).remoteAddr;
+  }
+
+  /** What the TLS handshake has settled, or `undefined` if the handle is not encrypted. */
+  get tls(): TlsInfo | undefined {
+    return undefined;
+  }
+
+  /** Whether the handle moves whole messages, and not a stream of bytes. */
+  get carriesMessages(): boolean {
+    return false;
+  }
 
   /** Whether the device is done with a buffer once its write has resolved. */
   get copiesWrites(): boolean {
@@ -143,6 +164,15 @@ export class TlsDevice extends Device {
     super(handle, carrier?.closing === "after its end" ? carrier.closing : "after its peer");
   }
 
+  override get tls(): TlsInfo {
+    return { alpnProtocol: null, serverName: undefined, peerCertificate: undefined };
+  }
+
+  /** Resolves when the handshake is done and the peer is verified. */
+  async handshake(): Promise<void> {
+    await this.handle.handshake();
+  }
+
   /** TLS has a last message of its own to send, even to a peer that has ended. */
   override finish(hasWritten: boolean): Promise<void> | undefined {
     const isDue = hasWritten || (this.handle instanceof TlsHandle && this.handle.isSecure);
@@ -176,7 +206,16 @@ export class TlsDevice extends Device {
   }
 }
 
+/** What to add to the error of a `startTls` that timed out. It is empty or starts with ". ". */
+export function handshakeAdvice(options: TlsOptions): string {
+  const isServerByDefault = options.side === undefined && options.cert !== undefined;
+  return isServerByDefault
+    ? '. With "cert" and "key" this side is the server: if it is the client, add side: "client"'
+    : "";
+}
+
 function isServer(options: TlsOptions): options is TlsServerOptions {
+  if (options.side !== undefined) return options.side === "server";
   const { cert, key } = options as Partial<TlsServerOptions>;
   if ((cert === undefined) === (key === undefined)) return cert !== undefined;
   throw systemError("EINVAL", 'a TLS server needs both "cert" and "key"');

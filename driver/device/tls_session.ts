@@ -3,16 +3,9 @@ import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { messageOf, systemError } from "../../internal/errors.ts";
 import { canWrapInTls, nodeModule } from "../../internal/runtime.ts";
+import type { TlsServerOptions } from "./tls_types.ts";
 
-/** What a TLS server needs. */
-export interface TlsServerOptions {
-  /** The chain of certificates, in PEM. */
-  cert: string;
-  /** The private key of the first, in PEM. */
-  key: string;
-  /** The application protocols to offer, the best first. */
-  alpnProtocols?: string[];
-}
+export type { TlsServerOptions };
 
 /** Starts a session. `onSecure` hears that its handshake is done, and its peer checked. */
 export type SessionStarter = (wire: Duplex, onSecure: () => void) => TLSSocket;
