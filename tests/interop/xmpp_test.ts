@@ -3,9 +3,9 @@ import { client, xml } from "npm:@xmpp/client@0.14.0";
 import { parseXml, ReadWriteWheel, TcpServer, XmlFilter, XmlNode } from "../../mod.ts";
 import { treeOf, xmlTrees } from "../support/arbitraries.ts";
 import { fc, utf8 } from "../support/bytes.ts";
-import { cert, key } from "../support/certificate.ts";
-import { freePort, LOOPBACK, tempDir } from "../support/net.ts";
+import { LOOPBACK } from "../support/net.ts";
 import { DENO, output, run, start } from "../support/process.ts";
+import { PASSWORD, startProsody } from "../support/prosody.ts";
 
 const STREAM = {
   xmlns: "jabber:client",
@@ -15,33 +15,13 @@ const STREAM = {
 const TEXT = "Grüße <&> 東京 👋🏽";
 
 Deno.test("the example client carries a message from one Prosody account to another", async () => {
-  using dir = tempDir();
-  const port = freePort();
-  const files = {
-    "localhost.crt": cert,
-    "localhost.key": key,
-    "localhost/accounts/alice.dat": 'return { password = "pässword" };',
-    "localhost/accounts/bob.dat": 'return { password = "pässword" };',
-    "prosody.cfg.lua": `
-      run_as_root = true; data_path = "${dir.path}"; certificates = "${dir.path}"; log = { error = "*console" }
-      interfaces = { "${LOOPBACK}" }; c2s_ports = { ${port} }; c2s_require_encryption = true
-      modules_enabled = { "saslauth", "tls", "roster" }; modules_disabled = { "s2s", "s2s_auth_certs" }
-      authentication = "internal_plain"
-      VirtualHost "localhost"`,
-  };
-  Deno.mkdirSync(`${dir.path}/localhost/accounts`, { recursive: true });
-  for (const [name, text] of Object.entries(files)) {
-    Deno.writeTextFileSync(`${dir.path}/${name}`, text);
-  }
-  await using prosody = start(["prosody", "-F", "--config", `${dir.path}/prosody.cfg.lua`]);
-  await prosody.accepting({ hostname: LOOPBACK, port });
-
+  await using prosody = await startProsody();
   const example = [DENO, "run", "-NRE", "examples/xmpp.ts"];
   const env = {
     XMPP_HOST: LOOPBACK,
-    XMPP_PORT: `${port}`,
-    XMPP_CA: `${dir.path}/localhost.crt`,
-    XMPP_PASSWORD: "pässword",
+    XMPP_PORT: `${prosody.port}`,
+    XMPP_CA: prosody.caFile,
+    XMPP_PASSWORD: PASSWORD,
   };
   await using bob = start([...example, "bob@localhost"], { env });
   assert.match(await bob.line(), /^Online as bob@localhost\//);
