@@ -114,9 +114,20 @@ export function fromLatin1(text: string, tail: Uint8Array = EMPTY): Bytes {
   return bytes;
 }
 
-/** Text for an error message: in quotes, on one line, and no longer than `most`. */
-export function quote(text: string, most = 80): string {
-  return JSON.stringify(text.length > most ? `${text.slice(0, most)}…` : text);
+/**
+ * Characters that JSON leaves as they are, but that a terminal or a log viewer may act on: DEL, the
+ * C1 controls, the line and paragraph separators, and the marks that reorder text.
+ */
+const UNSAFE_IN_LOGS = /[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
+
+/** Quotes a peer's text for an error message: cut to `maxLength`, with every control escaped. */
+export function quote(text: string, maxLength = 80): string {
+  const shown = text.length > maxLength ? `${text.slice(0, maxLength)}…` : text;
+  return JSON.stringify(shown).replace(UNSAFE_IN_LOGS, unicodeEscape);
+}
+
+function unicodeEscape(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
 }
 
 /** The start of some input as text for an error message, whatever its encoding. */

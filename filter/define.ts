@@ -24,10 +24,12 @@ import { encodeAll, truncated } from "./_chunks.ts";
 import { MAX_MESSAGE_BYTES } from "./_limits.ts";
 import { encodeText } from "./_text.ts";
 import { Cursor } from "./define/cursor.ts";
-import { type DecoderInput, Reads } from "./define/reads.ts";
-import { type Bytes, Filter, FilterError } from "./filter.ts";
+import { checkedDecoder, misuseError, resume } from "./define/decoder.ts";
+import { type DecoderBody, type DecoderInput, Reads } from "./define/reads.ts";
+import { type Bytes, Filter } from "./filter.ts";
 
-export type { DecoderInput };
+export { encodeUint, encodeVarint } from "./define/integers.ts";
+export type { DecoderBody, DecoderInput };
 
 /** What {@linkcode defineFilter} makes a filter of. All its clones share the two functions. */
 export interface FilterDefinition<In, Out = In> {
@@ -57,8 +59,8 @@ class DefinedFilter<In, Out> extends Filter<In, Out> {
   readonly #definition: FilterDefinition<In, Out>;
   #reads: Reads;
   /** The decoder of a record that is not all there yet. */
-  #sleeper: Iterator<unknown, In | undefined> | undefined;
-  #state: "open" | "ended" | "failed" = "open";
+  #suspended: Iterator<unknown, In | undefined> | undefined;
+  #hasFailed = false;
 
   constructor(definition: FilterDefinition<In, Out>) {
     super(definition);
@@ -76,13 +78,13 @@ class DefinedFilter<In, Out> extends Filter<In, Out> {
 
   getOne(): In | undefined {
     this.throwDeferred();
-    if (this.#state === "failed") return undefined;
+    if (this.#hasFailed) return undefined;
     try {
       const record = this.#decode();
-      if (this.#sleeper && this.#state === "ended") throw truncated(this.getPending());
+      if (this.#suspended && this.#reads.cursor.isEnded) throw truncated(this.getPending());
       return record;
     } catch (error) {
-      this.#state = "failed";
+      this.#hasFailed = true;
       throw error;
     }
   }
@@ -96,62 +98,34 @@ class DefinedFilter<In, Out> extends Filter<In, Out> {
   }
 
   override end(): void {
-    if (this.#state === "open") this.#state = "ended";
+    this.#reads.cursor.isEnded = true;
   }
 
   override reset(): void {
     super.reset();
     this.#reads = new Reads(new Cursor(this.#reads.cursor.maxRecordBytes));
-    this.#sleeper = undefined;
-    this.#state = "open";
+    this.#suspended = undefined;
+    this.#hasFailed = false;
   }
 
   #decode(): In | undefined {
     const { cursor } = this.#reads;
     // Waking a decoder costs a step for each level of its nesting, so it waits until it can go on.
-    while (this.#sleeper ? cursor.wake() : cursor.input.hasInput) {
-      const decoder = this.#sleeper ?? this.#start();
+    while (this.#suspended ? cursor.wake() : cursor.input.hasInput) {
+      const decoder = this.#suspended ?? checkedDecoder(this.#definition.decode(this.#reads));
       const step = resume(decoder);
       if (!step.done) {
-        if (!cursor.isWaiting) throw misused("used yield where it must use yield*");
-        this.#sleeper = decoder;
+        if (!cursor.isWaiting) throw misuseError("used yield where it must use yield*");
+        this.#suspended = decoder;
         break;
       }
-      this.#sleeper = undefined;
-      if (cursor.unstartedReads > 0) throw misused("left a read undone. Is a yield* missing?");
-      if (cursor.input.commit() === 0) throw misused("read no input. Is a yield* missing?");
+      this.#suspended = undefined;
+      if (cursor.unstartedReads > 0) throw misuseError("left a read undone. Is a yield* missing?");
+      if (cursor.input.commit() === 0) throw misuseError("read no input. Is a yield* missing?");
       if (step.value !== undefined) return step.value;
     }
     return undefined;
   }
-
-  #start(): Iterator<unknown, In | undefined> {
-    const decoder = this.#definition.decode(this.#reads);
-    if (typeof decoder?.[Symbol.iterator] === "function" && typeof decoder.next === "function") {
-      return decoder;
-    }
-    throw misused("must be a generator, written *decode(input)");
-  }
-}
-
-function misused(fault: string): TypeError {
-  return new TypeError(`Cannot go on: "decode" ${fault}`);
-}
-
-function resume<T>(decoder: Iterator<unknown, T>): IteratorResult<unknown, T> {
-  try {
-    return decoder.next();
-  } catch (cause) {
-    if (!isStackOverflow(cause)) throw cause;
-    const message = "Cannot read a record that is nested too deep for the stack";
-    throw new FilterError("LIMIT_EXCEEDED", message, { cause });
-  }
-}
-
-/** Firefox throws an InternalError, and the other engines a RangeError. */
-function isStackOverflow(error: unknown): boolean {
-  if (error instanceof RangeError) return error.message.includes("call stack");
-  return error instanceof Error && error.name === "InternalError";
 }
 
 /** Strings in a row become one chunk, and bytes pass uncopied. */

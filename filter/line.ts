@@ -23,6 +23,13 @@ export interface LineFilterOptions {
   /** The literal that ends a line both ways. Without it, LF or CRLF is read and CRLF is written. */
   terminator?: string;
   /**
+   * Whether a last line with no terminator is a `TRUNCATED` error, and not a record. Set it for a
+   * network protocol, where such a line is a command that was cut short when its sender died.
+   *
+   * @default {false}
+   */
+  requireTerminator?: boolean;
+  /**
    * The longest line to read, without its terminator.
    *
    * @default {1048576}
@@ -30,11 +37,11 @@ export interface LineFilterOptions {
   maxLineBytes?: number;
   /**
    * With `"latin1"`, each byte is the character of that number, both ways, so any bytes can pass.
-   * With `"utf-8"`, a line that is not UTF-8 is an error.
+   * `"iso-8859-1"` is another name for it. With `"utf-8"`, a line that is not UTF-8 is an error.
    *
    * @default {"utf-8"}
    */
-  encoding?: "utf-8" | "latin1";
+  encoding?: "utf-8" | "latin1" | "iso-8859-1";
 }
 
 const CR = 0x0d;
@@ -47,6 +54,7 @@ export class LineFilter extends ByteFilter<string> {
   readonly #ending: string;
   readonly #crlf: boolean;
   readonly #isLatin1: boolean;
+  readonly #requireTerminator: boolean;
   readonly #maxLineBytes: number;
   // One call to a decoder costs as much as cutting ten lines from a string, so a run of lines is
   // decoded at once. The bytes stay in the input until their line is asked for.
@@ -61,12 +69,13 @@ export class LineFilter extends ByteFilter<string> {
     super(options);
     if (options.terminator === "") throw new RangeError('Cannot use an empty "terminator"');
     const { encoding = "utf-8" } = options;
-    if (encoding !== "utf-8" && encoding !== "latin1") {
+    this.#isLatin1 = encoding === "latin1" || encoding === "iso-8859-1";
+    if (!this.#isLatin1 && encoding !== "utf-8") {
       throw new RangeError(
-        `Cannot use "${encoding}" as "encoding": it must be "utf-8" or "latin1"`,
+        `Cannot use "${encoding}" as "encoding": it must be "utf-8" or "latin1" ("iso-8859-1")`,
       );
     }
-    this.#isLatin1 = encoding === "latin1";
+    this.#requireTerminator = options.requireTerminator ?? false;
     this.#crlf = options.terminator === undefined;
     this.#terminator = options.terminator ?? "\n";
     this.#ending = options.terminator ?? "\r\n";
@@ -152,8 +161,10 @@ export class LineFilter extends ByteFilter<string> {
 
   #unterminated(input: InputBuffer, ended: boolean): string | undefined {
     const partOfTerminator = this.#crlf ? 1 : this.#terminatorBytes.length - 1;
-    this.#checkSize(input.length - (ended ? 0 : partOfTerminator));
-    if (!ended) return undefined;
+    const isLastLine = ended && !this.#requireTerminator;
+    this.#checkSize(input.length - (isLastLine ? 0 : partOfTerminator));
+    // `ByteFilter` reports input that is left over at the end as `TRUNCATED`.
+    if (!isLastLine) return undefined;
     const line = this.#textOf(input.peek());
     input.clear();
     return line;

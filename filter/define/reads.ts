@@ -7,6 +7,7 @@ import { latin1 } from "../_bytes.ts";
 import { encodeText } from "../_text.ts";
 import type { Bytes } from "../filter.ts";
 import type { Cursor } from "./cursor.ts";
+import { checkedDecoder, misuseError } from "./decoder.ts";
 
 /**
  * What the `decode` of `defineFilter` reads from. Write `yield*` before each call. Text is UTF-8.
@@ -27,10 +28,38 @@ export interface DecoderInput {
   uint(byteCount: number, littleEndian?: boolean): Iterable<never, number, unknown>;
   /** Reads an unsigned LEB128 integer, as in Protocol Buffers and MQTT. It must be under 2^53. */
   varint(): Iterable<never, number, unknown>;
+  /**
+   * Reads the next `count` bytes with `decode`, and returns its result. Use it for fields that lie
+   * inside a length. A read that passes the end of those bytes is a `BAD_LENGTH` error, and any
+   * that `decode` leaves unread are skipped.
+   */
+  within<T>(
+    count: number,
+    decode: (body: DecoderBody) => Generator<unknown, T, undefined>,
+  ): Iterable<never, T, unknown>;
+  /**
+   * Reads all the bytes that are left in the body of `within`. Outside `within`, it waits for the
+   * end of the input, which suits a datagram.
+   */
+  rest(): Iterable<never, Bytes, unknown>;
 }
 
-export class Reads implements DecoderInput {
+/**
+ * The input of a decoder inside {@linkcode DecoderInput.within}.
+ *
+ * @category Filters
+ */
+export interface DecoderBody extends DecoderInput {
+  /** The number of bytes in the body that have not been read. */
+  readonly remaining: number;
+}
+
+export class Reads implements DecoderBody {
   constructor(readonly cursor: Cursor) {}
+
+  get remaining(): number {
+    return this.cursor.remaining;
+  }
 
   bytes(count: number): BytesRead {
     return new BytesRead(this.cursor, count);
@@ -59,6 +88,19 @@ export class Reads implements DecoderInput {
 
   varint(): VarintRead {
     return new VarintRead(this.cursor);
+  }
+
+  within<T>(count: number, decode: (body: DecoderBody) => Generator<unknown, T>): WithinRead<T> {
+    return new WithinRead(this.cursor, count, () => {
+      // The whole body has arrived, so a decoder that is written correctly does not yield.
+      const result = checkedDecoder(decode(this)).next();
+      if (!result.done) throw misuseError("used yield where it must use yield*");
+      return result.value;
+    });
+  }
+
+  rest(): RestRead {
+    return new RestRead(this.cursor);
   }
 }
 
@@ -133,6 +175,22 @@ class UintRead extends Read {
 class VarintRead extends Read {
   next() {
     return step(this.cursor.varint());
+  }
+}
+
+class WithinRead<T> extends Read {
+  constructor(cursor: Cursor, readonly count: number, readonly decodeBody: () => T) {
+    super(cursor);
+  }
+  next() {
+    const result = this.cursor.within(this.count, this.decodeBody);
+    return { value: result?.value, done: result !== undefined } as IteratorResult<never, T>;
+  }
+}
+
+class RestRead extends Read {
+  next() {
+    return step(this.cursor.rest());
   }
 }
 

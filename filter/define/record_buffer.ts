@@ -96,7 +96,7 @@ export class RecordBuffer {
     const number = end - at <= MOST_DIGITS ? numberIn(bytes, at, end) : -1;
     if (number >= 0) return `${number}`;
     for (let index = at; index < end; index++) if (bytes[index] >= 0x80) return undefined;
-    if (end > this.#windowAt + this.#window.length) {
+    if (at < this.#windowAt || end > this.#windowAt + this.#window.length) {
       this.#window = latin1(bytes, at, Math.min(at + WINDOW_BYTES, bytes.length));
       this.#windowAt = at;
     }

@@ -184,3 +184,33 @@ Deno.test("a stack lists its filters, and refuses what is not one", () => {
     assert.throws(() => new StackableFilter(layers[0], other), /argument 2: .*not a filter/);
   }
 });
+
+Deno.test("with requireTerminator, an unterminated last line is TRUNCATED and stays pending", () => {
+  for (const [terminator, ending] of [[undefined, "\r\n"], ["||", "||"]]) {
+    const filter = new LineFilter({ terminator, requireTerminator: true }).clone();
+    assert.deepEqual(readAll(filter.clone(), [utf8(`GET a${ending}`)]), ["GET a"]);
+    assert.deepEqual(filter.get([utf8(`GET a${ending}DEL user1${ending[0]}`)]), ["GET a"]);
+    filter.end();
+    assert.throws(() => filter.getOne(), { code: "TRUNCATED", message: /DEL user1/ });
+    assert.equal(textOf(filter.getPending()), `DEL user1${ending[0]}`);
+  }
+});
+
+Deno.test('LineFilter takes "iso-8859-1" as another name for "latin1"', () => {
+  const filter = new LineFilter({ encoding: "iso-8859-1" });
+  assert.deepEqual(filter.put(["\x80é"]), [Uint8Array.of(0x80, 0xe9, 13, 10)]);
+  assert.deepEqual(filter.get([Uint8Array.of(0x80, 0xe9, 10)]), ["\x80é"]);
+});
+
+Deno.test("an error message escapes the control characters in the input that it quotes", () => {
+  const filter = new LineFilter({ requireTerminator: true });
+  assert.throws(() => readAll(filter, [utf8("\x1b\x7f\x9b\u2028\u202eé")]), {
+    message: /"\\u001b\\u007f\\u009b\\u2028\\u202eé"/,
+  });
+});
+
+Deno.test("maxBlockBytes is exact", () => {
+  const filter = new BlockFilter({ prefixBytes: 1, maxBlockBytes: 3 });
+  assert.deepEqual(filter.get([Uint8Array.of(3, 7, 8, 9)]), [Uint8Array.of(7, 8, 9)]);
+  assert.throws(() => filter.get([Uint8Array.of(4)]), { code: "LIMIT_EXCEEDED" });
+});
