@@ -19,9 +19,9 @@ import { Watchdog } from "../internal/watchdog.ts";
 import type { Filter } from "../filter/filter.ts";
 import { LineFilter } from "../filter/line.ts";
 import { filterMaker, refuseHost } from "./_options.ts";
-import { Aborts } from "./request_client/aborts.ts";
-import { Call, type Failure } from "./request_client/call.ts";
-import { Connection, hasHandle } from "./request_client/connection.ts";
+import { AbortListener } from "./request_client/abort_listener.ts";
+import { type Failure, PendingRequest } from "./request_client/pending_request.ts";
+import { ClientConnection, hasHandle } from "./request_client/connection.ts";
 import type { RequestClientOptions, Requester, RequestOptions } from "./request_client/options.ts";
 
 export { RequestError } from "./request_client/error.ts";
@@ -41,10 +41,10 @@ export class RequestClient<In = string, Out = In> implements Requester<In, Out>,
   readonly #options: RequestClientOptions<In, Out>;
   readonly #makeFilter: () => Filter<In, Out>;
   readonly #timeout: number;
-  readonly #aborts = new Aborts<Call<In, Out>>((call, cause) =>
+  readonly #aborts = new AbortListener<PendingRequest<In, Out>>((call, cause) =>
     call.fail({ code: "ECANCELED", reason: "it was aborted", cause })
   );
-  #connection: Connection<In, Out> | undefined;
+  #connection: ClientConnection<In, Out> | undefined;
   /** Resolves when the connections before the present one have closed. */
   #earlierClosed: Promise<unknown> = Promise.resolve();
   #isClosed = false;
@@ -100,7 +100,7 @@ export class RequestClient<In = string, Out = In> implements Requester<In, Out>,
     record: Out,
     wantsReply: boolean,
     options: RequestOptions,
-    on?: Connection<In, Out>,
+    on?: ClientConnection<In, Out>,
   ): Promise<In | void> {
     const { signal } = options;
     const timeout = timeoutOf("timeout", options.timeout, this.#timeout);
@@ -109,7 +109,7 @@ export class RequestClient<In = string, Out = In> implements Requester<In, Out>,
       : new Watchdog(() =>
         call.fail({ code: "ETIMEDOUT", reason: `it took over ${timeout} ms ("timeout")` })
       );
-    const call: Call<In, Out> = new Call(record, wantsReply, () => {
+    const call: PendingRequest<In, Out> = new PendingRequest(record, wantsReply, () => {
       deadline?.stop();
       if (signal) this.#aborts.delete(signal, call);
       // Only the present connection has calls that are not settled.
@@ -129,16 +129,17 @@ export class RequestClient<In = string, Out = In> implements Requester<In, Out>,
   }
 
   /** The connection to use. With a handle there is only ever one, even once it has ended. */
-  #connect(): Connection<In, Out> {
+  #connect(): ClientConnection<In, Out> {
     const last = this.#connection;
     if (last && (!last.failure || hasHandle(this.#options))) return last;
     if (last) this.#earlierClosed = this.#earlierClosed.then(() => last.closed);
     const { onConnect } = this.#options;
-    const logIn = onConnect && ((on: Connection<In, Out>) => onConnect(this.#requesterOn(on)));
-    return this.#connection = new Connection(this.#options, this.#makeFilter(), logIn);
+    const logIn = onConnect &&
+      ((on: ClientConnection<In, Out>) => onConnect(this.#requesterOn(on)));
+    return this.#connection = new ClientConnection(this.#options, this.#makeFilter(), logIn);
   }
 
-  #requesterOn(connection: Connection<In, Out>): Requester<In, Out> {
+  #requesterOn(connection: ClientConnection<In, Out>): Requester<In, Out> {
     const call = (wantsReply: boolean) => (record: Out, options: RequestOptions = {}) =>
       attempt(() => this.#call(record, wantsReply, options, connection));
     return { request: call(true), send: call(false) } as Requester<In, Out>;

@@ -12,38 +12,38 @@ import { StreamFilter } from "../../filter/stream.ts";
 import { ReadWriteWheel, type WheelError } from "../../wheel/read_write.ts";
 import { SocketFactory } from "../../wheel/socket_factory.ts";
 import { handlerError, logError } from "../_handler_error.ts";
-import type { Call, Failure } from "./call.ts";
+import type { Failure, PendingRequest } from "./pending_request.ts";
 import { ById, InOrder, type Matcher } from "./matchers.ts";
 import type { RequestClientOptions } from "./options.ts";
 
 const BATCH_BYTES = 65536;
 const ENDED: Failure = { code: "ECONNRESET", reason: "the peer ended the connection" };
 
-export class Connection<In, Out> {
+export class ClientConnection<In, Out> {
   /** Why it has ended, once it has. */
   failure: Failure | undefined;
   /** The calls that are not settled. The client removes each as it settles. */
-  readonly calls: Set<Call<In, Out>> = new Set();
+  readonly calls: Set<PendingRequest<In, Out>> = new Set();
   readonly #options: RequestClientOptions<In, Out>;
   readonly #filter: Filter<In, Out>;
-  readonly #matcher: Matcher<In, Out, Call<In, Out>>;
-  readonly #queue = new Queue<Call<In, Out>>();
+  readonly #matcher: Matcher<In, Out, PendingRequest<In, Out>>;
+  readonly #queue = new Queue<PendingRequest<In, Out>>();
   /** The calls that want no reply, and are done when the present batch has been written. */
-  #sending: Call<In, Out>[] = [];
+  #sending: PendingRequest<In, Out>[] = [];
   /** Whether such a call has been written. No reply will tell that the peer has read it. */
   #hasSent = false;
   #isWriting = false;
   /** The calls that wait for `onConnect`, until that is done. */
-  #held: Call<In, Out>[] | undefined;
+  #held: PendingRequest<In, Out>[] | undefined;
   #awaitsGreeting: boolean;
-  readonly #logIn: ((connection: Connection<In, Out>) => unknown) | undefined;
+  readonly #logIn: ((connection: ClientConnection<In, Out>) => unknown) | undefined;
   #factory: SocketFactory | undefined;
   #wheel: ReadWriteWheel<In, Uint8Array> | undefined;
 
   constructor(
     options: RequestClientOptions<In, Out>,
     filter: Filter<In, Out>,
-    logIn?: (connection: Connection<In, Out>) => unknown,
+    logIn?: (connection: ClientConnection<In, Out>) => unknown,
   ) {
     this.#logIn = logIn;
     this.#held = logIn && [];
@@ -72,7 +72,7 @@ export class Connection<In, Out> {
   }
 
   /** A call of `onConnect` passes those that wait for it. */
-  add(call: Call<In, Out>, isOfLogIn = false): void {
+  add(call: PendingRequest<In, Out>, isOfLogIn = false): void {
     if (this.failure) return call.fail(this.failure);
     this.calls.add(call);
     if (this.#held && !isOfLogIn) return void this.#held.push(call);
@@ -156,7 +156,7 @@ export class Connection<In, Out> {
   }
 
   /** A record that cannot be written fails its own call and no other. */
-  #encode(call: Call<In, Out>): Uint8Array[] {
+  #encode(call: PendingRequest<In, Out>): Uint8Array[] {
     try {
       const record = call.takeRecord();
       const key = call.wantsReply ? this.#matcher.keyOf(record) : undefined;

@@ -1,5 +1,5 @@
 /** One listener for each signal, however many calls share it: adding another takes linear time. */
-export class Aborts<Item> {
+export class AbortListener<Item> {
   readonly #items = new Map<AbortSignal, Set<Item>>();
 
   constructor(readonly onAbort: (item: Item, reason: unknown) => void) {}

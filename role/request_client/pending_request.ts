@@ -11,7 +11,7 @@ export interface Failure {
  * One record on its way out. It is queued, then written, then settled; or settled while still
  * queued, and then never written. One that is settled early keeps its place among the replies.
  */
-export class Call<In, Out> {
+export class PendingRequest<In, Out> {
   state: "queued" | "written" | "settled" = "queued";
   readonly promise: Promise<In | void>;
   #record: Out | undefined;
