@@ -9,6 +9,7 @@ import {
   fc,
   feed,
   join,
+  latin1,
   latin1Of,
   pieceSizes,
   readAll,
@@ -40,15 +41,23 @@ class PascalFilter extends poe.ByteFilter {
   }
 }
 
-// `view` makes records comparable. `inPieces`: a record need not end where its writing did.
+const BAD_XML = ["<a><b>text</b><c></a>", "<a>1&undeclared;</a>", "<a><b>\xff</b></a>"];
+const BAD_HTTP_HEAD = "GET / HTTP/1.1\r\nHost: a\r\nbad header\r\n\r\n";
+
+// `view` makes records comparable. `inPieces` says that a record need not end where its writing did.
+// `bad` lists records that the filter refuses, and `cut` is one that the input may not end with.
 const FILTERS = {
   "LineFilter": {
     make: () => new poe.LineFilter(),
     records: list(xmlText.map((text) => text.replaceAll("\n", "\ufffd"))),
+    bad: ["not \xff UTF-8\r\n"],
   },
   "LineFilter with a literal": {
-    make: () => new poe.LineFilter({ terminator: "é|é|" }),
+    make: () =>
+      new poe.LineFilter({ terminator: "é|é|", requireTerminator: true, maxLineBytes: 500 }),
     records: list(xmlText),
+    bad: ["x".repeat(600)],
+    cut: "DEL user1",
   },
   "LineFilter in Latin-1": {
     make: () => new poe.LineFilter({ encoding: "latin1" }),
@@ -71,14 +80,19 @@ const FILTERS = {
         },
       }),
     records: list(fc.array(fc.oneof(fc.uint8Array(), fc.array(fc.uint8Array())))),
+    bad: ["1:*1:$aenD", `2:*2000:$${"x".repeat(2000)}?:$`],
+    cut: "2:*1:$a",
   },
   "BlockFilter, fixed": {
     make: () => new poe.BlockFilter({ blockSize: 5 }),
     records: list(fc.uint8Array({ minLength: 5, maxLength: 5 })),
+    cut: "1234",
   },
   "BlockFilter, prefixed": {
-    make: () => new poe.BlockFilter({ prefixBytes: 2, littleEndian: true }),
+    make: () => new poe.BlockFilter({ prefixBytes: 2, littleEndian: true, maxBlockBytes: 300 }),
     records: list(fc.uint8Array({ maxLength: 300, size: "max" })),
+    bad: ["\xff\xff"],
+    cut: "\x05\0abc",
   },
   "StreamFilter": {
     make: () => new poe.StreamFilter(),
@@ -100,11 +114,14 @@ const FILTERS = {
   "StackableFilter of three": {
     make: () => new poe.StackableFilter(new poe.StreamFilter(), new poe.LineFilter(), json()),
     records: list(fc.oneof(xmlText, fc.integer(), fc.constantFrom(null, false, 0))),
+    bad: ["not \xff UTF-8\r\n"],
   },
   "XmlFilter, documents": {
     make: documents,
     records: list(xmlTrees()),
     view: (nodes) => nodes.map(treeOf),
+    bad: BAD_XML,
+    cut: "<a><b>text</b>",
   },
   "XmlFilter, a stream": {
     make: () => new poe.XmlFilter(),
@@ -112,6 +129,9 @@ const FILTERS = {
       stanzas,
     ) => [poe.XmlNode.streamStart("s", { to: "é" }), ...stanzas, poe.XmlNode.streamEnd("s")]),
     view: (nodes) => nodes.map((node) => [node.streamStart, node.streamEnd, treeOf(node)]),
+    beforeBad: (nodes) => nodes.slice(0, -1),
+    bad: BAD_XML,
+    cut: "<a><b>text</b>",
   },
   "XmlRpcFilter": {
     make: () => new poe.StackableFilter(documents(), new poe.XmlRpcFilter()),
@@ -120,8 +140,18 @@ const FILTERS = {
       rpcValue.map((value) => new poe.XmlRpcResponse(value)),
       xmlText.map((text) => new poe.XmlRpcResponse(new poe.XmlRpcFault(3, text))),
     )),
+    bad: BAD_XML,
+    cut: "<methodCall><params>",
   },
-  "SimpleHttpFilter": { make: () => new poe.SimpleHttpFilter(), records: list(httpMessage) },
+  "SimpleHttpFilter": {
+    make: () => new poe.SimpleHttpFilter(),
+    records: list(httpMessage),
+    bad: [
+      BAD_HTTP_HEAD,
+      "PUT / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\nzz\r\n",
+    ],
+    cut: "PUT / HTTP/1.1\r\nHost: a\r\nContent-Length: 5\r\n\r\nab",
+  },
   "HttpPartsFilter": {
     make: () => new poe.HttpPartsFilter(),
     records: list(httpMessage).map((messages) =>
@@ -133,10 +163,76 @@ const FILTERS = {
     ),
     view: joinRuns,
     inPieces: true,
+    bad: [BAD_HTTP_HEAD],
+    cut: "PUT / HTTP/1.1\r\nHost: a\r\nConte",
   },
 };
 
-for (const [name, { make, records, view = (all) => all, inPieces }] of Object.entries(FILTERS)) {
+/**
+ * Feeds chunks and ends the input, as a wheel does. At the first error, it returns the offset that
+ * a wheel would report: the bytes fed, less those that are pending.
+ */
+function offsetOfError(filter, chunks) {
+  let fed = 0;
+  const drain = () => {
+    for (let record; (record = filter.getOne()) !== undefined;) {
+      // The HTTP filters return their errors as records.
+      if (record instanceof Error) throw record;
+    }
+  };
+  assert.throws(() => {
+    for (const chunk of chunks) {
+      fed += chunk.length;
+      filter.getOneStart([chunk]);
+      drain();
+    }
+    filter.end();
+    drain();
+  }, poe.FilterError);
+  return fed - join(filter.getPending()).length;
+}
+
+for (const [name, row] of Object.entries(FILTERS)) {
+  const { make, records, view = (all) => all, inPieces } = row;
+  const { bad = [], cut, beforeBad = (all) => all } = row;
+  const badRecords = cut === undefined ? bad : [...bad, cut];
+
+  if (badRecords.length > 0) {
+    Deno.test(`${name}: after an error, pending input starts where the bad record starts`, () => {
+      check(
+        fc.property(records, pieceSizes, (written, sizes) => {
+          const good = join(make().put(beforeBad(written)));
+          for (const record of badRecords) {
+            const wire = join([good, latin1(record)]);
+            for (const chunks of [[wire], split(wire, sizes)]) {
+              assert.equal(offsetOfError(make(), chunks) - good.length, 0, record);
+            }
+          }
+        }),
+        10,
+      );
+    });
+  }
+
+  // A driver that keeps message boundaries does this for each message.
+  Deno.test(`${name}: after reset, it reads a whole input, whatever became of the last`, () => {
+    check(
+      fc.property(records, (written) => {
+        const wire = join(make().put(written));
+        const filter = make();
+        for (const record of [undefined, ...badRecords, undefined]) {
+          if (record !== undefined) {
+            offsetOfError(filter, [...make().put(beforeBad(written)), latin1(record)]);
+            filter.reset();
+          }
+          assert.deepEqual(view(readAll(filter, [wire])), view(written));
+          filter.reset();
+        }
+      }),
+      10,
+    );
+  });
+
   Deno.test(`${name}: what is written reads back the same, however it is split`, () => {
     check(
       fc.property(records, pieceSizes, (written, sizes) => {
