@@ -49,6 +49,11 @@ export function isXmlCharacter(code: number): boolean {
   return code < 0xd800 || (code >= 0xe000 && code < 0xfffe) || (code > 0xffff && code <= 0x10ffff);
 }
 
+/** Whether this is a control character, U+FFFE or U+FFFF: a string can hold it, but XML cannot. */
+export function isForbiddenControl(code: number): boolean {
+  return (code < SPACE && !isSpace(code)) || code === 0xfffe || code === 0xffff;
+}
+
 /** [3] */
 export function isSpace(code: number): boolean {
   return code <= SPACE && (code === SPACE || code === LF || code === TAB || code === CR);

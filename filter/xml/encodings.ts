@@ -18,7 +18,9 @@ export interface SniffOptions {
   /** The encoding according to the transport or the user. Only a byte-order mark overrules it. */
   encoding?: string;
   /** White space may come before the XML declaration. */
-  lenient: boolean;
+  allowsLeadingSpace?: boolean;
+  /** The same as `allowsLeadingSpace`. */
+  lenient?: boolean;
 }
 
 const S = "[ \\t\\r\\n]";
@@ -142,7 +144,8 @@ export function sniff(
   if (bytes.length < 4 && !isNarrow && !ended) return undefined;
   const [found, markBytes] = signature(bytes);
   if (options.encoding === undefined && hasPlainDeclaration(bytes)) return PLAIN_PROLOG;
-  const start = options.lenient ? skipSpaceUnits(bytes, markBytes, found) : markBytes;
+  const allowsSpace = options.allowsLeadingSpace ?? options.lenient;
+  const start = allowsSpace ? skipSpaceUnits(bytes, markBytes, found) : markBytes;
   const kind = classify(bytes, start, found);
   const text = kind === "declaration" ? declarationAt(bytes, start, found) : "";
   if ((kind === undefined || text === undefined) && !ended) return undefined;
@@ -153,7 +156,7 @@ export function sniff(
   const declared = match?.[2]?.slice(1, -1);
   if (options.encoding === undefined && declared !== undefined && !ENCODING_NAME.test(declared)) {
     const reason = `the XML declaration is malformed: ${quote(declared)} cannot name an encoding`;
-    throw new Fault("SYNTAX", reason, 0).mendedBy("encoding");
+    throw new Fault("SYNTAX", reason, 0).withRemedy("encoding");
   }
   const external = markBytes > 0 && options.encoding !== undefined ? found : options.encoding;
   return {
@@ -208,7 +211,11 @@ function reconcile(found: string, hasMark: boolean, label: string | undefined): 
   }
   const declared = encodingOf(label);
   if (declared === undefined) {
-    throw wrongEncoding(`the declared encoding ${quote(label)} is not known to this runtime`);
+    const fault = wrongEncoding(
+      `the declared encoding ${quote(label)} is not known to this runtime`,
+    );
+    fault.unsupportedEncoding = label;
+    throw fault;
   }
   if (declared === found || (isWide && declared === "utf-16")) return found;
   if (!isWide && !hasMark && !declared.startsWith("utf-16")) return declared;
@@ -219,5 +226,5 @@ function reconcile(found: string, hasMark: boolean, label: string | undefined): 
 }
 
 function wrongEncoding(reason: string): Fault {
-  return new Fault("BAD_ENCODING", reason, 0).mendedBy("encoding");
+  return new Fault("BAD_ENCODING", reason, 0).withRemedy("encoding");
 }

@@ -40,6 +40,11 @@ export class XmlError extends FilterError {
   readonly column: number;
   /** The input around the fault. */
   readonly snippet: string;
+  /**
+   * The name of the encoding, if the error is that the runtime cannot decode it. A `BAD_ENCODING`
+   * error without it means that the bytes do not match their encoding.
+   */
+  declare readonly unsupportedEncoding?: string;
 
   /** Makes an error. The place, if given, is added to the message. */
   constructor(
@@ -55,36 +60,65 @@ export class XmlError extends FilterError {
   }
 }
 
-/** What to tell a user whose input a parser option would read. */
-const ADVICE = {
-  doctype: 'set "doctype" to "parse" if this input is expected',
-  encoding: 'if you know the encoding, give it as the "encoding" option',
-  entities: 'give its text in the "entities" option',
-  namespaces: 'declare it, or give it in the "namespaces" option',
-};
+/** A kind of refused input that some option of the reader would accept. */
+export type Remedy =
+  | "doctype"
+  | "encoding"
+  | "entities"
+  | "namespaces"
+  | "leadingSpace"
+  | "surrogatePairs"
+  | "controls";
 
-/** A fault on its way to the reader or the serializer, which makes an `XmlError` of it. */
+/**
+ * Returns the sentence that tells a user which option to set, or `undefined` if there is none. The
+ * caller of the reader supplies it, since XML and XML-RPC offer different options.
+ */
+export type Advise = (remedy: Remedy) => string | undefined;
+
+/** Where in the input an error lies. */
+export interface Place {
+  line: number;
+  column: number;
+  snippet: string;
+}
+
+/**
+ * An error as the inner layers throw it. They know a byte offset at most, so the reader or the
+ * serializer catches it and makes the `XmlError`, with the line, the column and any advice.
+ */
 export class Fault {
-  #option: keyof typeof ADVICE | undefined;
+  #remedy: Remedy | undefined;
+  /** Becomes `XmlError.unsupportedEncoding`. */
+  unsupportedEncoding: string | undefined;
 
   /** `at` is a byte offset. Without one, the fault lies at the start of the current token. */
   constructor(readonly code: XmlErrorCode, readonly reason: string, public at?: number) {}
 
-  /** Notes the parser option that would read the input. */
-  mendedBy(option: keyof typeof ADVICE): this {
-    this.#option = option;
+  /** Notes that an option would accept the input. */
+  withRemedy(remedy: Remedy): this {
+    this.#remedy = remedy;
     return this;
   }
 
-  /** A limit's reason is a whole sentence already. */
-  describe(action: string, hasParserOptions = false): string {
+  /** Returns the whole message. `action` completes "Cannot …", as "read XML" does. */
+  describe(action: string, advise?: Advise): string {
+    // The reason for a crossed limit is a whole message already.
     if (this.code === "LIMIT_EXCEEDED") return this.reason;
-    const advice = hasParserOptions && this.#option ? `; ${ADVICE[this.#option]}` : "";
-    return `Cannot ${action}: ${this.reason}${advice}`;
+    const advice = this.#remedy && advise?.(this.#remedy);
+    return `Cannot ${action}: ${this.reason}${advice ? `; ${advice}` : ""}`;
+  }
+
+  /** Makes the error that users see. */
+  toError(action: string, place?: Place, advise?: Advise): XmlError {
+    const error = new XmlError(this.code, this.describe(action, advise), place);
+    const { unsupportedEncoding } = this;
+    if (unsupportedEncoding !== undefined) Object.assign(error, { unsupportedEncoding });
+    return error;
   }
 }
 
 export function undeclaredEntity(name: string, why = "is not declared"): Fault {
   const reason = `the entity ${quote(`&${name};`)} ${why}`;
-  return new Fault("BAD_REFERENCE", reason).mendedBy("entities");
+  return new Fault("BAD_REFERENCE", reason).withRemedy("entities");
 }

@@ -9,6 +9,7 @@ import * as chars from "./chars.ts";
 import { Fault } from "./error.ts";
 import * as names from "./names.ts";
 import type { Name } from "./names.ts";
+import { isHighSurrogate, isLowSurrogate, joinSurrogates } from "./surrogates.ts";
 
 // Local constants are folded into hot loops; imported ones are loaded each time.
 const { AMPERSAND, CLOSE_BRACKET, CR, GREATER, HASH, LESS, LF, SEMICOLON, SPACE, TAB } = chars;
@@ -21,6 +22,7 @@ const WINDOW_BYTES = 16384;
 const SHORTEST_VIEW = 13;
 /** The `stop` of a run in which no character is markup. */
 const NO_STOP = -1;
+const LOWER_X = 0x78;
 const INCOMPLETE = -1;
 const GENERAL_ENTITY = -2;
 /** "amp;", "lt;" and "gt;" as big-endian integers. */
@@ -32,6 +34,27 @@ const SCRATCH_UNITS = 8192;
 const scratch = new Uint16Array(SCRATCH_UNITS + 4);
 const scratchBytes = new Uint8Array(scratch.buffer);
 
+export interface LexerOptions {
+  /** Read a surrogate pair that is written as two character references as one character. */
+  joinsSurrogatePairs?: boolean;
+  /** Accept the control characters, U+FFFE and U+FFFF, both raw and as references. */
+  allowsControls?: boolean;
+  /**
+   * When the input runs out inside text or a CDATA section, deliver what has come so far. The work
+   * for each chunk is then bounded, however long the text is.
+   */
+  splitsText?: boolean;
+}
+
+/**
+ * What it means when a run of characters reaches the end of the bytes.
+ *
+ * - "complete": the run ends there.
+ * - "retry": more will come, and the run is then read again from its start.
+ * - "split": more will come, and the part so far is returned now.
+ */
+type AtEnd = "complete" | "retry" | "split";
+
 export class Lexer {
   bytes: Uint8Array;
   pos = 0;
@@ -42,6 +65,7 @@ export class Lexer {
   copiesText = false;
   /** The same bytes, to read four at a time. */
   #view: DataView;
+  readonly #atEndOfText: AtEnd;
   #lastName = NO_NAME;
   #window = "";
   #windowStart = 0;
@@ -54,8 +78,10 @@ export class Lexer {
   constructor(
     bytes: Uint8Array,
     readonly expand: (name: string) => string,
+    readonly options: LexerOptions = {},
     readonly isEntity = false,
   ) {
+    this.#atEndOfText = isEntity ? "complete" : options.splitsText ? "split" : "retry";
     this.bytes = bytes;
     this.#view = viewOf(bytes);
     this.end = bytes.length;
@@ -150,7 +176,7 @@ export class Lexer {
     const { bytes, end } = this;
     const at = this.#skipPlain(start, end, PLAIN_TEXT);
     if (at < end && bytes[at] === LESS) return this.#ascii(start, this.pos = at);
-    return this.#decode(start, at, end, LESS, PLAIN_TEXT);
+    return this.#decode(start, at, end, LESS, this.#atEndOfText);
   }
 
   /** Reads and normalizes an attribute value (§3.3.3), and stops on its closing quote. */
@@ -158,7 +184,7 @@ export class Lexer {
     const { bytes, end } = this;
     const at = this.#skipPlain(start, end, PLAIN_VALUE);
     if (at < end && bytes[at] === closingQuote) return this.#ascii(start, this.pos = at);
-    return this.#decode(start, at, end, closingQuote, PLAIN_VALUE);
+    return this.#decode(start, at, end, closingQuote, "retry");
   }
 
   /** Reads the inside of a comment, a CDATA section or the like. An ASCII byte follows it. */
@@ -166,7 +192,13 @@ export class Lexer {
     const at = this.#skipPlain(start, end, PLAIN_TEXT);
     return at === end
       ? this.#ascii(start, end)
-      : this.#decode(start, at, end, NO_STOP, PLAIN_TEXT)!;
+      : this.#decode(start, at, end, NO_STOP, "complete")!;
+  }
+
+  /** Reads as much as it can of a CDATA section whose end has not come yet. */
+  partOfCdata(start: number): string | undefined {
+    const at = this.#skipPlain(start, this.end, PLAIN_TEXT);
+    return this.#decode(start, at, this.end, NO_STOP, "split");
   }
 
   unexpected(expected: string, at: number): Fault {
@@ -207,11 +239,14 @@ export class Lexer {
     plainEnd: number,
     end: number,
     stop: number,
-    plain: number,
+    atEnd: AtEnd,
   ): string | undefined {
+    if (plainEnd === end && atEnd === "retry") return undefined;
     const { bytes } = this;
-    const mayRunOut = stop === NO_STOP || (stop === LESS && this.isEntity);
-    if (plainEnd === end && !mayRunOut) return undefined;
+    const plain = stop === LESS || stop === NO_STOP ? PLAIN_TEXT : PLAIN_VALUE;
+    const mayContinue = atEnd !== "complete";
+    // The loop also ends before a character whose meaning depends on bytes that have not come.
+    let foundStop = false;
     let at = plainEnd - start > 64 ? plainEnd : start;
     let text = at > start ? this.#ascii(start, at) : "";
     let count = 0;
@@ -220,10 +255,7 @@ export class Lexer {
         text += scratchText(count);
         count = 0;
       }
-      if (at >= end) {
-        if (mayRunOut) break;
-        return undefined;
-      }
+      if (at >= end) break;
       const last = Math.min(end - 4, at + SCRATCH_UNITS - count);
       if (at < last && this.#view !== NO_VIEW) {
         count = this.#decodeCommon(at, last, count, plain);
@@ -238,19 +270,25 @@ export class Lexer {
       if (code >= 0x80) {
         const size = code < 0xe0 ? 2 : code < 0xf0 ? 3 : 4;
         if (at + size > end) {
-          if (mayRunOut || bytes[end - 1] < 0x80) throw badByte(bytes, at);
-          return undefined;
+          if (!mayContinue || bytes[end - 1] < 0x80) throw badByte(bytes, at);
+          break;
         }
         code = codePointAt(bytes, at, size);
+        if (code === 0xfffe || code === 0xffff) this.#checkControl(code, at);
         at += size;
       } else if (code === stop) {
+        foundStop = true;
         break;
       } else if (code === AMPERSAND && stop !== NO_STOP) {
         code = this.#reference(at);
-        if (code === INCOMPLETE) return undefined;
+        if (code === INCOMPLETE && !mayContinue) return undefined;
+        if (code === INCOMPLETE) break;
         if (code === GENERAL_ENTITY) {
-          if (stop === LESS && at > start) break;
-          if (stop === LESS) return "";
+          if (stop === LESS) {
+            if (at === start) return "";
+            foundStop = true;
+            break;
+          }
           text += scratchText(count) + this.expand(this.entity);
           count = 0;
           at = this.pos;
@@ -258,6 +296,7 @@ export class Lexer {
         }
         at = this.pos;
       } else {
+        if (mayContinue && this.#needsLookahead(at)) break;
         if (code === CR && !this.isEntity) {
           // §2.11: CRLF and a lone CR both mean LF.
           if (at + 1 < end && bytes[at + 1] === LF) at++;
@@ -271,8 +310,22 @@ export class Lexer {
       }
       scratch[count++] = code;
     }
+    if (mayContinue && !foundStop && (atEnd === "retry" || at === start)) return undefined;
     this.pos = at;
     return text + scratchText(count);
+  }
+
+  /** Whether the input ends in what may be the start of a CRLF or of "]]>". */
+  #needsLookahead(at: number): boolean {
+    if (at + 2 < this.end) return false;
+    return this.has("\r\n", at) === undefined || this.has("]]>", at) === undefined;
+  }
+
+  /** Throws for a character that XML forbids, unless such characters are allowed. */
+  #checkControl(code: number, at: number): void {
+    if (this.options.allowsControls) return;
+    const reason = `XML cannot hold ${chars.codePointName(code)}`;
+    throw new Fault("BAD_CHARACTER", reason, at).withRemedy("controls");
   }
 
   /**
@@ -309,8 +362,9 @@ export class Lexer {
   #special(code: number, at: number, end: number, stop: number): number {
     const inValue = stop !== LESS && stop !== NO_STOP;
     if (code < SPACE) {
-      if (code !== LF && code !== TAB && code !== CR) throw badCharacter(code, at);
-      return inValue ? SPACE : code;
+      if (code === LF || code === TAB || code === CR) return inValue ? SPACE : code;
+      this.#checkControl(code, at);
+      return code;
     }
     if (code === LESS && inValue) {
       throw new Fault("SYNTAX", 'an attribute value must write "<" as "&lt;"', at);
@@ -349,25 +403,58 @@ export class Lexer {
     return GENERAL_ENTITY;
   }
 
+  /** Reads the character reference at `start`, and checks that its character is allowed. */
   #characterReference(start: number): number {
+    const code = this.#numberOfReference(start);
+    if (code === INCOMPLETE || chars.isXmlCharacter(code)) return code;
+    if (isHighSurrogate(code)) return this.#surrogatePair(start, code);
+    const isControl = chars.isForbiddenControl(code);
+    if (isControl && this.options.allowsControls) return code;
+    const fault = this.#badReference(start, this.pos);
+    throw isControl ? fault.withRemedy("controls") : fault;
+  }
+
+  /** Reads the reference that must follow the one to the high surrogate at `start`. */
+  #surrogatePair(start: number, high: number): number {
+    const middle = this.pos;
+    const hasReference = this.has("&#", middle);
+    if (hasReference === undefined) return INCOMPLETE;
+    const low = hasReference ? this.#numberOfReference(middle) : 0;
+    if (low === INCOMPLETE) return INCOMPLETE;
+    if (!isLowSurrogate(low)) throw this.#badReference(start, middle);
+    if (this.options.joinsSurrogatePairs) return joinSurrogates(high, low);
+    throw this.#badReference(start, this.pos).withRemedy("surrogatePairs");
+  }
+
+  /** Reads `&#number;` or `&#xnumber;` at `start`, and returns the number. */
+  #numberOfReference(start: number): number {
     const { bytes, end } = this;
-    const base = start + 2 < end && bytes[start + 2] === 0x78 ? 16 : 10;
+    const base = start + 2 < end && bytes[start + 2] === LOWER_X ? 16 : 10;
+    const firstDigit = start + (base === 16 ? 3 : 2);
     let code = 0;
-    for (let at = start + (base === 16 ? 3 : 2); at < end; at++) {
-      const byte = bytes[at];
-      if (byte === SEMICOLON && chars.isXmlCharacter(code)) {
+    for (let at = firstDigit; at < end; at++) {
+      if (bytes[at] === SEMICOLON && at > firstDigit) {
         this.pos = at + 1;
         return code;
       }
-      const digit = byte >= 0x41 ? (byte | 0x20) - 0x57 : byte <= 0x39 ? byte - 0x30 : -1;
-      if (digit < 0 || digit >= base || (byte >= 0x41 && digit < 10) || code > 0x10ffff) {
-        const found = quote(latin1(bytes, start, Math.min(at + 1, start + 40)));
-        throw new Fault("BAD_REFERENCE", `${found} refers to no character that XML allows`, start);
-      }
+      const digit = digitValue(bytes[at]);
+      if (digit >= base || code > 0x10ffff) throw this.#badReference(start, at + 1);
       code = code * base + digit;
     }
     return INCOMPLETE;
   }
+
+  #badReference(start: number, end: number): Fault {
+    const found = quote(latin1(this.bytes, start, Math.min(end, start + 40)));
+    return new Fault("BAD_REFERENCE", `${found} refers to no character that XML allows`, start);
+  }
+}
+
+/** Returns the value of a hexadecimal digit, or 16 for any other byte. */
+function digitValue(byte: number): number {
+  if (byte >= 0x30 && byte <= 0x39) return byte - 0x30;
+  const lowerCase = byte | 0x20;
+  return lowerCase >= 0x61 && lowerCase <= 0x66 ? lowerCase - 0x61 + 10 : 16;
 }
 
 function viewOf(bytes: Uint8Array): DataView {
@@ -388,10 +475,7 @@ function codePointAt(bytes: Uint8Array, at: number, size: number): number {
   } else if (size === 3) {
     const third = bytes[at + 2] ^ 0x80;
     const code = (first & 0x0f) << 12 | second << 6 | third;
-    if ((second | third) < 0x40 && code >= 0x800 && (code & 0xf800) !== 0xd800) {
-      if (code >= 0xfffe) throw badCharacter(code, at);
-      return code;
-    }
+    if ((second | third) < 0x40 && code >= 0x800 && (code & 0xf800) !== 0xd800) return code;
   } else {
     const third = bytes[at + 2] ^ 0x80;
     const fourth = bytes[at + 3] ^ 0x80;
@@ -403,8 +487,4 @@ function codePointAt(bytes: Uint8Array, at: number, size: number): number {
 
 function badByte(bytes: Uint8Array, at: number): Fault {
   return notUtf8(`the byte 0x${bytes[at].toString(16)}`, at);
-}
-
-function badCharacter(code: number, at: number): Fault {
-  return new Fault("BAD_CHARACTER", `XML cannot hold ${chars.codePointName(code)}`, at);
 }

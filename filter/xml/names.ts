@@ -111,5 +111,5 @@ function makeName(bytes: Uint8Array, start: number, end: number): Name {
 
 export function notUtf8(what: string, at: number): Fault {
   const advice = "the encoding declaration is missing or wrong, or the input is damaged";
-  return new Fault("BAD_ENCODING", `${what} is not UTF-8: ${advice}`, at).mendedBy("encoding");
+  return new Fault("BAD_ENCODING", `${what} is not UTF-8: ${advice}`, at).withRemedy("encoding");
 }

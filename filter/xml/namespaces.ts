@@ -145,7 +145,7 @@ export class Namespaces {
     const binding = this.#bindingOf(prefixOf(name));
     if (binding) return binding;
     const reason = `${quote(name)} has no ${quote(declarationOf(prefixOf(name)))} in scope`;
-    throw new Fault("BAD_NAMESPACE", reason).mendedBy("namespaces");
+    throw new Fault("BAD_NAMESPACE", reason).withRemedy("namespaces");
   }
 
   /** §6.3: no two attributes have both the same local name and the same namespace. */

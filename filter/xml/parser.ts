@@ -5,7 +5,7 @@ import { IS_NAME } from "./chars.ts";
 import { Doctype } from "./dtd/doctype.ts";
 import type { Scope } from "./element.ts";
 import { encodingOf } from "./encodings.ts";
-import { Fault } from "./error.ts";
+import { Fault, type Remedy } from "./error.ts";
 import { escapeText } from "./escape.ts";
 import { HandlerSink, type XmlEvents } from "./handler.ts";
 import { checkDeclaration, checkQualifiedName, declarationOf } from "./namespaces.ts";
@@ -37,6 +37,14 @@ export interface XmlParserOptions {
    */
   namespaces?: Readonly<Record<string, string>>;
   /**
+   * Accept two common mistakes that XML forbids: white space before the XML declaration, and a
+   * surrogate pair written as two references, such as `&#55357;&#56832;`. Half a pair is still an
+   * error.
+   *
+   * @default {false}
+   */
+  tolerant?: boolean;
+  /**
    * The deepest nesting of elements.
    *
    * @default {256}
@@ -65,6 +73,16 @@ export interface ParseXmlOptions extends XmlParserOptions {
   preserve?: boolean;
 }
 
+/** What an error tells a user whose input one of the options above would accept. */
+const ADVICE: Partial<Record<Remedy, string>> = {
+  doctype: 'set "doctype" to "parse" if this input is expected',
+  encoding: 'if you know the encoding, give it as the "encoding" option',
+  entities: 'give its text in the "entities" option',
+  namespaces: 'declare it, or give it in the "namespaces" option',
+  leadingSpace: 'set the "tolerant" option to skip the white space',
+  surrogatePairs: 'set the "tolerant" option to join the two halves',
+};
+
 export function readerOptions(
   options: ParseXmlOptions,
   mode: ReaderOptions["mode"],
@@ -86,6 +104,8 @@ export function readerOptions(
   const maxDepth = limitOf("maxDepth", options.maxDepth, MAX_DEPTH);
   limitOf("maxEntityBytes", maxEntityBytes, 0, 0);
   const defaultBytes = streaming ? MAX_STANZA_BYTES : MAX_MESSAGE_BYTES;
+  const tolerant = Boolean(options.tolerant);
+  const entityOptions = { maxDepth, maxEntityBytes, supplied, joinsSurrogatePairs: tolerant };
   return {
     mode,
     streaming,
@@ -93,16 +113,17 @@ export function readerOptions(
     encoding,
     scope,
     implied: scope && Object.fromEntries(scope),
-    makeDoctype: (sink, standalone) =>
-      new Doctype(sink, { maxDepth, maxEntityBytes, supplied }, standalone),
+    makeDoctype: (sink, standalone) => new Doctype(sink, entityOptions, standalone),
     hasEntities: supplied !== undefined,
-    hasParserOptions: true,
+    advise: (remedy) => ADVICE[remedy],
     copiesText: mode === "tokens",
     maxDepth,
     maxEntityBytes,
     maxBytes: limitOf("maxNodeBytes", options.maxNodeBytes, defaultBytes),
     maxBytesOption: "maxNodeBytes",
-    lenient: mode === "records",
+    // Where documents come back to back, white space between them cannot be told from this.
+    allowsLeadingSpace: tolerant || mode === "records",
+    joinsSurrogatePairs: tolerant,
   };
 }
 
@@ -204,7 +225,7 @@ export function parseXml(
 ): XmlNode {
   const settings = options === NO_OPTIONS ? DEFAULT_SETTINGS : readerOptions(options, "document");
   if (options.preserve) {
-    const sink = new PreservingSink(settings.scope, options.entities);
+    const sink = new PreservingSink(settings.scope, options);
     readDocument(input, sink, settings);
     return sink.root;
   }

@@ -21,11 +21,21 @@ import {
 import { escapeText } from "./escape.ts";
 import { asNode, makeElement, type XmlNode } from "./node.ts";
 import type { Sink } from "./scanner.ts";
+import { joinSurrogateReferences } from "./surrogates.ts";
 
 type Event =
   | { kind: "open"; element: Element }
   | { kind: "close" }
   | { kind: "text" | "note"; text: string };
+
+/** The options of `parseXml` that accept input which would not be well formed without them. */
+interface PreserveOptions {
+  entities?: Readonly<Record<string, string>>;
+  tolerant?: boolean;
+}
+
+/** The start of a token in which "&#" is plain text. */
+const HAS_NO_REFERENCES = /^<(?:!--|!\[|\?)/;
 
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
@@ -33,13 +43,15 @@ export class PreservingSink implements Sink {
   readonly #document: Document = { declaration: "", before: "", after: "", hasDoctype: false };
   readonly #scope: Scope | undefined;
   readonly #supplied: Readonly<Record<string, string>> | undefined;
+  readonly #isTolerant: boolean;
   readonly #events: Event[] = [];
   #root: Element | undefined;
   #current: Element | undefined;
 
-  constructor(scope: Scope | undefined, supplied: Readonly<Record<string, string>> | undefined) {
+  constructor(scope: Scope | undefined, options: PreserveOptions) {
     this.#scope = scope;
-    this.#supplied = supplied;
+    this.#supplied = options.entities;
+    this.#isTolerant = Boolean(options.tolerant);
   }
 
   get root(): XmlNode {
@@ -73,14 +85,21 @@ export class PreservingSink implements Sink {
   }
 
   source(bytes: Uint8Array): void {
-    const source = decoder.decode(bytes);
+    let source = decoder.decode(bytes);
+    // What `tolerant` accepted is corrected, so that the saved file is well formed.
+    if (this.#isTolerant && !HAS_NO_REFERENCES.test(source)) {
+      source = joinSurrogateReferences(source);
+    }
     const document = this.#document;
     document.newline ??= /\r?\n/.exec(source)?.[0] as Document["newline"];
     const events = this.#events.splice(0);
     if (this.#current || events[0]?.kind === "open") this.#keepInside(source, events);
     else if (this.#root) document.after += source;
-    else if (/^<\?xml[ \t\r\n]/.test(source)) document.declaration = source;
-    else document.before += source;
+    else if (/^<\?xml[ \t\r\n]/.test(source)) {
+      document.declaration = source;
+      // Drops any white space that `tolerant` skipped.
+      document.before = "";
+    } else document.before += source;
   }
 
   #keepInside(source: string, events: readonly Event[]): void {

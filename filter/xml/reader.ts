@@ -10,9 +10,10 @@ import {
   type Prolog,
   skipSpaceUnits,
   sniff,
+  type SniffOptions,
   unitBytes,
 } from "./encodings.ts";
-import { Fault, XmlError } from "./error.ts";
+import { type Advise, Fault, XmlError } from "./error.ts";
 import { Position } from "./position.ts";
 import { Scanner, type ScannerOptions, type Sink } from "./scanner.ts";
 import { Stall } from "./stall.ts";
@@ -21,7 +22,7 @@ import { Transcoder } from "./transcoder.ts";
 /** From this size on, copying the strings of a record costs little beside what they would pin. */
 const LONG_RECORD_BYTES = 1024;
 
-export interface ReaderOptions extends ScannerOptions {
+export interface ReaderOptions extends ScannerOptions, SniffOptions {
   /**
    * - "records": documents back to back. A record's bytes are kept until it is complete.
    * - "document": exactly one document, all of which counts toward the limit.
@@ -31,12 +32,8 @@ export interface ReaderOptions extends ScannerOptions {
   maxBytes: number;
   /** The name under which the user sets `maxBytes`. */
   maxBytesOption: string;
-  /** White space may come before the XML declaration. */
-  lenient: boolean;
-  /** The encoding according to the transport or the user. */
-  encoding?: string;
-  /** The user can set the options of `XmlParserOptions`, so errors may name them. */
-  hasParserOptions?: boolean;
+  /** Supplies the advice in an error that an option would have avoided. */
+  advise?: Advise;
   /** No string holds on to the input. By default that is so only after a long record. */
   copiesText?: boolean;
 }
@@ -106,6 +103,11 @@ export class Reader {
     this.#ended = true;
   }
 
+  /** The number of bytes that have been pushed but not read, since their token is incomplete. */
+  get incompleteBytes(): number {
+    return this.#text.length - this.#scanner.lexer.pos;
+  }
+
   pending(): Uint8Array[] {
     this.#joined = EMPTY;
     const bytes = this.#raw.peek().subarray(this.#transcoder ? 0 : this.#mark);
@@ -130,11 +132,7 @@ export class Reader {
       const { lexer, tokenStart } = this.#scanner;
       const at = Math.min(error.at ?? tokenStart, lexer.bytes.length);
       const place = this.#position.placeOf(lexer.bytes, at);
-      throw new XmlError(
-        error.code,
-        error.describe("read XML", this.#options.hasParserOptions),
-        place,
-      );
+      throw error.toError("read XML", place, this.#options.advise);
     }
   }
 
@@ -216,9 +214,9 @@ export class Reader {
 
   #sniff(): Prolog | undefined {
     const bytes = this.#raw.peek();
-    const { encoding, lenient } = this.#options;
+    const { encoding } = this.#options;
     if (bytes.length <= this.#bytesAfterText) return sniff(bytes, this.#options, this.#ended);
-    const prolog = sniff(bytes, { encoding: "utf-8", lenient }, this.#ended);
+    const prolog = sniff(bytes, { ...this.#options, encoding: "utf-8" }, this.#ended);
     // Bytes that go on from a string are in the encoding that it declares, if they can be.
     const later = encodingOf(encoding ?? prolog?.declared ?? "utf-8");
     if (!prolog || prolog.markBytes > 0 || !later || later.startsWith("utf-16")) return prolog;

@@ -5,7 +5,7 @@ import * as chars from "./chars.ts";
 import type { Doctype } from "./dtd/doctype.ts";
 import { LARGE_TREE, listOf } from "./element.ts";
 import { Fault, undeclaredEntity } from "./error.ts";
-import { Lexer } from "./lexer.ts";
+import { Lexer, type LexerOptions } from "./lexer.ts";
 import type { Name } from "./names.ts";
 import { checkDeclaration, Namespaces } from "./namespaces.ts";
 
@@ -32,7 +32,7 @@ export interface Sink {
   readonly floor?: number;
 }
 
-export interface ScannerOptions {
+export interface ScannerOptions extends LexerOptions {
   /** The root's start tag and each of its children are records. */
   streaming: boolean;
   doctype: "refuse" | "parse";
@@ -83,6 +83,10 @@ export class Scanner {
   #namespaces: Namespaces | undefined;
   #doctype: Doctype | undefined;
   #declarationIsNext = false;
+  /** Nothing but white space has been read of this document. */
+  #isAtStart = true;
+  /** Part of a CDATA section has been delivered, and the next token is the rest of it. */
+  #isInCdata = false;
   #standalone = false;
   /** The depth at which the innermost entity began. It must not close an element above. */
   #entityFloor = 0;
@@ -98,7 +102,7 @@ export class Scanner {
       if (this.#bookmark) return "";
       if (!this.#doctype) throw undeclaredEntity(name);
       return this.#doctype.entities.attributeText(name);
-    });
+    }, options);
   }
 
   /** The name of the innermost open element. */
@@ -121,6 +125,8 @@ export class Scanner {
   /** Starts a document whose XML declaration, if it has one, has been checked. */
   begin(hasDeclaration: boolean, standalone: boolean): void {
     this.#declarationIsNext = hasDeclaration;
+    this.#isAtStart = true;
+    this.#isInCdata = false;
     this.#standalone = standalone;
     this.#open = [];
     this.#namespaces = this.#bookmark = undefined;
@@ -153,6 +159,7 @@ export class Scanner {
         lexer.pos = start;
         return false;
       }
+      this.#isAtStart = false;
       if (wantsSource) listener.source!(lexer.bytes.subarray(start, lexer.pos));
       if (picksRecords) this.#floor = listener.floor!;
       if (this.#elements > eagerElements) this.#lookAhead();
@@ -203,6 +210,7 @@ export class Scanner {
 
   /** Reads one token, or returns false and has had no effect. */
   #token(lexer: Lexer, start: number): boolean {
+    if (this.#isInCdata) return this.#cdata(lexer, start);
     const { bytes } = lexer;
     if (bytes[start] !== LESS) {
       const text = lexer.text(start);
@@ -332,10 +340,21 @@ export class Scanner {
   #cdata(lexer: Lexer, start: number): boolean {
     if (this.#open.length <= this.#top) throw this.#misplaced("a CDATA section");
     const end = lexer.find("]]>", start);
-    if (end < 0) return false;
+    if (end < 0) return this.#partOfCdata(lexer, start);
     const text = lexer.literal(start, end);
     lexer.pos = end + 3;
+    this.#isInCdata = false;
     if (text !== "") this.#sink.text(text);
+    return true;
+  }
+
+  /** With `splitsText`, delivers what has come of a CDATA section whose end has not. */
+  #partOfCdata(lexer: Lexer, start: number): boolean {
+    if (!this.#options.splitsText || lexer.isEntity) return false;
+    const text = lexer.partOfCdata(start);
+    if (text === undefined) return false;
+    this.#isInCdata = true;
+    this.#sink.text(text);
     return true;
   }
 
@@ -349,6 +368,10 @@ export class Scanner {
       this.#declarationIsNext = false;
       lexer.pos = end + 2;
       return true;
+    }
+    if (target === "xml" && this.#isAtStart && chars.isSpace(lexer.bytes[afterTarget])) {
+      const reason = "the XML declaration must come first, with no white space before it";
+      throw new Fault("SYNTAX", reason).withRemedy("leadingSpace");
     }
     chars.checkTarget(target);
     const dataStart = lexer.skipSpace(afterTarget);
@@ -364,7 +387,7 @@ export class Scanner {
   #readDoctype(lexer: Lexer, start: number): boolean {
     if (this.#options.doctype === "refuse") {
       const reason = 'a DOCTYPE is not accepted here ("doctype" is "refuse")';
-      throw new Fault("DOCTYPE_REFUSED", reason).mendedBy("doctype");
+      throw new Fault("DOCTYPE_REFUSED", reason).withRemedy("doctype");
     }
     if (this.#open.length > 0 || this.rootClosed || this.#doctype?.isComplete) {
       throw new Fault("BAD_DOCTYPE", "a DOCTYPE may stand only once, before the root element");
@@ -384,7 +407,7 @@ export class Scanner {
     const entities = this.#doctype?.entities;
     if (!entities) throw undeclaredEntity(name);
     const text = entities.withContent(name, (bytes) => {
-      const lexer = new Lexer(bytes, this.lexer.expand, true);
+      const lexer = new Lexer(bytes, this.lexer.expand, this.#options, true);
       const outerFloor = this.#entityFloor;
       this.#entityFloor = this.#open.length;
       let complete = true;

@@ -11,7 +11,7 @@ import {
   type Scope,
   walk,
 } from "./element.ts";
-import { Fault, XmlError } from "./error.ts";
+import { Fault } from "./error.ts";
 import { escapeText } from "./escape.ts";
 import { checkQualifiedName, Namespaces } from "./namespaces.ts";
 import { ByteOutput, type Output, TextOutput } from "./output.ts";
@@ -40,7 +40,7 @@ export function attributesToWrite(
 }
 
 export function asWriteError(error: unknown): unknown {
-  return error instanceof Fault ? new XmlError(error.code, error.describe("write XML")) : error;
+  return error instanceof Fault ? error.toError("write XML") : error;
 }
 
 /** Shared, since a record is written all at once and an idle connection should hold no buffer. */

@@ -70,7 +70,7 @@ export class Transcoder {
   #stopAfter(text: string): string {
     const advice = "the encoding declaration is wrong, or the input is damaged";
     this.fault = new Fault("BAD_ENCODING", `the bytes are not ${this.encoding}: ${advice}`)
-      .mendedBy("encoding");
+      .withRemedy("encoding");
     return text;
   }
 }

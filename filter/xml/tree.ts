@@ -129,7 +129,6 @@ export function parseTree(text: string): XmlNode {
     maxEntityBytes: undefined,
     maxBytes: Infinity,
     maxBytesOption: "maxNodeBytes",
-    lenient: false,
   });
   return sink.getNode()!;
 }

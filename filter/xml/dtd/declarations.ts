@@ -2,7 +2,7 @@
 import { checkTarget } from "../chars.ts";
 import type { AttributeLists } from "./attributes.ts";
 import { Cursor } from "./cursor.ts";
-import { type Entities, replacementText } from "./entities.ts";
+import type { Entities } from "./entities.ts";
 
 export interface DeclarationEvents {
   comment?(text: string): void;
@@ -105,7 +105,7 @@ export class Declarations {
     if (percent) cursor.expectSpace();
     const name = cursor.nameWithoutColon();
     cursor.expectSpace();
-    const text = cursor.isAtQuote ? replacementText(cursor.quoted()) : undefined;
+    const text = cursor.isAtQuote ? this.entities.replacementText(cursor.quoted()) : undefined;
     if (text === undefined) {
       externalId(cursor);
       if (!percent && cursor.eatSpace() && cursor.eat("NDATA")) {

@@ -3,6 +3,7 @@ import { quote } from "../../_bytes.ts";
 import { MAX_DEPTH, MAX_MESSAGE_BYTES, overLimit } from "../../_limits.ts";
 import { isXmlCharacter, NAME, PREDEFINED_ENTITIES } from "../chars.ts";
 import { Fault, undeclaredEntity } from "../error.ts";
+import { joinSurrogateReferences } from "../surrogates.ts";
 
 const LEAST_BUDGET = 1024 * 1024;
 const BUDGET_PER_INPUT_BYTE = 10;
@@ -22,16 +23,7 @@ export interface EntityOptions {
   maxEntityBytes: number | undefined;
   /** Plain text for the entities that the document does not define. */
   supplied: ReadonlyMap<string, string> | undefined;
-}
-
-/** §4.5: character references are replaced now, and entity references when the text is used. */
-export function replacementText(literal: string): string {
-  return literal.replace(IN_ENTITY_VALUE, (match, digits?: string, name?: string) => {
-    if (match === "%") {
-      throw new Fault("BAD_DOCTYPE", 'an entity value in the internal subset cannot hold "%"');
-    }
-    return name === undefined ? characterOf(match, digits) : match;
-  });
+  joinsSurrogatePairs: boolean;
 }
 
 function characterOf(reference: string, digits: string | undefined): string {
@@ -124,14 +116,34 @@ export class Entities {
     return this.#expand(name, entity, (text) => this.normalize(text));
   }
 
+  /** §4.5: character references are replaced now, and entity references when the text is used. */
+  replacementText(literal: string): string {
+    const source = this.#withPairsJoined(literal);
+    return source.replace(IN_ENTITY_VALUE, (match, digits?: string, name?: string) => {
+      if (match === "%") {
+        throw new Fault("BAD_DOCTYPE", 'an entity value in the internal subset cannot hold "%"');
+      }
+      return name === undefined ? characterOf(match, digits) : match;
+    });
+  }
+
   /** §3.3.3, for a default value or for replacement text. */
   normalize(literal: string, expand = (name: string) => this.attributeText(name)): string {
-    return literal.replace(IN_ATTRIBUTE_VALUE, (match, digits?: string, name?: string) => {
+    const source = this.#withPairsJoined(literal);
+    return source.replace(IN_ATTRIBUTE_VALUE, (match, digits?: string, name?: string) => {
       if (match === "<") throw new Fault("SYNTAX", 'an attribute value must write "<" as "&lt;"');
       if (match[0] !== "&") return " ";
       if (name === undefined) return characterOf(match, digits);
       return PREDEFINED_ENTITIES.get(name) ?? expand(name);
     });
+  }
+
+  /** Joins the pairs of surrogate references in a literal, or refuses them. */
+  #withPairsJoined(literal: string): string {
+    const joined = joinSurrogateReferences(literal);
+    if (joined === literal || this.options.joinsSurrogatePairs) return joined;
+    const reason = `${quote(literal)} writes one character as two references`;
+    throw new Fault("BAD_REFERENCE", reason).withRemedy("surrogatePairs");
   }
 
   /** An entity to expand, or plain text. */
