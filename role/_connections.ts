@@ -8,6 +8,7 @@ import type { Filter } from "../filter/filter.ts";
 import type { WheelError, WheelLimits, WheelOptions } from "../wheel/read_write.ts";
 import { SendfileWheel } from "../wheel/sendfile.ts";
 import { logError } from "./_handler_error.ts";
+import { wheelSettingsOf } from "./_options.ts";
 
 export type Wheel = SendfileWheel<unknown, unknown>;
 type ErrorHandler = "handleConnectError" | "handleSocketError";
@@ -54,17 +55,7 @@ export class Connections {
 
   constructor(role: Role, options: WheelLimits) {
     this.#role = role;
-    const { highMark, lowMark, idleTimeout, writeTimeout } = options;
-    const { closeTimeout, lingerTimeout, handshakeTimeout } = options;
-    const limits = {
-      highMark,
-      lowMark,
-      idleTimeout,
-      writeTimeout,
-      closeTimeout,
-      lingerTimeout,
-      handshakeTimeout,
-    };
+    const limits = wheelSettingsOf(options);
     this.options = {
       ...limits,
       handle: undefined,

@@ -14,6 +14,7 @@ const WHEEL_SETTINGS = [
   "highMark",
   "lowMark",
   "readAheadBytes",
+  "maxUnreadBytes",
   "idleTimeout",
   "readTimeout",
   "writeTimeout",

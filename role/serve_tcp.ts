@@ -13,14 +13,12 @@
  *
  * @module
  */
-import { guarded } from "../internal/promises.ts";
-import type { WheelError, WheelOperation } from "../wheel/read_write.ts";
+import type { WheelError } from "../wheel/read_write.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import type { ListenOptions } from "../wheel/socket_factory.ts";
-import { handlerError, logError } from "./_handler_error.ts";
+import { FunctionServer } from "./_function_server.ts";
 import { refuseHost } from "./_options.ts";
-import type { TcpRoleArguments } from "./tcp_role.ts";
-import { TcpServer, type TcpServerOptions } from "./tcp_server.ts";
+import type { TcpServer, TcpServerOptions } from "./tcp_server.ts";
 
 /** Options of {@linkcode serveTcp}: those of `TcpServer` and of its `listen`. */
 export interface ServeTcpOptions<In, Out> extends TcpServerOptions<In, Out>, ListenOptions {
@@ -55,91 +53,6 @@ export async function serveTcp<In, Out>(
     );
   }
   refuseHost(options);
-  const server = new FunctionServer(options, handler);
+  const server = new FunctionServer("serveTcp", options, handler);
   return Object.assign(server, { addr: await server.listen(options) });
-}
-
-interface Session<In, Out> {
-  readonly wheel: SendfileWheel<In, Out>;
-  /** The failures that have been reported, which the handler may well let through. */
-  readonly reported: unknown[];
-  done?: Promise<void>;
-}
-
-class FunctionServer<In, Out> extends TcpServer<In, Out> {
-  readonly #handler: (wheel: SendfileWheel<In, Out>) => unknown;
-  readonly #onError: ServeTcpOptions<In, Out>["onError"];
-  readonly #sessions = new Map<number, Session<In, Out>>();
-
-  constructor(
-    options: ServeTcpOptions<In, Out>,
-    handler: (wheel: SendfileWheel<In, Out>) => unknown,
-  ) {
-    super(...[options] as TcpRoleArguments<In, TcpServerOptions<In, Out>>);
-    this.#handler = handler;
-    this.#onError = options.onError;
-  }
-
-  /** It is never called, since each wheel is read by its own handler. */
-  handleInboundData(): void {}
-
-  override handleOnConnect(
-    _socket: Deno.Conn,
-    _address: string,
-    _port: number,
-    _factoryId: number,
-    wheelId: number,
-  ): void {
-    const session: Session<In, Out> = { wheel: this.wheels.get(wheelId)!, reported: [] };
-    this.#sessions.set(wheelId, session);
-    session.wheel.setInputHandler(undefined);
-    session.done = this.#run(session);
-  }
-
-  override handleEndOfInput(wheelId: number): unknown {
-    return this.#sessions.get(wheelId)?.done;
-  }
-
-  override handleShutdown(wheelId: number): unknown {
-    this.#sessions.get(wheelId)?.wheel.endInput();
-    return this.handleEndOfInput(wheelId);
-  }
-
-  override handleSocketError(
-    _action: WheelOperation,
-    _code: string,
-    _message: string,
-    wheelId: number,
-    error: WheelError,
-  ): void {
-    this.#report(error, this.#sessions.get(wheelId));
-  }
-
-  override handleConnectError(
-    _action: WheelOperation,
-    _code: string,
-    _message: string,
-    _factoryId: number,
-    error: WheelError,
-  ): void {
-    this.#report(error);
-  }
-
-  async #run(session: Session<In, Out>): Promise<void> {
-    const { wheel, reported } = session;
-    try {
-      await this.#handler.call(undefined, wheel);
-    } catch (error) {
-      if (!reported.includes(error)) this.#report(handlerError(error), session);
-    }
-    wheel.closeWhenFlushed();
-    wheel.closed.then(() => this.#sessions.delete(wheel.id));
-  }
-
-  #report(error: WheelError, session?: Session<In, Out>): void {
-    session?.reported.push(error);
-    const onError = this.#onError;
-    if (onError) guarded(() => onError(error, session?.wheel));
-    else logError(session ? `serveTcp, wheel ${session.wheel.id}` : "serveTcp", error);
-  }
 }

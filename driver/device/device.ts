@@ -51,6 +51,19 @@ export class Device {
     return false;
   }
 
+  /** The size of the largest message that it can send. */
+  get maxMessageBytes(): number {
+    return Infinity;
+  }
+
+  /**
+   * Called when `idleTimeout` expires. Returns true if the device has ended its input instead, so
+   * that the wheel does not fail.
+   */
+  endIdleInput(): boolean {
+    return false;
+  }
+
   /** Whether the device is done with a buffer once its write has resolved. */
   get copiesWrites(): boolean {
     return false;
