@@ -14,7 +14,7 @@
  */
 import { type Bytes, Filter } from "./filter.ts";
 import type { HttpError } from "./http/error.ts";
-import { Conversation } from "./http/exchanges.ts";
+import { Conversation } from "./http/conversation.ts";
 import { HttpEnd, HttpRequest, HttpResponse } from "./http/message.ts";
 import { checkedLimits, type HttpLimits, HttpParser, PLAIN_END } from "./http/parser.ts";
 import { HttpWriter } from "./http/writer.ts";

@@ -17,7 +17,7 @@ import { USER_AGENT } from "./_version.ts";
 import { type Bytes, Filter } from "./filter.ts";
 import { Cloner } from "./filter/cloner.ts";
 import type { HttpError } from "./http/error.ts";
-import { Conversation } from "./http/exchanges.ts";
+import { Conversation } from "./http/conversation.ts";
 import { HttpMessage, HttpRequest, HttpResponse } from "./http/message.ts";
 import { MessageReader } from "./http/message_reader.ts";
 import { checkedLimits, type HttpLimits } from "./http/parser.ts";

@@ -21,7 +21,7 @@ import { checkedLimits } from "../filter/http/parser.ts";
 import type { HttpLimits, HttpRequest } from "../filter/simple_http.ts";
 import { WheelError } from "../wheel/read_write.ts";
 import type { ListenOptions } from "../wheel/socket_factory.ts";
-import { Budget } from "./http_server/budget.ts";
+import { BodyBudget } from "./http_server/body_budget.ts";
 import { ChunkFilter } from "./http_server/chunk_filter.ts";
 import { Connection, type Settings } from "./http_server/connection.ts";
 import type { HttpFetchHandler, HttpHandler } from "./http_server/responses.ts";
@@ -166,7 +166,9 @@ class HttpOverTcp extends TcpServer<Uint8Array, Uint8Array[]> {
       bodyTimeout: timeoutOf("bodyTimeout", options.bodyTimeout, 300_000),
       idleTimeout: timeoutOf("idleTimeout", options.idleTimeout, 75_000),
       maxPipelined: limitOf("maxPipelined", options.maxPipelined, 16),
-      budget: new Budget(limitOf("maxBufferedBytes", options.maxBufferedBytes, 256 * 1024 * 1024)),
+      budget: new BodyBudget(
+        limitOf("maxBufferedBytes", options.maxBufferedBytes, 256 * 1024 * 1024),
+      ),
     };
   }
 

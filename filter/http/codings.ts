@@ -7,10 +7,10 @@ import { bodyTooLarge, HttpError, type HttpErrorCode } from "./error.ts";
 import { compress, uncompress } from "./lzw.ts";
 
 /** Each layer may cost a whole body's worth of work, so their number is capped. */
-export const MOST_CODINGS = 5;
+export const MAX_CODINGS = 5;
 
 /** A frame costs as much to set up as thousands of bytes cost to decode. */
-const MOST_ZSTD_FRAMES = 16384;
+const MAX_ZSTD_FRAMES = 16384;
 /** This much of a body is tried, to see whether it is brotli. */
 const SAMPLE_BYTES = 256;
 
@@ -87,7 +87,7 @@ function unzstd(input: Uint8Array, limit: number): Uint8Array | undefined {
   const outputs: Uint8Array[] = [];
   let used = 0;
   do {
-    if (outputs.length === MOST_ZSTD_FRAMES) throw new Error(`over ${MOST_ZSTD_FRAMES} frames`);
+    if (outputs.length === MAX_ZSTD_FRAMES) throw new Error(`over ${MAX_ZSTD_FRAMES} frames`);
     const frame = zlib("zstdDecompressSync", given.subarray(used), limit);
     if (frame === undefined) return undefined;
     // The output is a view of a larger buffer, which many small frames must not each keep.
@@ -189,7 +189,7 @@ export function undoCodings(body: Uint8Array, names: readonly string[], limit: n
 export function undoContentCodings(body: Uint8Array, listed: string[], limit: number): Uint8Array {
   const names = listed.filter((name) => name !== "identity");
   if (body.length === 0) return body;
-  if (names.length > MOST_CODINGS || !names.every(codingOf)) {
+  if (names.length > MAX_CODINGS || !names.every(codingOf)) {
     throw new HttpError(
       "UNKNOWN_CONTENT_ENCODING",
       "Cannot undo the Content-Encoding",

@@ -1,5 +1,5 @@
 /** Where a body ends: RFC 9112 §6. The parser and the writer both go by it. */
-import { isTransferCoding, MOST_CODINGS } from "./codings.ts";
+import { isTransferCoding, MAX_CODINGS } from "./codings.ts";
 import { HttpError } from "./error.ts";
 import { listHas, listOf, trimBlanks } from "./grammar.ts";
 import { type HttpMessage, HttpRequest } from "./message.ts";
@@ -43,7 +43,7 @@ export function declaredFraming(message: HttpMessage): Framing | undefined {
   const isChunked = codings.at(-1) === "chunked";
   if (isChunked) codings.pop();
   const isKnown = (name: string) => name === "chunked" || isTransferCoding(name);
-  if (!codings.every(isKnown) || codings.length > MOST_CODINGS) {
+  if (!codings.every(isKnown) || codings.length > MAX_CODINGS) {
     throw new HttpError("UNKNOWN_TRANSFER_ENCODING", "Cannot undo the Transfer-Encoding", encoding);
   }
   const mayRunToClose = codings.length > 0 && !(message instanceof HttpRequest);

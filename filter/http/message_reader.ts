@@ -1,6 +1,6 @@
 import { InputBuffer } from "../input_buffer.ts";
 import { HttpError } from "./error.ts";
-import type { Conversation } from "./exchanges.ts";
+import type { Conversation } from "./conversation.ts";
 import { HttpEnd, type HttpRequest, type HttpResponse } from "./message.ts";
 import { type HttpLimits, HttpParser, PLAIN_END } from "./parser.ts";
 import { Pieces } from "./pieces.ts";

@@ -6,7 +6,7 @@ import { InputBuffer } from "../input_buffer.ts";
 import { readChunkEnd, readChunkSize } from "./chunks.ts";
 import { undoCodings } from "./codings.ts";
 import { bodyTooLarge, HttpError } from "./error.ts";
-import type { Conversation } from "./exchanges.ts";
+import type { Conversation } from "./conversation.ts";
 import { declaredFraming, forbidsBody, type Framing, NO_BODY, UNTIL_CLOSE } from "./framing.ts";
 import { CR, LF } from "./grammar.ts";
 import { HeadReader } from "./head_reader.ts";

@@ -2,7 +2,7 @@ import { concat } from "../../internal/slab.ts";
 import type { Bytes } from "../filter.ts";
 
 /** A view costs a hundred times as much memory as a chunk of one byte. */
-const MOST_VIEWS = 1024;
+const MAX_VIEWS = 1024;
 
 /** A body that is gathered piece by piece. Small pieces are joined into batches as they come. */
 export class Pieces {
@@ -18,7 +18,7 @@ export class Pieces {
     const count = this.#loose.push(data);
     this.size += data.length;
     this.#looseBytes += data.length;
-    if (count < MOST_VIEWS && (count === 1 || this.#looseBytes < this.batchBytes)) return;
+    if (count < MAX_VIEWS && (count === 1 || this.#looseBytes < this.batchBytes)) return;
     const batch = new Uint8Array(this.#looseBytes);
     let at = 0;
     for (const piece of this.#loose) {

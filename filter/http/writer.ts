@@ -3,7 +3,7 @@ import { concat } from "../../internal/slab.ts";
 import { fromLatin1, quote } from "../_bytes.ts";
 import { applyCodings } from "./codings.ts";
 import { unwritable } from "./error.ts";
-import type { Conversation } from "./exchanges.ts";
+import type { Conversation } from "./conversation.ts";
 import {
   CHUNKED,
   declaredFraming,

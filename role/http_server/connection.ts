@@ -1,5 +1,5 @@
 /**
- * One client. This moves events between its wheel, the parser, the rules in `Turns` and the
+ * One client. This moves events between its wheel, the parser, the rules in `ConnectionState` and the
  * handler. The wheel gives it plain chunks, so it reads on while an answer is awaited, and sees the
  * client leave. Input is paused only when bytes have come that cannot be parsed yet.
  */
@@ -8,25 +8,25 @@ import { attempt, type Deferred, deferred, isThenable } from "../../internal/pro
 import { Watchdog } from "../../internal/watchdog.ts";
 import { SysRW } from "../../driver/sys_rw.ts";
 import { HttpError, MessageFault } from "../../filter/http/error.ts";
-import { Conversation } from "../../filter/http/exchanges.ts";
+import { Conversation } from "../../filter/http/conversation.ts";
 import { HttpEnd, HttpRequest, HttpResponse, takesBody } from "../../filter/http/message.ts";
 import { type HttpLimits, HttpParser, type Part, PLAIN_END } from "../../filter/http/parser.ts";
 import { StreamFilter } from "../../filter/stream.ts";
 import type { WheelError } from "../../wheel/read_write.ts";
 import { plainResponse } from "../_plain_response.ts";
-import type { Budget } from "./budget.ts";
-import { type Answer, Call, type HttpWheel } from "./call.ts";
-import { Responder } from "./responder.ts";
+import type { BodyBudget } from "./body_budget.ts";
+import { type Answer, Exchange, type HttpWheel } from "./exchange.ts";
+import { ResponseWriter } from "./response_writer.ts";
 import {
   type HttpConnectionInfo,
   type HttpFetchHandler,
   type HttpHandler,
   HttpUpgradeResponse,
 } from "./responses.ts";
-import { type Fault, objectionTo } from "./rules.ts";
+import { type Fault, findRequestError } from "./request_rules.ts";
 import { SILENCE } from "./silence.ts";
-import { type Deadline, Turns } from "./turns.ts";
-import { Upload } from "./upload.ts";
+import { ConnectionState, type Deadline } from "./connection_state.ts";
+import { RequestBody } from "./request_body.ts";
 import { FetchInfo, LazySignal, servedRequest } from "./web_request.ts";
 
 export interface Settings extends Required<HttpLimits> {
@@ -37,7 +37,7 @@ export interface Settings extends Required<HttpLimits> {
   readonly bodyTimeout: number;
   readonly idleTimeout: number;
   readonly maxPipelined: number;
-  readonly budget: Budget;
+  readonly budget: BodyBudget;
 }
 
 /** While a body is "held", the server is the one that keeps the client waiting. */
@@ -57,16 +57,16 @@ class Info extends LazySignal implements HttpConnectionInfo {
  * Whether the signal of a `handler` must wait for this answer. Work that changes something is not
  * given up halfway, and a client may well half-close after its last request.
  */
-function isSpared({ isAlone, isLast }: Call): boolean {
-  return isAlone || isLast;
+function defersAbort({ mustRunSerially, isLast }: Exchange): boolean {
+  return mustRunSerially || isLast;
 }
 
 export class Connection {
   readonly #wheel: HttpWheel;
   readonly #settings: Settings;
   readonly #parser: HttpParser;
-  readonly #turns: Turns<Call>;
-  readonly #responder: Responder;
+  readonly #turns: ConnectionState<Exchange>;
+  readonly #responder: ResponseWriter;
   readonly #info: Info;
   readonly #scheme: HttpRequest["scheme"];
   readonly #watchdog = new Watchdog(() => this.#onTimeout());
@@ -88,8 +88,8 @@ export class Connection {
     this.#wheel = wheel;
     this.#settings = settings;
     this.#parser = new HttpParser(new Conversation(), settings, "coded");
-    this.#turns = new Turns(settings.maxPipelined);
-    this.#responder = new Responder(wheel, this.#parser.conversation, settings.onError);
+    this.#turns = new ConnectionState(settings.maxPipelined);
+    this.#responder = new ResponseWriter(wheel, this.#parser.conversation, settings.onError);
     this.#info = new Info((handle as Partial<Deno.Conn>).remoteAddr ?? NO_ADDRESS);
     this.#scheme = "handshake" in handle ? "https" : "http";
     // Heads are small and soon dropped, so their reads may be cut from one buffer. After an upgrade
@@ -131,7 +131,7 @@ export class Connection {
     const [first] = this.#turns.exchanges;
     this.#finish();
     // A handler that must not be cut short hears of a failed connection once it has answered.
-    if (!(this.#reported && first?.isAwaited && isSpared(first))) this.#info.abort();
+    if (!(this.#reported && first?.isAwaited && defersAbort(first))) this.#info.abort();
   }
 
   #over(): Promise<void> | undefined {
@@ -153,7 +153,7 @@ export class Connection {
     this.#isRunning = false;
     // The types do not know that the loop can have changed it.
     if (turns.line as string === "over") return;
-    if (turns.reading === "ended" && !turns.exchanges.some(isSpared)) this.#info.abort();
+    if (turns.reading === "ended" && !turns.exchanges.some(defersAbort)) this.#info.abort();
     const isHeld = !turns.ignoresInput && !this.#mayRead;
     if (isHeld && this.#parser.input.length > 0) this.#wheel.pauseInput();
     else this.#wheel.resumeInput();
@@ -162,7 +162,7 @@ export class Connection {
 
   get #mayRead(): boolean {
     const { receiver, exchanges, mayRead } = this.#turns;
-    return mayRead && (receiver?.upload?.hasRoom(exchanges[0] === receiver) ?? true);
+    return mayRead && (receiver?.upload?.mayGrow(exchanges[0] === receiver) ?? true);
   }
 
   #read(): void {
@@ -192,17 +192,19 @@ export class Connection {
   #onHead(request: HttpRequest): void {
     const { framing } = this.#parser;
     const { fetch, maxBodyBytes, budget } = this.#settings;
-    const objection = objectionTo(request);
+    const objection = findRequestError(request);
     if (objection) return this.#refuse(objection);
     request.scheme = this.#scheme;
-    let upload: Upload | undefined;
+    let upload: RequestBody | undefined;
     if (framing.length !== 0) {
       const streams = !!fetch && framing.codings.length === 0 && takesBody(request.method);
-      upload = new Upload(framing, streams, maxBodyBytes, budget, () => this.#run());
+      upload = new RequestBody(framing, streams, maxBodyBytes, budget, () => this.#run());
     }
-    const call = new Call(request, upload);
+    const call = new Exchange(request, upload);
     this.#turns.head(call);
-    if (call.isLast && !upload && !call.isAlone) this.#maySendMore = this.#parser.input.length > 0;
+    if (call.isLast && !upload && !call.mustRunSerially) {
+      this.#maySendMore = this.#parser.input.length > 0;
+    }
     // Each request has its own time, though the same deadline may run before it and after.
     this.#deadline = undefined;
     this.#watchdog.pause();
@@ -223,7 +225,7 @@ export class Connection {
 
   /** Answers a fault of the client's, unless the answer to that request has begun. */
   #refuse(fault: Fault): void {
-    const call = this.#turns.receiver ?? new Call(undefined, undefined);
+    const call = this.#turns.receiver ?? new Exchange(undefined, undefined);
     this.#parser.fail();
     if (this.#turns.refuse(call)) {
       this.#responder.discard(call);
@@ -247,7 +249,7 @@ export class Connection {
     return hasActed;
   }
 
-  #start(call: Call): void {
+  #start(call: Exchange): void {
     const { handler, fetch } = this.#settings;
     let answer: Answer | PromiseLike<Answer>;
     try {
@@ -269,7 +271,7 @@ export class Connection {
     Promise.resolve(answer).then(accept, (error) => accept(this.#failure(error, call)));
   }
 
-  #fetch(fetch: HttpFetchHandler, call: Call): Answer | PromiseLike<Answer> {
+  #fetch(fetch: HttpFetchHandler, call: Exchange): Answer | PromiseLike<Answer> {
     const info = call.info = new FetchInfo(this.#info.remoteAddr);
     const onRead = () => {
       this.#turns.want(call);
@@ -279,7 +281,7 @@ export class Connection {
   }
 
   /** The answer when a handler fails. The client learns nothing of why, unless it is at fault. */
-  #failure(error: unknown, { request, upload }: Call): HttpResponse {
+  #failure(error: unknown, { request, upload }: Exchange): HttpResponse {
     if (error instanceof MessageFault && error.isAbout(request)) {
       return plainResponse(error.status, error.message);
     }
@@ -287,7 +289,7 @@ export class Connection {
     return plainResponse(500);
   }
 
-  #accept(call: Call, answer: Answer): void {
+  #accept(call: Exchange, answer: Answer): void {
     const kind = answer instanceof HttpResponse
       ? answer instanceof HttpUpgradeResponse ? "switch" : "whole"
       : this.#responder.kindOf(answer);
@@ -298,7 +300,7 @@ export class Connection {
     if (!isInTime || kind === "switch") call.upload?.release();
   }
 
-  #write(call: Call): void {
+  #write(call: Exchange): void {
     const streaming = this.#responder.write(call);
     if (call.answer instanceof HttpUpgradeResponse) return this.#handOver(call, call.answer);
     if (streaming === undefined) return this.#onWritten(call);
@@ -313,7 +315,7 @@ export class Connection {
    * A client that is behind with its answers gets no new ones, and is not idle. A handler that has
    * answered early may go on reading.
    */
-  #onWritten(call: Call): void {
+  #onWritten(call: Exchange): void {
     const reading = call.upload?.whenRead();
     if (!reading && !this.#responder.isBehind) return this.#onSent(call);
     this.#turns.flush();
@@ -324,14 +326,14 @@ export class Connection {
     }, () => {/* The wheel has reported it, and closes. */});
   }
 
-  #onSent(call: Call): void {
+  #onSent(call: Exchange): void {
     this.#silence = 0;
     this.#turns.finish();
     call.upload?.release();
     call.info?.settle(true);
   }
 
-  #handOver(call: Call, { onUpgrade }: HttpUpgradeResponse): void {
+  #handOver(call: Exchange, { onUpgrade }: HttpUpgradeResponse): void {
     const filter = new StreamFilter();
     const { input } = this.#parser;
     if (input.length > 0) filter.getOneStart([input.take(input.length)]);

@@ -2,7 +2,7 @@
 import { type Deferred, deferred } from "../../internal/promises.ts";
 import { type HttpRequest, webRequest } from "../../filter/http/message.ts";
 import { symbolOf } from "../../filter/http/web.ts";
-import type { Upload } from "./upload.ts";
+import type { RequestBody } from "./request_body.ts";
 
 /** An `AbortSignal` that is not made until it is asked for. Most handlers never ask. */
 export class LazySignal {
@@ -53,7 +53,7 @@ type Maker = (
   url: string,
   init: RequestInit | undefined,
   info: FetchInfo,
-  upload?: Upload,
+  upload?: RequestBody,
 ) => Request;
 /** Made at first use, since the first touch of `Request` loads the runtime's `fetch`. */
 let make: Maker | undefined;
@@ -64,9 +64,9 @@ function requestMaker(): Maker {
   const signalKey = symbolOf(Request.prototype, "signal");
   class ServedRequest extends Request {
     readonly #departure: LazySignal;
-    readonly #upload: Upload | undefined;
+    readonly #upload: RequestBody | undefined;
 
-    constructor(url: string, init: RequestInit | undefined, info: FetchInfo, upload?: Upload) {
+    constructor(url: string, init: RequestInit | undefined, info: FetchInfo, upload?: RequestBody) {
       super(url, signalKey ? init : { ...init, signal: info.departure.signal });
       this.#departure = info.departure;
       this.#upload = upload;
@@ -98,7 +98,7 @@ function requestMaker(): Maker {
 export function servedRequest(
   request: HttpRequest,
   info: FetchInfo,
-  upload: Upload | undefined,
+  upload: RequestBody | undefined,
   onRead: () => void,
 ): Request {
   const whole = request.body.length > 0 ? request.body : null;

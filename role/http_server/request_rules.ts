@@ -17,11 +17,11 @@ export interface Fault {
 }
 
 /** Why no handler may see a head, if there is a reason. */
-export function objectionTo(head: HttpRequest): Fault | undefined {
+export function findRequestError(head: HttpRequest): Fault | undefined {
   const { method, uri, headers } = head;
   // RFC 9112 §3.2
   const host = headers.get("host");
-  if (host === null ? !isOld(head) : host !== lastGoodHost && !HOST.test(host)) {
+  if (host === null ? !isLegacyRequest(head) : host !== lastGoodHost && !HOST.test(host)) {
     return { status: 400, message: "A request must have exactly one valid Host" };
   }
   if (host !== null) lastGoodHost = host;
@@ -33,18 +33,21 @@ export function objectionTo(head: HttpRequest): Fault | undefined {
   }
   // RFC 9110 §10.1.1
   const expectation = headers.get("expect");
-  if (expectation && !isOld(head) && listOf(expectation).some((one) => one !== "100-continue")) {
+  if (
+    expectation && !isLegacyRequest(head) &&
+    listOf(expectation).some((one) => one !== "100-continue")
+  ) {
     return { status: 417, message: `Cannot meet the expectation ${quote(expectation)}` };
   }
   return undefined;
 }
 
-export function isOld({ version }: HttpRequest): boolean {
+export function isLegacyRequest({ version }: HttpRequest): boolean {
   return isBeforeChunking(version);
 }
 
 export function expectsContinue(request: HttpRequest): boolean {
-  return !isOld(request) && listHas(request.headers.get("expect"), "100-continue");
+  return !isLegacyRequest(request) && listHas(request.headers.get("expect"), "100-continue");
 }
 
 /** RFC 9112 §9.3 */

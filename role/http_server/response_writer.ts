@@ -1,7 +1,7 @@
 /** Writes one answer at a time to a connection, whatever kind it is. */
 import { guarded } from "../../internal/promises.ts";
 import { EMPTY, fromLatin1, utf8 } from "../../filter/_bytes.ts";
-import type { Conversation } from "../../filter/http/exchanges.ts";
+import type { Conversation } from "../../filter/http/conversation.ts";
 import { switches } from "../../filter/http/framing.ts";
 import { LF, listHas, listOf } from "../../filter/http/grammar.ts";
 import {
@@ -14,15 +14,15 @@ import {
 import { sourceOf } from "../../filter/http/web.ts";
 import { HttpWriter, type Plan } from "../../filter/http/writer.ts";
 import { plainResponse } from "../_plain_response.ts";
-import type { Answer, Call, HttpWheel } from "./call.ts";
+import type { Answer, Exchange, HttpWheel } from "./exchange.ts";
 import { type OpenFile, openFileBody } from "./file_body.ts";
 import { statusOfOpenError } from "./file_content.ts";
 import { HttpFileResponse } from "./file_response.ts";
 import { fileOf } from "./file_stream.ts";
 import { HttpUpgradeResponse } from "./responses.ts";
-import { dateLine, isOld } from "./rules.ts";
+import { dateLine, isLegacyRequest } from "./request_rules.ts";
 import { PROBES, SILENCE } from "./silence.ts";
-import type { AnswerKind } from "./turns.ts";
+import type { AnswerKind } from "./connection_state.ts";
 
 const TEXT_LINE = "Content-Type: text/plain; charset=utf-8\r\n";
 const FIRST_CHUNK_WAIT = 250;
@@ -39,7 +39,7 @@ interface Streaming {
   endsLine: boolean;
 }
 
-export class Responder {
+export class ResponseWriter {
   /** Whether the last answer has left the wheel with much to write. */
   isBehind = false;
   /** Whether the last write was only a probe. */
@@ -69,7 +69,7 @@ export class Responder {
    * Writes a call's answer, or an error in the place of one that cannot be written. It returns a
    * promise if the body is streamed, and that never rejects.
    */
-  write(call: Call): Promise<void> | undefined {
+  write(call: Exchange): Promise<void> | undefined {
     try {
       return this.#write(call, call.answer!);
     } catch (error) {
@@ -82,7 +82,7 @@ export class Responder {
   }
 
   /** Frees whatever feeds an answer that will not be sent. */
-  discard(call: Call, answer: Answer | undefined = call.answer): void {
+  discard(call: Exchange, answer: Answer | undefined = call.answer): void {
     if (answer instanceof HttpResponse || this.kindOf(answer) !== "stream") return;
     const body = answer!.body!;
     if (!body.locked) guarded(() => body.cancel(), (error) => this.#report(call, error));
@@ -112,7 +112,7 @@ export class Responder {
     return silence < SILENCE.long || (silence < idleTimeout && !isInDoubt);
   }
 
-  #write(call: Call, answer: Answer): Promise<void> | undefined {
+  #write(call: Exchange, answer: Answer): Promise<void> | undefined {
     if (answer instanceof HttpResponse) {
       if (answer instanceof HttpFileResponse) this.#writeFile(call, answer, answer);
       else if (answer instanceof HttpUpgradeResponse) this.#writeUpgrade(call, answer);
@@ -127,14 +127,14 @@ export class Responder {
     );
   }
 
-  #writeFailure(call: Call, error: unknown): void {
+  #writeFailure(call: Exchange, error: unknown): void {
     const status = statusOfOpenError(error);
     if (status === undefined) this.#report(call, error);
     this.discard(call);
     this.#writeWhole(call, call.answer = plainResponse(status ?? 500));
   }
 
-  #report({ upload, request }: Call, error: unknown): void {
+  #report({ upload, request }: Exchange, error: unknown): void {
     if (!upload?.hasCaused(error)) this.onError(error, request);
   }
 
@@ -150,7 +150,7 @@ export class Responder {
     this.#put(out);
   }
 
-  #writeWhole(call: Call, response: HttpResponse): void {
+  #writeWhole(call: Exchange, response: HttpResponse): void {
     const { headers, body } = response;
     const isText = response.hasTextBody && body.length > 0 && !headers.has("content-type");
     const isPlain = response.version === "1.1" && response.trailers.size === 0 &&
@@ -161,21 +161,21 @@ export class Responder {
   }
 
   /** The fields that the server adds to a head that has been fitted, or needs no fitting. */
-  #extraLines(call: Call, { status, headers }: HttpResponse): string {
+  #extraLines(call: Exchange, { status, headers }: HttpResponse): string {
     if (status < 200 || switches(status, this.#writer.conversation.incoming.next)) {
       throw new TypeError(
         `Cannot give this request the status ${status} but in an HttpUpgradeResponse`,
       );
     }
     const date = headers.has("date") ? "" : dateLine();
-    if (!call.isLast && !isOld(call.request!)) return date;
+    if (!call.isLast && !isLegacyRequest(call.request!)) return date;
     const option = call.isLast ? "close" : "keep-alive";
     return listHas(headers.get("connection"), option) ? date : `${date}Connection: ${option}\r\n`;
   }
 
-  #writeHead(call: Call, response: HttpResponse, size?: number): Plan {
+  #writeHead(call: Exchange, response: HttpResponse, size?: number): Plan {
     // A body that cannot be chunked and has no length can be ended only by the close.
-    const runsToClose = isOld(call.request!) && !response.headers.has("content-length");
+    const runsToClose = isLegacyRequest(call.request!) && !response.headers.has("content-length");
     call.isLast ||= runsToClose;
     const head = fitted(call, response);
     if (runsToClose) head.version = "1.0";
@@ -192,14 +192,14 @@ export class Responder {
     if (out.length > 0) this.#put(out);
   }
 
-  #writeUpgrade(call: Call, response: HttpUpgradeResponse): void {
+  #writeUpgrade(call: Exchange, response: HttpUpgradeResponse): void {
     const request = call.request!;
     const head = new HttpResponse(response);
     const isConnect = request.method === "CONNECT";
     // RFC 9110 §7.8: a server must ignore Upgrade from an HTTP/1.0 client.
     if (
       !call.asksToSwitch || !switches(head.status, this.#writer.conversation.incoming.next) ||
-      (isOld(request) && !isConnect)
+      (isLegacyRequest(request) && !isConnect)
     ) {
       throw new TypeError(
         `Cannot switch protocols with ${head.status}: the request did not ask for that`,
@@ -213,7 +213,7 @@ export class Responder {
   }
 
   /** Writes `head`, with the body that `file` stands for. */
-  #writeFile(call: Call, head: HttpResponse, source: Parameters<typeof openFileBody>[1]): void {
+  #writeFile(call: Exchange, head: HttpResponse, source: Parameters<typeof openFileBody>[1]): void {
     const { response, file } = openFileBody(head, source, call.hasWaited);
     if (!file) return this.#writeWhole(call, response);
     let sending: Promise<unknown> | undefined;
@@ -227,7 +227,7 @@ export class Responder {
     }
   }
 
-  #sendFile(call: Call, head: HttpResponse, content: OpenFile): Promise<unknown> | undefined {
+  #sendFile(call: Exchange, head: HttpResponse, content: OpenFile): Promise<unknown> | undefined {
     const { fd, offset, size } = content;
     const { dropsBody } = this.#writeHead(call, head, size);
     if (!dropsBody) this.#writer.count(size);
@@ -238,7 +238,7 @@ export class Responder {
     return this.#wheel.sendfile({ file: fd, offset, size });
   }
 
-  #writeWeb(call: Call, response: Response): Promise<void> | undefined {
+  #writeWeb(call: Exchange, response: Response): Promise<void> | undefined {
     if (response.bodyUsed) throw new TypeError("Cannot send a Response whose body has been read");
     const head = headOf(response);
     const source = sourceOf(response);
@@ -257,7 +257,7 @@ export class Responder {
     return this.#stream(call, head, body.getReader());
   }
 
-  async #stream(call: Call, head: HttpResponse, reader: Streaming["reader"]): Promise<void> {
+  async #stream(call: Exchange, head: HttpResponse, reader: Streaming["reader"]): Promise<void> {
     const isEvents = /^text\/event-stream/i.test(head.headers.get("content-type") ?? "");
     const streaming: Streaming = {
       reader,
@@ -336,9 +336,9 @@ async function checkCoding(head: HttpResponse, first: Promise<Uint8Array | undef
  * A copy in this server's version, with no framing that the client could not read, and no promise
  * to keep a connection that is to close.
  */
-function fitted(call: Call, response: HttpResponse): HttpResponse {
+function fitted(call: Exchange, response: HttpResponse): HttpResponse {
   // RFC 9112 §6.1. RFC 9110 §6.5.1 allows trailers to be dropped.
-  const isForOld = call.request !== undefined && isOld(call.request);
+  const isForOld = call.request !== undefined && isLegacyRequest(call.request);
   const trailers = isForOld ? undefined : response.trailers;
   const copy = new HttpResponse({ ...response, version: "1.1", trailers });
   const { headers } = copy;

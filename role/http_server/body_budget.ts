@@ -14,7 +14,7 @@ export interface Holder {
   held: number;
 }
 
-export class Budget {
+export class BodyBudget {
   /** A body up to this size never waits, and is not charged. */
   readonly small: number;
   #total = 0;

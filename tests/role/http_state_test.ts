@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { HttpRequest } from "../../mod.ts";
-import { Budget } from "../../role/http_server/budget.ts";
-import { Exchange, Turns } from "../../role/http_server/turns.ts";
+import { BodyBudget } from "../../role/http_server/body_budget.ts";
+import { ConnectionState, ExchangeState } from "../../role/http_server/connection_state.ts";
 import { seeded } from "../support/random.ts";
 
 const REQUESTS = {
@@ -20,7 +20,7 @@ const REQUESTS = {
  * numbered from 1. `write 1!` closes the connection after it.
  */
 function play(rows, maxPipelined = 16) {
-  const turns = new Turns(maxPipelined);
+  const turns = new ConnectionState(maxPipelined);
   const all = [undefined];
   const add = (exchange) => (all.push(exchange), exchange);
   for (const [events, ...expected] of rows) {
@@ -29,9 +29,9 @@ function play(rows, maxPipelined = 16) {
       const [, name, mark] = /^([A-Z]+)([<~]?)$/.exec(word) ?? [];
       if (name) {
         assert.ok(turns.mayRead, `may read ${event}`);
-        turns.head(add(new Exchange(new HttpRequest(REQUESTS[name]), mark === "~")));
+        turns.head(add(new ExchangeState(new HttpRequest(REQUESTS[name]), mark === "~")));
         if (!mark) turns.end();
-      } else if (word === "refuse") turns.refuse(turns.receiver ?? add(new Exchange()));
+      } else if (word === "refuse") turns.refuse(turns.receiver ?? add(new ExchangeState()));
       else if (word === "blocked") assert.ok(!turns.mayRead, events);
       else turns[word](all[number], kind);
     }
@@ -169,7 +169,7 @@ Deno.test("a move that is not in the table throws", () => {
 Deno.test("bodies stay within their budget and all finish, in whatever order they arrive", () => {
   for (let seed = 1; seed <= 200; seed++) {
     const below = seeded(seed);
-    const budget = new Budget(100);
+    const budget = new BodyBudget(100);
     let bodies = Array.from({ length: 8 }, () => ({ held: 0, claim: 1 + below(100) }));
     while (bodies.length > 0) {
       const admitted = bodies.filter((body) => budget.admits(body, body.claim));

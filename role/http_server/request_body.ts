@@ -5,7 +5,7 @@ import { undoCodings } from "../../filter/http/codings.ts";
 import type { Framing } from "../../filter/http/framing.ts";
 import { Pieces } from "../../filter/http/pieces.ts";
 import type { Bytes } from "../../filter/filter.ts";
-import type { Budget, Holder } from "./budget.ts";
+import type { BodyBudget, Holder } from "./body_budget.ts";
 
 /** This much of a streamed body is read ahead of its reader. */
 const READ_AHEAD = 65536;
@@ -14,7 +14,7 @@ const BATCH_BYTES = 256 * 1024;
 const READER_PATIENCE = 1000;
 const LEFT_UNREAD = "Cannot read a request's body that was left unread while it was answered";
 
-export class Upload implements Holder {
+export class RequestBody implements Holder {
   held = 0;
   /** Whether it ends up whole in memory, and so counts against the budget. */
   isKept: boolean;
@@ -30,7 +30,7 @@ export class Upload implements Holder {
   #stream: ReadableStream<Uint8Array> | undefined;
   #controller: ReadableByteStreamController | undefined;
   /** The stream's reader waits for bytes. */
-  #isHungry = false;
+  #isReaderWaiting = false;
   #stalled = 0;
   /** The wait for a reader that goes on after the answer. */
   #lateReader: { watchdog: Watchdog; done: Deferred<void> } | undefined;
@@ -40,7 +40,7 @@ export class Upload implements Holder {
     readonly framing: Framing,
     readonly streams: boolean,
     readonly maxBodyBytes: number,
-    readonly budget: Budget,
+    readonly budget: BodyBudget,
     readonly wake: () => void,
   ) {
     this.isKept = !streams;
@@ -50,7 +50,7 @@ export class Upload implements Holder {
    * Whether more may be pushed now. One that is not first on its connection stays small: what it
    * held could not be freed until those before it were done.
    */
-  hasRoom(isFirst: boolean): boolean {
+  mayGrow(isFirst: boolean): boolean {
     if (this.#state !== "arriving") return true;
     if (!this.isKept) return this.#unread.size < READ_AHEAD;
     const { length, codings } = this.framing;
@@ -104,7 +104,7 @@ export class Upload implements Holder {
       type: "bytes",
       start: (controller) => void (this.#controller = controller),
       pull: () => {
-        this.#isHungry = true;
+        this.#isReaderWaiting = true;
         this.#stalled = 0;
         this.#lateReader?.watchdog.start(READER_PATIENCE);
         this.#feed();
@@ -172,9 +172,9 @@ export class Upload implements Holder {
 
   #feed(): void {
     const controller = this.#controller;
-    if (!this.#isHungry || !controller) return;
+    if (!this.#isReaderWaiting || !controller) return;
     if (this.#unread.size > 0) {
-      this.#isHungry = false;
+      this.#isReaderWaiting = false;
       // A copy, since the stream takes over its buffer, which other input may share.
       controller.enqueue(this.#unread.take().slice());
     } else if (this.#state === "complete") {

@@ -5,7 +5,7 @@ import type { HttpRequest } from "./message.ts";
  * The requests in one direction that still await an answer. Plain ones are only counted, so a
  * filter that sees one side of a conversation does not grow.
  */
-class Exchanges {
+class PendingRequests {
   /** An answer has handed the connection to another protocol. */
   hasSwitched = false;
   #asked = 0;
@@ -53,8 +53,8 @@ class Exchanges {
 
 /** What the two halves of a filter know of each other. */
 export class Conversation {
-  readonly incoming = new Exchanges();
-  readonly outgoing = new Exchanges();
+  readonly incoming = new PendingRequests();
+  readonly outgoing = new PendingRequests();
 
   /** Whether the bytes that come next may not be HTTP. */
   get isSuspended(): boolean {

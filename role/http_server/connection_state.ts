@@ -9,7 +9,7 @@
  */
 import { asksToSwitch } from "../../filter/http/framing.ts";
 import type { HttpRequest } from "../../filter/http/message.ts";
-import { expectsContinue, isSafe, keepsAlive } from "./rules.ts";
+import { expectsContinue, isSafe, keepsAlive } from "./request_rules.ts";
 
 type Reading =
   | "fresh" // Nothing has come yet.
@@ -79,13 +79,13 @@ export type Deadline = "headTimeout" | "bodyTimeout" | "idleTimeout" | "silence"
 /** What the rules need to know of an answer. */
 export type AnswerKind = "whole" | "stream" | "switch";
 
-export class Exchange {
+export class ExchangeState {
   stage: Stage;
   kind: AnswerKind = "whole";
   /** The connection closes after it. Writing the answer may set this. */
   isLast: boolean;
   /** RFC 9112 §9.3.2: it is handled with no other beside it. */
-  readonly isAlone: boolean;
+  readonly mustRunSerially: boolean;
   readonly asksToSwitch: boolean;
   /** RFC 9110 §10.1.1. It is "expected" until somebody wants the body. */
   interim: "none" | "expected" | "due" = "none";
@@ -97,7 +97,7 @@ export class Exchange {
   constructor(request: HttpRequest | undefined, streams = false) {
     this.stage = streams ? "queued" : "receiving";
     this.asksToSwitch = request !== undefined && asksToSwitch(request);
-    this.isAlone = request === undefined || this.asksToSwitch || !isSafe(request);
+    this.mustRunSerially = request === undefined || this.asksToSwitch || !isSafe(request);
     this.isLast = request === undefined || !keepsAlive(request);
     if (request && expectsContinue(request)) this.interim = streams ? "expected" : "due";
   }
@@ -107,7 +107,7 @@ export class Exchange {
   }
 }
 
-export class Turns<E extends Exchange> {
+export class ConnectionState<E extends ExchangeState> {
   reading: Reading = "fresh";
   line: Line = "open";
   /** The exchanges that are not yet sent, oldest first. */
@@ -283,7 +283,8 @@ export class Turns<E extends Exchange> {
   #start(first: E): Action | undefined {
     const exchange = this.exchanges[this.#started];
     if (exchange?.stage !== "queued") return undefined;
-    const mustWait = first.isAlone || exchange.isAlone || first.stage === "flushing";
+    const mustWait = first.mustRunSerially || exchange.mustRunSerially ||
+      first.stage === "flushing";
     if (exchange !== first && mustWait) return undefined;
     exchange.move("start");
     this.#started++;
