@@ -4,7 +4,6 @@ import { Decoder } from "./decoder.ts";
 import { dialectOf, Encoder, type XmlRpcEncodeOptions } from "./encoder.ts";
 import { faultOf } from "./errors.ts";
 import { read, readCall, type Reading, readingOf, type XmlRpcDecodeOptions } from "./reading.ts";
-import { skim } from "./skim.ts";
 import type { Source } from "./source.ts";
 import { repaired, withAdvice, withCharacters } from "./tolerance.ts";
 
@@ -60,8 +59,7 @@ export function decodeResponse(
 ): unknown {
   const reading = readingOf(options);
   const source = sourceOf(input, options);
-  const { fault, params } = skim("methodResponse", source, reading) ??
-    readResponse(source, reading, options.tolerant);
+  const { fault, params } = readResponse(source, reading, options.tolerant);
   if (fault !== undefined) throw faultOf(fault);
   return params[0] ?? null;
 }

@@ -4,7 +4,6 @@ import { MAX_DEPTH, MAX_MESSAGE_BYTES } from "../_limits.ts";
 import { readDocument, type ReaderOptions } from "../xml/reader.ts";
 import type { Sink } from "../xml/scanner.ts";
 import { Decoder, type DecoderOptions } from "./decoder.ts";
-import { skim } from "./skim.ts";
 import { type Source, withoutStrayMarks } from "./source.ts";
 import { DOUBLE, XmlRpcValue } from "./value.ts";
 import { zoneOf } from "./zones.ts";
@@ -66,8 +65,8 @@ export function readingOf(options: XmlRpcDecodeOptions): Reading {
 }
 
 export function readCall(source: Source, reading: Reading): Decoder {
-  let decoder = skim("methodCall", source, reading);
-  if (!decoder) read(source, decoder = new Decoder("methodCall", reading), reading.maxBytes);
+  const decoder = new Decoder("methodCall", reading);
+  read(source, decoder, reading.maxBytes);
   return decoder;
 }
 
