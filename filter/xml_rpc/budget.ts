@@ -6,8 +6,10 @@ import { overLimit } from "../_limits.ts";
 import type { Sink } from "../xml/scanner.ts";
 import type { Decoder } from "./decoder.ts";
 import { XmlRpcError } from "./errors.ts";
-import { NOT_PLAIN_ASCII } from "./output.ts";
 import { typeOfTag, type XmlRpcType } from "./scalars.ts";
+
+/** Matches a character that is not written back as the one byte that it is. */
+const NOT_PLAIN_ASCII = /[^\t\n -%'-;=?-~]/;
 
 const VALUE_COST = 64;
 const EXTRA_COSTS: Partial<Record<XmlRpcType, number>> = {

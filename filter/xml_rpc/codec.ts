@@ -21,7 +21,7 @@ export function encodeCall(
   params: readonly unknown[] = [],
   options: XmlRpcEncodeOptions = {},
 ): Uint8Array<ArrayBuffer> {
-  return new Encoder(dialectOf(options)).call(method, params).finish(false);
+  return new Encoder(dialectOf(options)).call(method, params).finish();
 }
 
 /**
@@ -37,7 +37,7 @@ export function encodeResponse(
   value: unknown,
   options: XmlRpcEncodeOptions = {},
 ): Uint8Array<ArrayBuffer> {
-  return new Encoder(dialectOf(options)).response(value).finish(false);
+  return new Encoder(dialectOf(options)).response(value).finish();
 }
 
 /** Reads a call, or throws an `XmlRpcError` or an `XmlError`. See {@linkcode encodeCall}. */

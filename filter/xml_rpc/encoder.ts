@@ -9,9 +9,10 @@ import { Fault, XmlError } from "../xml/error.ts";
 import { parseTree } from "../xml/tree.ts";
 import { asElement, XmlNode } from "../xml/node.ts";
 import { toBase64 } from "./base64.ts";
+import { type Charset, charsetNamed } from "./charsets.ts";
 import { writeDate } from "./dates.ts";
 import { memberStep, XmlRpcError, XmlRpcFault } from "./errors.ts";
-import { type Encoding, encodingOf, Markup, Output } from "./output.ts";
+import { MessageBuffer } from "./message_buffer.ts";
 import { MOST_DIGITS, writeDouble } from "./scalars.ts";
 import { type Zone, zoneOf } from "./zones.ts";
 
@@ -27,7 +28,7 @@ export interface XmlRpcEncodeOptions {
    * The encoding to write and declare, for a peer that does not read UTF-8. A character outside it
    * goes as a reference, such as `&#8364;`. By default it is UTF-8, which needs no declaration.
    */
-  encoding?: "utf-8" | "iso-8859-1" | "us-ascii";
+  encoding?: "utf-8" | "iso-8859-1" | "latin1" | "us-ascii";
   /**
    * Write dates in UTC with a `Z` after them, as WordPress wants.
    *
@@ -51,7 +52,7 @@ export interface XmlRpcEncodeOptions {
 /** The options for writing, checked. */
 export interface Dialect {
   readonly extensions: boolean;
-  readonly encoding: Encoding;
+  readonly charset: Charset;
   readonly utcSuffix: boolean;
   readonly zone: Zone | undefined;
   readonly maxDepth: number;
@@ -60,7 +61,7 @@ export interface Dialect {
 export function dialectOf(options: XmlRpcEncodeOptions): Dialect {
   return {
     extensions: options.extensions !== false,
-    encoding: encodingOf(options.encoding),
+    charset: charsetNamed(options.encoding),
     utcSuffix: Boolean(options.utcSuffix),
     zone: zoneOf(options.timeZone),
     maxDepth: limitOf("maxDepth", options.maxDepth, MAX_DEPTH),
@@ -97,13 +98,18 @@ class Open {
 
 /** The markup around something. */
 interface Tags {
-  readonly start: Markup;
-  readonly end: Markup;
+  readonly start: Uint8Array;
+  readonly end: Uint8Array;
+}
+
+/** The bytes of some ASCII markup, in a buffer of their own. */
+function markup(text: string): Uint8Array {
+  return Uint8Array.from(text, (character) => character.charCodeAt(0));
 }
 
 const tags = (...names: string[]): Tags => ({
-  start: new Markup(`<${names.join("><")}>`),
-  end: new Markup(`</${names.reverse().join("></")}>`),
+  start: markup(`<${names.join("><")}>`),
+  end: markup(`</${names.reverse().join("></")}>`),
 });
 const CALL = tags("methodCall");
 const METHOD_NAME = tags("methodName");
@@ -121,11 +127,11 @@ const BIG_INTEGER = tags("value", "biginteger");
 const DOUBLE = tags("value", "double");
 const DATE = tags("value", "dateTime.iso8601");
 const BASE64 = tags("value", "base64");
-const NO_TAGS: Tags = { start: new Markup(""), end: new Markup("") };
-const NIL = new Markup("<value><nil/></value>");
-const MEMBER_START = new Markup("<member><name>");
-const NAME_END = new Markup("</name>");
-const MEMBER_END = new Markup("</member>");
+const NO_TAGS: Tags = { start: markup(""), end: markup("") };
+const NIL = markup("<value><nil/></value>");
+const MEMBER_START = markup("<member><name>");
+const NAME_END = markup("</name>");
+const MEMBER_END = markup("</member>");
 
 const STANDARD_TAGS =
   /^(?:value|array|data|struct|member|name|string|int|i4|double|boolean|base64|dateTime\.iso8601)$/;
@@ -135,7 +141,7 @@ const PIECE = 3 * 16384;
 /** Writes one message, or one value. */
 export class Encoder {
   readonly #dialect: Dialect;
-  readonly #out: Output;
+  readonly #out: MessageBuffer;
   readonly #pauseAt: number;
   /** The name of the outermost value in an error, and the markup around it. */
   #root = "";
@@ -145,7 +151,7 @@ export class Encoder {
   /** With `pauseAt`, it pauses in a value once the output holds that many bytes. */
   constructor(dialect: Dialect, pauseAt = Infinity) {
     this.#dialect = dialect;
-    this.#out = new Output(dialect.encoding);
+    this.#out = new MessageBuffer(dialect.charset);
     this.#pauseAt = pauseAt;
   }
 
@@ -154,50 +160,50 @@ export class Encoder {
     return this.#top !== undefined;
   }
 
-  call(method: string, params: readonly unknown[]): Output {
+  call(method: string, params: readonly unknown[]): MessageBuffer {
     if (typeof method !== "string" || method === "" || method !== method.trim()) {
       throw new XmlRpcError("UNWRITABLE", `Cannot write the method name ${JSON.stringify(method)}`);
     }
     if (!Array.isArray(params)) throw new TypeError("Cannot write params that are not an array");
     const out = this.#out;
-    out.markup(this.#dialect.encoding.declaration);
-    out.markup(CALL.start);
+    out.writeAscii(this.#dialect.charset.declaration);
+    out.writeTags(CALL.start);
     try {
       this.#text(METHOD_NAME, method);
     } catch (error) {
       throw located(error, "methodName");
     }
-    out.markup(PARAMS.start);
+    out.writeTags(PARAMS.start);
     for (let index = 0; index < params.length; index++) {
       this.#wrapped(PARAM, params[index], `params[${index}]`);
     }
-    out.markup(PARAMS.end);
-    out.markup(CALL.end);
+    out.writeTags(PARAMS.end);
+    out.writeTags(CALL.end);
     return out;
   }
 
   /** `result` is a value or an `XmlRpcFault`. `path` is the value's name in an error. */
-  response(result: unknown, path = "params[0]"): Output {
-    this.#out.markup(this.#dialect.encoding.declaration);
+  response(result: unknown, path = "params[0]"): MessageBuffer {
+    this.#out.writeAscii(this.#dialect.charset.declaration);
     return result instanceof XmlRpcFault
       ? this.#wrapped(FAULT, structOfFault(result), "fault")
       : this.#wrapped(RESPONSE, result, path);
   }
 
   /** The same as one entry in the result of a multicall: a fault, or an array of one. */
-  entry(result: unknown, path: string): Output {
+  entry(result: unknown, path: string): MessageBuffer {
     return result instanceof XmlRpcFault
       ? this.value(structOfFault(result), "fault")
       : this.#wrapped(ARRAY, result, path);
   }
 
   /** A `<value>`. `path` is its name in an error. */
-  value(data: unknown, path: string): Output {
+  value(data: unknown, path: string): MessageBuffer {
     return this.#wrapped(NO_TAGS, data, path);
   }
 
   /** Writes on, to the end of the value or to the next pause. */
-  resume(): Output {
+  resume(): MessageBuffer {
     const out = this.#out;
     try {
       for (let top; (top = this.#top);) {
@@ -208,20 +214,20 @@ export class Encoder {
           ? this.#items(top)
           : this.#piece(top);
         if (!isDone) continue;
-        out.markup(top.tags.end);
+        out.writeTags(top.tags.end);
         this.#top = top.parent;
       }
     } catch (error) {
       throw located(error, this.#root, this.#top);
     }
-    out.markup(this.#wrapper.end);
+    out.writeTags(this.#wrapper.end);
     return out;
   }
 
-  #wrapped(wrapper: Tags, data: unknown, path: string): Output {
+  #wrapped(wrapper: Tags, data: unknown, path: string): MessageBuffer {
     this.#root = path;
     this.#wrapper = wrapper;
-    this.#out.markup(wrapper.start);
+    this.#out.writeTags(wrapper.start);
     try {
       this.#value(data);
     } catch (error) {
@@ -231,22 +237,22 @@ export class Encoder {
   }
 
   #open(tags: Tags, data: unknown, keys?: readonly unknown[]): void {
-    this.#out.markup(tags.start);
+    this.#out.writeTags(tags.start);
     this.#top = new Open(this.#top, tags, data, keys);
   }
 
   #text({ start, end }: Tags, text: string): void {
     const out = this.#out;
-    out.markup(start);
-    out.text(text);
-    out.markup(end);
+    out.writeTags(start);
+    out.writeText(text);
+    out.writeTags(end);
   }
 
   #ascii({ start, end }: Tags, text: string): void {
     const out = this.#out;
-    out.markup(start);
-    out.ascii(text);
-    out.markup(end);
+    out.writeTags(start);
+    out.writeAscii(text);
+    out.writeTags(end);
   }
 
   /** Writes a value, or opens it if it has parts. */
@@ -264,7 +270,7 @@ export class Encoder {
       case "object":
         if (data) return this.#object(data);
         this.#needExtension("nil", String(data));
-        return this.#out.markup(NIL);
+        return this.#out.writeTags(NIL);
       default:
         throw new Unwritable(`a ${typeof data}`);
     }
@@ -330,7 +336,7 @@ export class Encoder {
     const keys = struct.keys!;
     const map = struct.data instanceof Map ? struct.data : undefined;
     while (true) {
-      if (struct.key !== undefined) out.markup(MEMBER_END);
+      if (struct.key !== undefined) out.writeTags(MEMBER_END);
       struct.key = undefined;
       if (struct.index === keys.length) return true;
       const key = keys[struct.index++];
@@ -338,9 +344,9 @@ export class Encoder {
       const member = map ? map.get(key) : (struct.data as Record<string, unknown>)[key];
       if (member === undefined) continue;
       struct.key = key;
-      out.markup(MEMBER_START);
-      out.text(key);
-      out.markup(NAME_END);
+      out.writeTags(MEMBER_START);
+      out.writeText(key);
+      out.writeTags(NAME_END);
       this.#value(member);
       if (this.#top !== struct || out.length >= this.#pauseAt) return false;
     }
@@ -348,11 +354,16 @@ export class Encoder {
 
   #piece(open: Open): boolean {
     const data = open.data as string | Uint8Array;
-    if (typeof data === "string") open.index = this.#out.textBlock(data, open.index);
-    else {
+    if (typeof data === "string") {
+      let end = open.index + PIECE;
+      // A piece must not end between the two halves of a surrogate pair.
+      if (data.codePointAt(end - 1)! > 0xffff) end++;
+      this.#out.writeText(data.slice(open.index, end));
+      open.index = end;
+    } else {
       const piece = data.length > PIECE ? data.subarray(open.index, open.index + PIECE) : data;
-      if (open.tags === BASE64) this.#out.ascii(toBase64(piece));
-      else this.#out.bytes(piece);
+      if (open.tags === BASE64) this.#out.writeAscii(toBase64(piece));
+      else this.#out.writeBytes(piece);
       open.index += PIECE;
     }
     return open.index >= data.length;
@@ -374,7 +385,7 @@ export class Encoder {
     });
     const xml = node.toString();
     // In CDATA or a comment, a character outside the encoding could not go as a reference.
-    this.#out.xml(/<[!?]/.test(xml) ? parseTree(xml).toString() : xml);
+    this.#out.writeXml(/<[!?]/.test(xml) ? parseTree(xml).toString() : xml);
   }
 
   #needExtension(tag: string, what: string): void {

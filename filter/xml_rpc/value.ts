@@ -5,7 +5,7 @@ import { Decoder, typeInValue } from "./decoder.ts";
 import { dialectOf, Encoder } from "./encoder.ts";
 import { show, XmlRpcError } from "./errors.ts";
 import { determineType } from "./guess.ts";
-import type { Output } from "./output.ts";
+import type { MessageBuffer } from "./message_buffer.ts";
 import { readScalar, typeOfTag, writeDouble, type XmlRpcType } from "./scalars.ts";
 
 /** The type of an array. */
@@ -108,8 +108,8 @@ export function nodeToValue(node: XmlNode): unknown {
 }
 
 /** Parses what the encoder wrote, which has kept its own limits. */
-export function treeOf(output: Output): XmlNode {
-  return parseTree(new TextDecoder().decode(output.finish(true)));
+export function treeOf(output: MessageBuffer): XmlNode {
+  return parseTree(new TextDecoder().decode(output.finishShared()));
 }
 
 function typedElement(data: unknown, type: XmlRpcType | undefined): readonly (XmlNode | string)[] {

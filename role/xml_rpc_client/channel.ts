@@ -8,7 +8,7 @@ import { USER_AGENT } from "../../filter/_version.ts";
 import { charsetOf } from "../../filter/http/grammar.ts";
 import { decodeResponse, encodeCall } from "../../filter/xml_rpc/codec.ts";
 import { XmlRpcError, XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
-import { encodingOf } from "../../filter/xml_rpc/output.ts";
+import { charsetNamed } from "../../filter/xml_rpc/charsets.ts";
 import { readingOf } from "../../filter/xml_rpc/reading.ts";
 import { holdsResponse } from "../../filter/xml_rpc/tolerance.ts";
 import { inflateUpTo } from "../_inflate.ts";
@@ -38,7 +38,7 @@ export class Channel {
     this.#login = auth && new Login(auth);
     const charset = options.encoding === undefined
       ? ""
-      : `; charset=${encodingOf(options.encoding).name}`;
+      : `; charset=${charsetNamed(options.encoding).name}`;
     this.#headers = {
       "content-type": `text/xml${charset}`,
       "user-agent": USER_AGENT,

@@ -11,7 +11,7 @@ import {
   type XmlRpcEncodeOptions,
 } from "../../filter/xml_rpc/encoder.ts";
 import { XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
-import type { Output } from "../../filter/xml_rpc/output.ts";
+import type { MessageBuffer } from "../../filter/xml_rpc/message_buffer.ts";
 import { join } from "../_read_body.ts";
 import { writable } from "./faults.ts";
 import { type Queue, Turn } from "./turn.ts";
@@ -32,7 +32,7 @@ export class ResultWriter {
   constructor(options: XmlRpcEncodeOptions, queue: Queue) {
     this.#dialect = dialectOf(options);
     this.#queue = queue;
-    this.headers = { "Content-Type": `text/xml; charset=${this.#dialect.encoding.name}` };
+    this.headers = { "Content-Type": `text/xml; charset=${this.#dialect.charset.name}` };
   }
 
   /** `outcome` is a value or an `XmlRpcFault`. */
@@ -44,7 +44,7 @@ export class ResultWriter {
     const out = form === "entry"
       ? encoder.entry(outcome, "result")
       : encoder.response(outcome, "result");
-    return encoder.isPaused ? this.#queue.write(() => inSteps(encoder, out)) : out.finish(true);
+    return encoder.isPaused ? this.#queue.write(() => inSteps(encoder, out)) : out.finishShared();
   }
 
   /** A web `Response` copies bytes in one go, so a long body is given to it as a stream. */
@@ -63,7 +63,7 @@ export class ResultWriter {
   }
 }
 
-async function inSteps(encoder: Encoder, out: Output): Promise<Bytes> {
+async function inSteps(encoder: Encoder, out: MessageBuffer): Promise<Bytes> {
   const { share } = new Turn();
   const chunks = [out.take()];
   while (encoder.isPaused) {
