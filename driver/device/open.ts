@@ -3,6 +3,7 @@ import type { Duplex } from "node:stream";
 import type { Handle, HandleLike, StreamPair } from "../driver.ts";
 import { Device, SocketDevice, TlsDevice } from "./device.ts";
 import { MemoryHandle } from "./memory.ts";
+import { isMessageHandle, messageDeviceOf } from "./messages.ts";
 import { nodeStreamHandle } from "./node_stream.ts";
 import { TlsHandle } from "./tls_handle.ts";
 import { webStreamHandle } from "./web_stream.ts";
@@ -13,9 +14,12 @@ export interface Handles {
   outputHandle?: HandleLike;
 }
 
+/** The options of a wheel that say what its devices are. */
+type DeviceOptions = Handles & { maxUnreadBytes?: number };
+
 /** Returns the device to read and the one to write, which may be the same. It throws for no handle. */
 export function openDevices(
-  { handle, inputHandle, outputHandle }: Handles,
+  { handle, inputHandle, outputHandle, maxUnreadBytes }: DeviceOptions,
 ): [input: Device | undefined, output: Device | undefined] {
   if (handle != null && !canRead(handle) && !canWrite(handle)) throw refusal("handle", handle);
   if (inputHandle != null && !canRead(inputHandle)) throw refusal("inputHandle", inputHandle);
@@ -26,16 +30,22 @@ export function openDevices(
     throw new TypeError('Cannot make a wheel without a "handle" to read or write');
   }
   if (input === output) {
-    const device = deviceOf(input!, true, true);
+    const device = deviceOf(input!, true, true, maxUnreadBytes);
     return [device, device];
   }
   return [
-    input ? deviceOf(input, true, false) : undefined,
-    output ? deviceOf(output, false, true) : undefined,
+    input ? deviceOf(input, true, false, maxUnreadBytes) : undefined,
+    output ? deviceOf(output, false, true, maxUnreadBytes) : undefined,
   ];
 }
 
-function deviceOf(given: HandleLike, reads: boolean, writes: boolean): Device {
+function deviceOf(
+  given: HandleLike,
+  reads: boolean,
+  writes: boolean,
+  maxUnreadBytes?: number,
+): Device {
+  if (isMessageHandle(given)) return messageDeviceOf(given, reads, maxUnreadBytes);
   if (has(given, "pipe") && has(given, "on")) {
     return new Device(nodeStreamHandle(given as Duplex, reads, writes), "after its peer");
   }
@@ -61,12 +71,12 @@ function has(value: unknown, method: string): boolean {
 }
 
 function canRead(value: unknown): boolean {
-  return has(value, "read") || has(value, "getReader") ||
+  return has(value, "read") || has(value, "getReader") || isMessageHandle(value) ||
     (!has(value, "write") && has((value as StreamPair | undefined)?.readable, "getReader"));
 }
 
 function canWrite(value: unknown): boolean {
-  return has(value, "write") || has(value, "getWriter") ||
+  return has(value, "write") || has(value, "getWriter") || isMessageHandle(value) ||
     (!has(value, "read") && has((value as StreamPair | undefined)?.writable, "getWriter"));
 }
 
@@ -75,6 +85,6 @@ function refusal(option: keyof Handles, value: unknown): TypeError {
   const verb = { handle: "read or written", inputHandle: "read", outputHandle: "written" }[option];
   const advice = has(value, "then")
     ? "await it first"
-    : `give a Deno connection or file, a Web Stream or a Node stream that can be ${verb}`;
+    : `give a Deno connection or file, a WebSocket, a Web Stream or a Node stream that can be ${verb}`;
   return new TypeError(`Cannot use a value of type ${kind} as "${option}": ${advice}`);
 }
