@@ -1,11 +1,12 @@
 /** Whole messages, straight between bytes and plain values. */
+import { type Remedy, XmlError } from "../xml/error.ts";
 import { bytesOfText } from "../xml/reader.ts";
 import { Decoder } from "./decoder.ts";
 import { dialectOf, Encoder, type XmlRpcEncodeOptions } from "./encoder.ts";
-import { faultOf } from "./errors.ts";
-import { read, readCall, type Reading, readingOf, type XmlRpcDecodeOptions } from "./reading.ts";
+import { faultOf, XmlRpcError } from "./errors.ts";
+import { read, readingOf, type XmlRpcDecodeOptions } from "./reading.ts";
 import type { Source } from "./source.ts";
-import { repaired, withAdvice, withCharacters } from "./tolerance.ts";
+import { describeStrayText, withoutStrayText } from "./stray_text.ts";
 
 /**
  * Writes a call, or throws an `XmlRpcError` with the path of a value that cannot be written.
@@ -45,8 +46,10 @@ export function decodeCall(
   input: Uint8Array | string,
   options: XmlRpcDecodeOptions = {},
 ): { method: string; params: unknown[] } {
-  const { method, params } = readCall(sourceOf(input, options), readingOf(options));
-  return { method, params };
+  const reading = readingOf(options);
+  const decoder = new Decoder("methodCall", reading);
+  read(sourceOf(input, options), decoder, reading.maxBytes, { advise: adviceOnCharset });
+  return { method: decoder.method, params: decoder.params };
 }
 
 /**
@@ -59,22 +62,54 @@ export function decodeResponse(
 ): unknown {
   const reading = readingOf(options);
   const source = sourceOf(input, options);
-  const { fault, params } = readResponse(source, reading, options.tolerant);
-  if (fault !== undefined) throw faultOf(fault);
-  return params[0] ?? null;
+  const decoder = new Decoder("methodResponse", reading);
+  // The limit counts stray text too, so a message over it is left for the strict way to refuse.
+  if (options.tolerant && source.bytes.length <= reading.maxBytes) readTolerantly(source, decoder);
+  else readStrictly(source, decoder, reading.maxBytes);
+  if (decoder.fault !== undefined) throw faultOf(decoder.fault);
+  return decoder.params[0] ?? null;
 }
 
-function readResponse(source: Source, reading: Reading, tolerant = false): Decoder {
-  const decoder = new Decoder("methodResponse", reading);
-  // A repair may add bytes, so the limit is for the message as it came.
-  const isRepaired = tolerant && source.bytes.length <= reading.maxBytes;
+function readTolerantly(source: Source, decoder: Decoder): void {
+  read(withoutStrayText(source), decoder, Infinity, {
+    allowsControls: true,
+    joinsSurrogatePairs: true,
+    advise: adviceOnCharset,
+  });
+}
+
+/** Reads a response. If `tolerant` would have accepted it, the error says so. */
+function readStrictly(source: Source, decoder: Decoder, maxBytes: number): void {
+  const advise = (remedy: Remedy) => adviceOnCharset(remedy) ?? adviceOnValue(remedy, decoder.path);
   try {
-    if (isRepaired) read(repaired(source), withCharacters(decoder), Infinity);
-    else read(source, decoder, reading.maxBytes);
+    read(source, decoder, maxBytes, { advise });
   } catch (error) {
-    throw isRepaired ? error : withAdvice(error, source, decoder.path);
+    const isMalformed = (error instanceof XmlError || error instanceof XmlRpcError) &&
+      error.code !== "LIMIT_EXCEEDED";
+    // Stray text makes reading fail outside any value, where the path is empty.
+    const strayText = isMalformed && decoder.path === "" && describeStrayText(source);
+    if (strayText) appendToMessage(error, `. ${strayText}: set "tolerant" to skip it`);
+    throw error;
   }
-  return decoder;
+}
+
+function adviceOnCharset(remedy: Remedy): string | undefined {
+  if (remedy !== "encoding") return undefined;
+  return 'if you know the encoding, give it as "charset", such as "iso-8859-1"';
+}
+
+function adviceOnValue(remedy: Remedy, path: string): string | undefined {
+  if (path === "") return undefined;
+  if (remedy === "controls") {
+    return `it is at ${path}: set "tolerant" to let control characters through`;
+  }
+  if (remedy === "surrogatePairs") return `it is at ${path}: set "tolerant" to join the pair`;
+  return undefined;
+}
+
+function appendToMessage(error: Error, addition: string): void {
+  error.stack &&= error.stack.replace(error.message, () => error.message + addition);
+  error.message += addition;
 }
 
 /** A string is text already, whatever its declaration says. */

@@ -3,8 +3,8 @@ import { limitOf } from "../../internal/options.ts";
 import { MAX_DEPTH, MAX_MESSAGE_BYTES } from "../_limits.ts";
 import { readDocument, type ReaderOptions } from "../xml/reader.ts";
 import type { Sink } from "../xml/scanner.ts";
-import { Decoder, type DecoderOptions } from "./decoder.ts";
-import { type Source, withoutStrayMarks } from "./source.ts";
+import type { DecoderOptions } from "./decoder.ts";
+import { type Source, withoutExtraBoms } from "./source.ts";
 import { DOUBLE, XmlRpcValue } from "./value.ts";
 import { zoneOf } from "./zones.ts";
 
@@ -39,7 +39,7 @@ export interface XmlRpcDecodeOptions {
   maxMessageBytes?: number;
   /**
    * Skip text before and after a whole response, such as a PHP warning, and let control characters
-   * through in its strings. A response that is cut short is still an error. Calls are never read so.
+   * through in its strings, and a surrogate pair that is written as two references. A response that is cut short is still an error. Calls are never read so.
    *
    * @default {false}
    */
@@ -64,14 +64,15 @@ export function readingOf(options: XmlRpcDecodeOptions): Reading {
   };
 }
 
-export function readCall(source: Source, reading: Reading): Decoder {
-  const decoder = new Decoder("methodCall", reading);
-  read(source, decoder, reading.maxBytes);
-  return decoder;
-}
-
-export function read({ bytes, charset }: Source, sink: Sink, maxBytes: number): void {
-  readDocument(withoutStrayMarks(bytes), sink, readerOptions("document", maxBytes, charset));
+/** Reads a whole message into `sink`. `overrides` change the XML reader's usual options. */
+export function read(
+  source: Source,
+  sink: Sink,
+  maxBytes: number,
+  overrides?: Partial<ReaderOptions>,
+): void {
+  const options = Object.assign(readerOptions("document", maxBytes, source.charset), overrides);
+  readDocument(withoutExtraBoms(source.bytes), sink, options);
 }
 
 export function readerOptions(
@@ -89,7 +90,7 @@ export function readerOptions(
     maxBytes,
     maxBytesOption: "maxMessageBytes",
     // PHP servers often print blank lines first.
-    lenient: true,
+    allowsLeadingSpace: true,
     encoding,
     implied: IMPLIED,
   };

@@ -1,63 +1,64 @@
-/** The bytes of a message, before the XML reader sees them. */
+/** The bytes of a message as they were received, and what is done to them before they are XML. */
+import { concat } from "../../internal/slab.ts";
 import { isSpace } from "../xml/chars.ts";
 import { sniff, unitAt } from "../xml/encodings.ts";
-import { Fault, XmlError } from "../xml/error.ts";
+import { Fault } from "../xml/error.ts";
 import { Transcoder } from "../xml/transcoder.ts";
 
+/** A whole message that has not been read yet. */
 export interface Source {
   readonly bytes: Uint8Array;
-  /** The encoding according to the transport. */
+  /** The encoding according to the transport or the user. It overrules the XML declaration. */
   readonly charset: string | undefined;
 }
 
-/** Marks and the declaration are looked for only this far, and UTF-8 is cut in pieces of this size. */
-export const PIECE_BYTES = 65536;
+/** Byte-order marks are looked for only this far, so that the search is always short. */
+const MAX_LEADING_BYTES = 65536;
 
 /**
- * Each file of a PHP program may print a byte-order mark and a blank line before the message. This
- * keeps the last mark, which then says what a single one would.
+ * Drops everything before the last of the byte-order marks and blank lines that start a message.
+ * Each file of a PHP program may print both before the message. One mark is kept, to tell the
+ * encoding.
  */
-export function withoutStrayMarks(bytes: Uint8Array): Uint8Array {
-  const wide = wideEncodingOf(bytes);
-  let start = 0;
-  for (let at = 0; at < PIECE_BYTES;) {
-    const unit = wide ? unitAt(bytes, at, wide) : bytes[at];
-    const isMark = wide
+export function withoutExtraBoms(bytes: Uint8Array): Uint8Array {
+  const utf16 = utf16EncodingOf(bytes);
+  let lastBom = 0;
+  let at = 0;
+  while (at < MAX_LEADING_BYTES) {
+    const unit = utf16 ? unitAt(bytes, at, utf16) : bytes[at];
+    const isBom = utf16
       ? unit === 0xfeff
       : unit === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf;
-    if (isMark) start = at;
+    if (isBom) lastBom = at;
     else if (!isSpace(unit ?? 0)) break;
-    at += wide ? 2 : isMark ? 3 : 1;
+    if (utf16) at += 2;
+    else at += isBom ? 3 : 1;
   }
-  return start === 0 ? bytes : bytes.subarray(start);
+  return lastBom === 0 ? bytes : bytes.subarray(lastBom);
 }
 
-/** The kind of UTF-16 that the first two bytes show, if they do. */
-export function wideEncodingOf(bytes: Uint8Array): string | undefined {
-  const first = bytes[0] << 8 | bytes[1];
-  if (first === 0xfffe || first === 0x3c00) return "utf-16le";
-  return first === 0xfeff || first === 0x003c ? "utf-16be" : undefined;
+/** Returns the kind of UTF-16 whose byte-order mark or "<" starts the bytes, if there is one. */
+export function utf16EncodingOf(bytes: Uint8Array): "utf-16le" | "utf-16be" | undefined {
+  const firstTwo = bytes[0] << 8 | bytes[1];
+  if (firstTwo === 0xfffe || firstTwo === 0x3c00) return "utf-16le";
+  if (firstTwo === 0xfeff || firstTwo === 0x003c) return "utf-16be";
+  return undefined;
 }
 
-/** A message as UTF-8, a piece at a time. A piece may end inside a character. */
-export function* utf8Pieces({ bytes, charset }: Source): Generator<Uint8Array> {
-  bytes = withoutStrayMarks(bytes);
+/** Converts a message to UTF-8, or throws the `XmlError` that reading it would. */
+export function asUtf8(source: Source): Source {
+  const bytes = withoutExtraBoms(source.bytes);
   try {
-    const start = bytes.subarray(0, PIECE_BYTES);
-    const { encoding } = sniff(start, { encoding: charset, lenient: true }, true)!;
-    if (encoding === "utf-8") {
-      for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
-        yield bytes.subarray(at, at + PIECE_BYTES);
-      }
-      return;
-    }
-    const transcoder = new Transcoder(encoding, false);
-    for (let piece; (piece = transcoder.next(bytes));) {
-      yield piece;
+    const prolog = sniff(bytes, { encoding: source.charset, allowsLeadingSpace: true }, true)!;
+    const transcoder = new Transcoder(prolog.encoding, false);
+    const pieces: Uint8Array[] = [];
+    for (let piece = transcoder.next(bytes); piece; piece = transcoder.next(bytes)) {
       if (transcoder.fault) throw transcoder.fault;
+      pieces.push(piece);
     }
     transcoder.finish(bytes);
+    return { bytes: concat(pieces), charset: "utf-8" };
   } catch (error) {
-    throw error instanceof Fault ? new XmlError(error.code, error.describe("read XML")) : error;
+    throw error instanceof Fault ? error.toError("read XML") : error;
   }
 }

@@ -10,7 +10,7 @@ import { decodeResponse, encodeCall } from "../../filter/xml_rpc/codec.ts";
 import { XmlRpcError, XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
 import { charsetNamed } from "../../filter/xml_rpc/charsets.ts";
 import { readingOf } from "../../filter/xml_rpc/reading.ts";
-import { holdsResponse } from "../../filter/xml_rpc/tolerance.ts";
+import { containsResponse } from "../../filter/xml_rpc/stray_text.ts";
 import { inflateUpTo } from "../_inflate.ts";
 import { Cookies } from "./cookies.ts";
 import { type Endpoint, endpointOf } from "./endpoint.ts";
@@ -66,7 +66,7 @@ export class Channel {
       if (isOk) return { value, server: reply.headers.get("server") };
     } catch (error) {
       // Some servers send a fault with status 500.
-      if (error instanceof XmlRpcFault || (isOk && holdsResponse(reply.body))) {
+      if (error instanceof XmlRpcFault || (isOk && containsResponse(reply.body))) {
         throw this.#redacted(error as Error);
       }
     }

@@ -13,13 +13,12 @@ import { charsetOf, listOf } from "../../filter/http/grammar.ts";
 import { Budget } from "../../filter/xml_rpc/budget.ts";
 import {
   read,
-  readCall,
   type Reading,
   readingOf,
   type XmlRpcDecodeOptions,
 } from "../../filter/xml_rpc/reading.ts";
 import { Decoder } from "../../filter/xml_rpc/decoder.ts";
-import { readInPieces } from "../../filter/xml_rpc/pieces.ts";
+import { readInSteps } from "../../filter/xml_rpc/read_in_steps.ts";
 import { inflateUpTo } from "../_inflate.ts";
 import { nextTurn, type Queue, Turn } from "./turn.ts";
 
@@ -62,11 +61,9 @@ export class CallReader {
     const bytes = this.#ifSmall(body, codings);
     if (bytes === undefined) return this.#queue.read(() => this.#readLarge(body, codings, charset));
     const limit = this.#maxDecodedBytes;
-    if (!Budget.couldBePassed(limit, bytes.length)) {
-      return readCall({ bytes, charset }, this.#reading);
-    }
     const decoder = new Decoder("methodCall", this.#reading);
-    read({ bytes, charset }, new Budget(decoder, limit), this.maxBytes);
+    const sink = Budget.couldBePassed(limit, bytes.length) ? new Budget(decoder, limit) : decoder;
+    read({ bytes, charset }, sink, this.maxBytes);
     return decoder;
   }
 
@@ -86,7 +83,7 @@ export class CallReader {
     const bytes = codings.length === 0 ? body : await this.#expand(body, codings, share);
     const decoder = new Decoder("methodCall", this.#reading);
     const budget = new Budget(decoder, this.#maxDecodedBytes);
-    for (const _ of readInPieces({ bytes, charset }, budget)) await share();
+    for (const _ of readInSteps({ bytes, charset }, budget)) await share();
     await nextTurn();
     return { method: decoder.method, params: decoder.params };
   }

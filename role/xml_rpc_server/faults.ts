@@ -11,14 +11,16 @@ export const METHOD_NOT_FOUND = -32601;
 export const INVALID_PARAMS = -32602;
 export const INTERNAL_ERROR = -32603;
 
+/** Returns the fault for a call that could not be read. Any other kind of error is thrown again. */
 export function faultOfBadCall(error: unknown): XmlRpcFault {
-  if (!(error instanceof XmlError || error instanceof XmlRpcError)) throw error;
-  const code = error instanceof XmlRpcError
-    ? INVALID_REQUEST
-    : error.code === "BAD_ENCODING"
-    ? (error.message.includes("is not known") ? BAD_ENCODING : BAD_CHARACTER)
-    : PARSE_ERROR;
-  return new XmlRpcFault(code, error.message);
+  if (error instanceof XmlRpcError) return new XmlRpcFault(INVALID_REQUEST, error.message);
+  if (error instanceof XmlError) return new XmlRpcFault(faultCodeOf(error), error.message);
+  throw error;
+}
+
+function faultCodeOf(error: XmlError): number {
+  if (error.unsupportedEncoding !== undefined) return BAD_ENCODING;
+  return error.code === "BAD_ENCODING" ? BAD_CHARACTER : PARSE_ERROR;
 }
 
 /** A fault must get through even if it quotes what XML cannot hold. */
