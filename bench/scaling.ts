@@ -1,5 +1,5 @@
 // deno task bench:scaling [TEXT]: what ten times the input costs, on the shapes that tempt a parser to rescan.
-import { findValue } from "../filter/xpath.ts";
+import { findValue, findValues } from "../filter/xpath.ts";
 import * as poe from "../mod.ts";
 import { times, utf8 } from "./inputs.ts";
 import { alternate, median, printRow, ratioOf } from "./report.ts";
@@ -102,6 +102,41 @@ for (const path of ["title", "../@name", "following-sibling::*[1]/@id"]) {
     },
   );
   printTimes(`XPath ${path} on each record`, "", small, large);
+}
+
+const WHOLE_DOCUMENT_QUERIES = [
+  "item/@id",
+  "//@id",
+  "//item/title",
+  "//item//title",
+  "item[price > 50]/@id",
+  "item/price | item/title",
+  "item/* except item/title",
+  "//title/..",
+  "item/following-sibling::item[1]/@id",
+  "item[following::item/title]/@id",
+  "item/string(@id)",
+  "sum(//item/price)",
+  "string-join(//item/@id, ',')",
+  "distinct-values(//@id)",
+  "outermost(//item | //title)",
+];
+
+function catalogOf(count) {
+  const itemOf = (i) => `<item id="${i}"><title>t</title><price>${i % 100}</price></item>`;
+  return poe.parseXml(`<catalog>${many(count, itemOf)}</catalog>`);
+}
+
+for (const path of WHOLE_DOCUMENT_QUERIES) {
+  const shape = `XPath \`${path.replaceAll("|", "\\|")}\` on the whole document`;
+  if (!isWanted(shape)) continue;
+  const catalogs = { small: catalogOf(4000), large: catalogOf(40_000) };
+  const { small, large } = await alternate(3, catalogs, (catalog) => {
+    const start = performance.now();
+    if (findValues(catalog, path).length === 0) throw new Error(`${path} missed`);
+    return performance.now() - start;
+  });
+  printTimes(shape, "", small, large);
 }
 
 function printTimes(shape, size, small, large) {

@@ -12,18 +12,26 @@
  * console.log(exists(list, "/list/missing")); // false
  * ```
  *
+ * Unlike XPath 1.0, it compares two nodes as text, so `price > cost` holds for 9 and 10. Write
+ * `number(price) > number(cost)`.
+ *
  * @module
  */
 import fontoxpath from "npm:fontoxpath@^3.34.0";
 import type { XmlNode } from "./xml/node.ts";
-import { withAdvice } from "./xpath/advice.ts";
-import { type DomNode, domNodeOf, facade } from "./xpath/dom.ts";
+import type { DomNode } from "./xpath/dom.ts";
+import { evaluate } from "./xpath/evaluate.ts";
 
-/** Options of a query. */
+/**
+ * Options of a query.
+ *
+ * @category XML
+ */
 export interface XPathOptions {
   /**
-   * Namespaces by prefix, with `""` for names that have none. A prefix that is not here means what
-   * it means at the node, so `body` finds the body of a stanza in `jabber:client`.
+   * Namespaces by prefix, with `""` for names that have none. A prefix that is not listed is looked
+   * up at the node that the query starts from, so `body` finds the body of a stanza in
+   * `jabber:client`.
    */
   namespaces?: Readonly<Record<string, string>>;
   /**
@@ -33,42 +41,89 @@ export interface XPathOptions {
   variables?: Readonly<Record<string, string | number | boolean>>;
 }
 
-function evaluate<Result>(
-  engine: (...details: Parameters<typeof fontoxpath.evaluateXPathToStrings>) => Result,
-  node: XmlNode,
-  path: string,
-  { namespaces = {}, variables }: XPathOptions,
-): Result {
-  const namespaceResolver = (prefix: string) =>
-    (Object.hasOwn(namespaces, prefix) ? namespaces[prefix] : node.lookupNamespace(prefix)) || null;
-  try {
-    return engine(path, domNodeOf(node), facade, variables, { namespaceResolver });
-  } catch (error) {
-    throw withAdvice(error, path);
-  }
-}
-
-/** Returns the elements that a path selects. For text and attributes, use `findValues`. */
+/**
+ * Returns the elements that a path selects. For text and attributes, use {@linkcode findValues}.
+ *
+ * @example
+ * ```ts
+ * import { parseXml } from "@wheelhouse/poe";
+ * import { findNodes } from "@wheelhouse/poe/filter/xpath";
+ *
+ * const list = parseXml('<list><item price="5"/><item price="70"/></list>');
+ * for (const item of findNodes(list, "item[@price > 50]")) item.remove();
+ * console.log(String(list)); // <list><item price="5"/></list>
+ * ```
+ *
+ * @param node Where the path starts. A leading `/` goes to the document that the node is in.
+ * @returns The tree's own nodes, not copies. A path gives them in document order.
+ * @throws {TypeError} If the path selects text or an attribute.
+ * @throws {Error} If the path is wrong. The message has the standard code, such as `XPST0003`.
+ * @category XML
+ */
 export function findNodes(node: XmlNode, path: string, options: XPathOptions = {}): XmlNode[] {
   return evaluate(fontoxpath.evaluateXPathToNodes<DomNode>, node, path, options).map((found) => {
     if (found.element) return found.element;
     throw new TypeError(
-      `Cannot give text or an attribute as a node: use findValue or findValues for "${path}"`,
+      `Cannot return text or an attribute as a node: use findValue or findValues for "${path}"`,
     );
   });
 }
 
-/** Returns everything that a path selects or computes, each as text. */
+/**
+ * Returns everything that a path selects or computes, each as text.
+ *
+ * @example
+ * ```ts
+ * import { parseXml } from "@wheelhouse/poe";
+ * import { findValues } from "@wheelhouse/poe/filter/xpath";
+ *
+ * const list = parseXml('<list><item id="a"/><item id="b"/></list>');
+ * console.log(findValues(list, "item/@id")); // [ "a", "b" ]
+ * ```
+ *
+ * @throws {Error} If the path is wrong. The message has the standard code, such as `XPST0003`.
+ * @category XML
+ */
 export function findValues(node: XmlNode, path: string, options: XPathOptions = {}): string[] {
   return evaluate(fontoxpath.evaluateXPathToStrings, node, path, options);
 }
 
-/** Returns the first thing that a path selects or computes, as text, or `""` if there is none. */
+/**
+ * Returns the first thing that a path selects or computes, as text, or `""` if there is none.
+ *
+ * @example
+ * ```ts
+ * import { parseXml } from "@wheelhouse/poe";
+ * import { findValue } from "@wheelhouse/poe/filter/xpath";
+ *
+ * const list = parseXml('<list><item id="a">1</item><item id="b">2</item></list>');
+ * console.log(findValue(list, "item[@id = $id]", { variables: { id: "b" } })); // 2
+ * console.log(findValue(list, "sum(item)")); // 3
+ * ```
+ *
+ * @throws {Error} If the path is wrong. The message has the standard code, such as `XPST0003`.
+ * @category XML
+ */
 export function findValue(node: XmlNode, path: string, options: XPathOptions = {}): string {
   return findValues(node, path, options)[0] ?? "";
 }
 
-/** Says whether a path selects anything, or whether a condition holds. */
+/**
+ * Returns whether a path selects anything, or whether a condition holds.
+ *
+ * @example
+ * ```ts
+ * import { parseXml } from "@wheelhouse/poe";
+ * import { exists } from "@wheelhouse/poe/filter/xpath";
+ *
+ * const list = parseXml("<list><item/></list>");
+ * console.log(exists(list, "item")); // true
+ * console.log(exists(list, "count(item) > 1")); // false
+ * ```
+ *
+ * @throws {Error} If the path is wrong. The message has the standard code, such as `XPST0003`.
+ * @category XML
+ */
 export function exists(node: XmlNode, path: string, options: XPathOptions = {}): boolean {
   return evaluate(fontoxpath.evaluateXPathToBoolean, node, path, options);
 }

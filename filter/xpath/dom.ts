@@ -1,4 +1,10 @@
-/** A read-only DOM over `XmlNode` trees, made only as far as a query looks. */
+/**
+ * A read-only DOM over `XmlNode` trees, which is what the engine queries.
+ *
+ * Each query gets a DOM of its own, so it always sees the tree as it is now. Nodes are made only
+ * when the query reaches them, so a query on one record does not pay for the rest of the document.
+ * The engine tells nodes apart by identity, so each is made only once.
+ */
 import type { IDomFacade } from "npm:fontoxpath@^3.34.0";
 import { declaredPrefix, prefixOf } from "../xml/namespaces.ts";
 import { asElement, type XmlNode } from "../xml/node.ts";
@@ -12,14 +18,18 @@ export class DomNode {
   readonly localName: string;
   readonly prefix: string | null;
   readonly name: string;
-  /** The children made so far: the engine tells nodes apart by identity. */
-  #made: Map<XmlNode | number, DomNode> | undefined;
+  /** The number of ancestors. */
+  readonly depth: number;
+  /** The child on the way down to the node that the query starts from. */
+  #childTowardStart: DomNode | undefined;
+  /** The children made so far, each at its index. */
+  #madeChildren: DomNode[] | undefined;
   #children: DomNode[] | undefined;
-  #index: number | undefined;
   #attributes: DomNode[] | undefined;
+  #index: number | undefined;
 
-  /** `source` is the element, the text or value, or for a document its root. */
-  constructor(
+  /** `source` is the element, the text, the attribute's value, or for a document its root. */
+  private constructor(
     readonly nodeType: number,
     readonly source: XmlNode | string,
     readonly parent: DomNode | null,
@@ -28,10 +38,30 @@ export class DomNode {
     this.name = nodeName;
     this.localName = nodeName.slice(nodeName.indexOf(":") + 1);
     this.prefix = prefixOf(nodeName) || null;
+    this.depth = parent ? parent.depth + 1 : 0;
+  }
+
+  /** Returns the DOM node of `start`, in a document whose root is its topmost ancestor. */
+  static of(start: XmlNode): DomNode {
+    const lineage = [start];
+    for (let above = start.parent; above; above = above.parent) lineage.push(above);
+    lineage.reverse();
+
+    let node = new DomNode(DOCUMENT, lineage[0], null);
+    for (const element of lineage) {
+      const child = new DomNode(ELEMENT, element, node, element.name);
+      node.#childTowardStart = child;
+      node = child;
+    }
+    return node;
   }
 
   get element(): XmlNode | undefined {
     return typeof this.source === "string" ? undefined : this.source;
+  }
+
+  get isAttribute(): boolean {
+    return this.nodeType === ATTRIBUTE;
   }
 
   get namespaceURI(): string | null {
@@ -39,61 +69,69 @@ export class DomNode {
     return (this.prefix && this.parent!.element!.lookupNamespace(this.prefix)) ?? null;
   }
 
-  get #sources(): readonly (XmlNode | string)[] {
+  /**
+   * The position among the parent's children, or among its attributes. For the start node and its
+   * ancestors this takes a search, which is put off until a query needs it.
+   */
+  get index(): number {
+    return this.#index ??= indexNearLast(this.parent!.#childSources, this.element!);
+  }
+
+  get #childSources(): readonly (XmlNode | string)[] {
     return this.nodeType === DOCUMENT ? [this.element!] : this.element?.children ?? [];
   }
 
   get children(): DomNode[] {
-    return this.#children ??= this.#sources.map((_, index) => this.childAt(index)!);
+    return this.#children ??= this.#childSources.map((_, index) => this.childAt(index)!);
   }
 
   get lastChild(): DomNode | null {
-    return this.childAt(this.#sources.length - 1);
+    return this.childAt(this.#childSources.length - 1);
   }
 
   childAt(index: number): DomNode | null {
-    const sources = this.#sources;
+    const sources = this.#childSources;
     if (index < 0 || index >= sources.length) return null;
-    const child = this.childFor(sources[index], index);
+    this.#madeChildren ??= [];
+    const child = this.#madeChildren[index] ??= this.#nodeFor(sources[index]);
     child.#index = index;
     return child;
   }
 
-  /** An element needs no index, so that reaching it costs nothing for each of its siblings. */
-  childFor(source: XmlNode | string, index = -1): DomNode {
-    const isText = typeof source === "string";
-    const key = isText ? index : source;
-    let child = (this.#made ??= new Map()).get(key);
-    if (child) return child;
-    child = isText
-      ? new DomNode(TEXT, source, this)
-      : new DomNode(ELEMENT, source, this, source.name);
-    this.#made.set(key, child);
-    return child;
-  }
-
   sibling(step: 1 | -1): DomNode | null {
-    const { parent } = this;
-    if (!parent || this.nodeType === ATTRIBUTE) return null;
-    const index = this.#index ??= indexNearLast(parent.#sources, this.element!);
-    return index < 0 ? null : parent.childAt(index + step);
+    if (!this.parent || this.isAttribute || this.index < 0) return null;
+    return this.parent.childAt(this.index + step);
   }
 
+  /** The attributes, without those that declare a namespace. */
   get attributes(): DomNode[] {
     if (this.#attributes) return this.#attributes;
-    const list = this.nodeType === ELEMENT ? asElement(this.element!).attributes : [];
+    const namesAndValues = this.nodeType === ELEMENT ? asElement(this.element!).attributes : [];
     this.#attributes = [];
-    for (let index = 0; index < list.length; index += 2) {
-      if (declaredPrefix(list[index]) !== undefined) continue;
-      this.#attributes.push(new DomNode(ATTRIBUTE, list[index + 1], this, list[index]));
+    for (let at = 0; at < namesAndValues.length; at += 2) {
+      const name = namesAndValues[at];
+      if (declaredPrefix(name) !== undefined) continue;
+      const attribute = new DomNode(ATTRIBUTE, namesAndValues[at + 1], this, name);
+      attribute.#index = this.#attributes.length;
+      this.#attributes.push(attribute);
     }
     return this.#attributes;
   }
+
+  #nodeFor(source: XmlNode | string): DomNode {
+    if (typeof source === "string") return new DomNode(TEXT, source, this);
+    if (source === this.#childTowardStart?.source) return this.#childTowardStart;
+    return new DomNode(ELEMENT, source, this, source.name);
+  }
 }
 
+/** Where the last search found its node. It is only a hint, and never changes a result. */
 let lastIndex = 0;
 
-/** Records are mostly queried in order, so the search spreads out from where the last one was. */
+/**
+ * Finds a node among its siblings. Programs mostly run a query on one record after another, so the
+ * search spreads out from where the last one ended. That keeps such a loop linear.
+ */
 function indexNearLast(siblings: readonly (XmlNode | string)[], node: XmlNode): number {
   const start = Math.min(lastIndex, siblings.length - 1);
   for (let distance = 0; distance < siblings.length; distance++) {
@@ -105,14 +143,7 @@ function indexNearLast(siblings: readonly (XmlNode | string)[], node: XmlNode): 
   return -1;
 }
 
-/** The DOM node of `node`, inside a document whose root is its topmost ancestor. */
-export function domNodeOf(node: XmlNode): DomNode {
-  const path = [node];
-  for (let above = node.parent; above; above = above.parent) path.push(above);
-  const document = new DomNode(DOCUMENT, path.at(-1)!, null);
-  return path.reduceRight((outer, step) => outer.childFor(step), document);
-}
-
+/** How the engine moves around the DOM. */
 export const facade = {
   getAllAttributes: (node: DomNode) => node.attributes,
   getAttribute: (node: DomNode, name: string) => node.element?.getAttribute(name) ?? null,
