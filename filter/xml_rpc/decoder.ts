@@ -12,6 +12,7 @@ import { type Element, walk } from "../xml/element.ts";
 import { setOwn } from "../xml/object.ts";
 import type { Sink } from "../xml/scanner.ts";
 import { LongBase64 } from "./base64.ts";
+import { isSameValue } from "./equality.ts";
 import { memberStep, show, XmlRpcError } from "./errors.ts";
 import { fitsDouble, readScalar, typeOfTag, type XmlRpcType } from "./scalars.ts";
 import type { Zone } from "./zones.ts";
@@ -278,7 +279,7 @@ export class Decoder implements Sink {
     if (name === undefined || value === undefined) {
       throw this.#malformed(`a <member> has no <${name === undefined ? "name" : "value"}>`);
     }
-    if (Object.hasOwn(struct, name) && struct[name] !== value) {
+    if (Object.hasOwn(struct, name) && !isSameValue(struct[name], value)) {
       throw this.#malformed(
         `the member ${quote(name)} is both ${show(struct[name])} and ${show(value)}`,
       );

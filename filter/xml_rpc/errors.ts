@@ -1,5 +1,6 @@
 import { quote } from "../_bytes.ts";
 import { FilterError } from "../filter.ts";
+import { XmlNode } from "../xml/node.ts";
 
 /**
  * A message that is XML but not XML-RPC, or a value that XML-RPC cannot carry. Its `code` is
@@ -73,6 +74,7 @@ const SHOWN = 200;
 
 /** A value that was read, as short text for an error message. It looks at no more than it shows. */
 export function show(value: unknown, room = SHOWN): string {
+  if (value instanceof XmlNode) return show(String(value), room);
   let text: string;
   if (typeof value !== "object" || value === null || value instanceof Date) {
     const short = typeof value === "string" ? value.slice(0, room) : value;
