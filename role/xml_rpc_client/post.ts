@@ -3,7 +3,7 @@ import { overLimit } from "../../filter/_limits.ts";
 import { XmlRpcError } from "../../filter/xml_rpc/errors.ts";
 import { readUpTo } from "../_read_body.ts";
 import type { Endpoint } from "./endpoint.ts";
-import { unpooled } from "./unpooled.ts";
+import { withUnpooledClient } from "./unpooled.ts";
 
 export interface Post {
   readonly endpoint: Endpoint;
@@ -46,14 +46,13 @@ export async function postByFetch(post: Post, send: typeof fetch = fetch): Promi
     keepalive: false,
   };
   if (credentials) init.credentials = credentials;
-  const value = unpooled.borrow();
-  // Not enumerable, so that in a user's `{ client, ...init }` it does not replace their own.
-  if (value) Object.defineProperty(init, "client", { value, writable: true, configurable: true });
-  try {
+  return await withUnpooledClient(async (client) => {
+    // Not enumerable, so that in a user's `{ client, ...init }` it does not replace their own.
+    if (client) {
+      Object.defineProperty(init, "client", { value: client, writable: true, configurable: true });
+    }
     return await replyOf(await send(endpoint.url.href, init), maxBytes);
-  } finally {
-    unpooled.giveBack();
-  }
+  });
 }
 
 async function replyOf(response: Response, maxBytes: number): Promise<Reply> {

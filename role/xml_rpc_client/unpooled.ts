@@ -1,28 +1,26 @@
-/** Enough for an answer to reach a caller some async functions deep, and for its next call to start. */
-const LINGER_MICROTASKS = 32;
-
 /**
- * Deno's HTTP client with no pool. Making one adds a third to a small call, so calls that overlap or
- * follow each other share it. It must be closed when a user's test ends, or Deno reports a leak. A
- * timer comes too late for that, so it lingers only in microtasks.
+ * Deno's HTTP client with no connection pool, which keeps Deno from sending a call twice.
+ *
+ * Making one adds about a third to the time of a small call, so calls that overlap share one. It is
+ * closed when the last of them ends, since Deno reports an open one as a leak in a user's test.
  */
-class Unpooled {
-  #client: Deno.HttpClient | undefined;
-  #borrowers = 0;
 
-  /** Other runtimes have none. */
-  borrow(): Deno.HttpClient | undefined {
-    this.#client ??= globalThis.Deno?.createHttpClient?.({ poolMaxIdlePerHost: 0 });
-    this.#borrowers++;
-    return this.#client;
-  }
+let client: Deno.HttpClient | undefined;
+let callsInProgress = 0;
 
-  async giveBack(): Promise<void> {
-    for (let count = 0; count < LINGER_MICROTASKS; count++) await undefined;
-    if (--this.#borrowers > 0) return;
-    this.#client?.close();
-    this.#client = undefined;
+/** Runs one request with the client, or with `undefined` on a runtime other than Deno. */
+export async function withUnpooledClient<Result>(
+  send: (client: Deno.HttpClient | undefined) => Promise<Result>,
+): Promise<Result> {
+  client ??= globalThis.Deno?.createHttpClient?.({ poolMaxIdlePerHost: 0 });
+  callsInProgress++;
+  try {
+    return await send(client);
+  } finally {
+    callsInProgress--;
+    if (callsInProgress === 0) {
+      client?.close();
+      client = undefined;
+    }
   }
 }
-
-export const unpooled: Unpooled = new Unpooled();

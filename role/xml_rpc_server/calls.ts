@@ -5,7 +5,7 @@
  * event loop between them. Large ones wait for each other, so that only one at a time is expanding.
  */
 import { limitOf } from "../../internal/options.ts";
-import { findNodeModule } from "../../internal/runtime.ts";
+import { findNodeModule, yieldToEventLoop } from "../../internal/runtime.ts";
 import { MAX_MESSAGE_BYTES, overLimit } from "../../filter/_limits.ts";
 import { undoContentCodings } from "../../filter/http/codings.ts";
 import { HttpError } from "../../filter/http/error.ts";
@@ -20,7 +20,7 @@ import {
 import { Decoder } from "../../filter/xml_rpc/decoder.ts";
 import { readInSteps } from "../../filter/xml_rpc/read_in_steps.ts";
 import { inflateUpTo } from "../_inflate.ts";
-import { nextTurn, type Queue, Turn } from "./turn.ts";
+import { type Queue, Turn } from "./turn.ts";
 
 export interface Call {
   readonly method: string;
@@ -84,7 +84,7 @@ export class CallReader {
     const decoder = new Decoder("methodCall", this.#reading);
     const budget = new Budget(decoder, this.#maxDecodedBytes);
     for (const _ of readInSteps({ bytes, charset }, budget)) await share();
-    await nextTurn();
+    await yieldToEventLoop();
     return { method: decoder.method, params: decoder.params };
   }
 

@@ -1,10 +1,7 @@
+import { yieldToEventLoop } from "../../internal/runtime.ts";
+
 /** How long one request may keep the event loop before others get it. */
 const TURN_MS = 10;
-
-/** Resolves once the event loop has gone round, and has served the sockets that were ready. */
-export function nextTurn(): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve, 0));
-}
 
 /** The time that a long piece of work has had. */
 export class Turn {
@@ -13,7 +10,7 @@ export class Turn {
   /** Lets others run if the turn is over. Call it between the steps of the work. */
   readonly share = async (): Promise<void> => {
     if (performance.now() - this.#start < TURN_MS) return;
-    await nextTurn();
+    await yieldToEventLoop();
     this.#start = performance.now();
   };
 }
@@ -28,7 +25,7 @@ export class Queue {
 
   read<Result>(work: () => Promise<Result>): Promise<Result> {
     // The turn lets the method of the call before run, and let go of its values.
-    const result = this.#reads.then(nextTurn).then(() => this.#writes).then(work);
+    const result = this.#reads.then(yieldToEventLoop).then(() => this.#writes).then(work);
     this.#reads = ended(result);
     return result;
   }
