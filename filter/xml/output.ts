@@ -1,5 +1,5 @@
 /** Where the serializer writes: to a string or to UTF-8. Both check each name and character. */
-import { allocate } from "../../internal/slab.ts";
+import { slab } from "../../internal/slab.ts";
 import { EMPTY } from "../_bytes.ts";
 import * as chars from "./chars.ts";
 import * as escape from "./escape.ts";
@@ -13,7 +13,7 @@ const { IN_NAME, IN_TEXT, IN_VALUE, PLAIN, STARTS_NAME, referenceTo, unwritable 
 const { charCodeAt, codePointAt } = String.prototype;
 
 /** `startTag` and `attribute` return whether the name is more than ASCII with no prefix. */
-export interface Output {
+export interface XmlOutput {
   startTag(name: string): boolean;
   attribute(name: string, value: string): boolean;
   closeStartTag(isEmpty: boolean): void;
@@ -31,7 +31,7 @@ function checkName(name: string): boolean {
   return true;
 }
 
-export class TextOutput implements Output {
+export class TextOutput implements XmlOutput {
   written = "";
 
   startTag(name: string): boolean {
@@ -64,37 +64,42 @@ export class TextOutput implements Output {
 /** From this length on, native searches and the native encoder are quicker than a loop. */
 const LONG_TEXT = 128;
 const MARKUP_BYTES = 8;
-const SLAB_BYTES = 32768;
-/** Room for the tags around a text too long for a slab. */
+/** Extra space in a buffer of its own, for the tags that follow a long text. */
 const TAG_BYTES = 1024;
 const encoder = new TextEncoder();
 
 /**
- * The bytes of one record. Each character is checked as it is copied, in one pass: joining strings
- * and encoding them afterwards was slower.
+ * Writes one record at a time as UTF-8, and checks each character as it is copied.
+ *
+ * A record is written straight into the free part of the shared slab, and moves to a buffer of its
+ * own if it outgrows a slab. Nothing else may use the slab between `begin` and `take` or `discard`.
  */
-export class ByteOutput implements Output {
+export class ByteOutput implements XmlOutput {
+  /** The slab, or a buffer of this record's own. */
   #bytes = EMPTY;
-  /** Where `#bytes` lies. A view is made from these in two thirds of the time of `subarray`. */
-  #buffer = EMPTY.buffer;
-  #offset = 0;
+  /** The offsets in `#bytes` at which the record starts, and at which the next byte goes. */
   #start = 0;
   #length = 0;
 
-  /** Removes and returns the record. It shares its `ArrayBuffer` with others. */
-  take(): Uint8Array {
-    const start = this.#start;
-    const taken = new Uint8Array(this.#buffer, this.#offset + start, this.#length - start);
-    this.#start = this.#length;
-    this.discard();
-    return taken;
+  /** Starts a record. */
+  begin(): void {
+    slab.reserve(MARKUP_BYTES);
+    this.#bytes = slab.bytes;
+    this.#start = this.#length = slab.offset;
   }
 
-  /** Drops what has been written since the last record. */
+  /** Ends the record and returns it. It may share its `ArrayBuffer` with other output. */
+  take(): Uint8Array {
+    if (this.#bytes === slab.bytes) return slab.take(this.#length - this.#start);
+    const record = this.#bytes.subarray(0, this.#length);
+    this.#bytes = EMPTY;
+    return record;
+  }
+
+  /** Drops the record, and leaves the free part of the slab zeroed, as its other users expect. */
   discard(): void {
-    this.#length = this.#start;
-    // A large buffer is let go. The next record may be as large, so it starts with no new slab.
-    if (this.#bytes.length > SLAB_BYTES) this.#use(allocate(TAG_BYTES), 0);
+    if (this.#bytes === slab.bytes) slab.bytes.fill(0, slab.offset);
+    this.#bytes = EMPTY;
   }
 
   startTag(name: string): boolean {
@@ -183,8 +188,9 @@ export class ByteOutput implements Output {
     const before = this.#length - this.#start;
     this.raw(text);
     const start = this.#start + before;
-    const view = new DataView(this.#buffer, this.#offset + start, this.#length - start);
+    const view = new DataView(this.#bytes.buffer, start, this.#length - start);
     if (!hasControl(view, this.#length - start, where)) return true;
+    this.#bytes.fill(0, start, this.#length);
     this.#length = start;
     return false;
   }
@@ -242,20 +248,21 @@ export class ByteOutput implements Output {
     return this.#bytes;
   }
 
+  /** Moves the record to a new slab, or to a buffer of its own, with `count` more bytes free. */
   #move(count: number): void {
-    const size = this.#length - this.#start;
-    const bytes = new Uint8Array(Math.max(SLAB_BYTES, size * 2 + count + TAG_BYTES));
-    // Whoever was given an earlier record may have transferred the slab.
-    if (size > 0) bytes.set(this.#bytes.subarray(this.#start, this.#length));
-    this.#use(bytes, size);
-  }
-
-  #use(bytes: Uint8Array, length: number): void {
-    this.#bytes = bytes;
-    this.#buffer = bytes.buffer;
-    this.#offset = bytes.byteOffset;
+    const written = this.#bytes.subarray(this.#start, this.#length);
+    const wasInSlab = this.#bytes === slab.bytes;
+    const needed = written.length + count + MARKUP_BYTES;
+    if (wasInSlab && needed <= slab.bytes.length) {
+      slab.reserve(needed);
+      this.#bytes = slab.bytes;
+    } else {
+      this.#bytes = new Uint8Array(written.length * 2 + count + TAG_BYTES);
+    }
+    this.#bytes.set(written);
+    if (wasInSlab) written.fill(0);
     this.#start = 0;
-    this.#length = length;
+    this.#length = written.length;
   }
 }
 

@@ -14,7 +14,7 @@ import {
 import { Fault } from "./error.ts";
 import { escapeText } from "./escape.ts";
 import { checkQualifiedName, Namespaces } from "./namespaces.ts";
-import { ByteOutput, type Output, TextOutput } from "./output.ts";
+import { ByteOutput, type XmlOutput, TextOutput } from "./output.ts";
 
 /** The normal form of markup, which means the same in any document. */
 export function markupText({ kind, text, source }: Markup): string {
@@ -56,6 +56,7 @@ export class Serializer {
     try {
       const chunks: Uint8Array[] = new Array(roots.length);
       for (let index = 0; index < roots.length; index++) {
+        bytes.begin();
         namespaces = writeNode(bytes, roots[index], namespaces);
         chunks[index] = bytes.take();
       }
@@ -81,7 +82,7 @@ export function nodeText(root: Element): string {
 }
 
 /** Returns the namespaces that are in force after the node. */
-function writeNode(output: Output, root: Element, namespaces: Namespaces): Namespaces {
+function writeNode(output: XmlOutput, root: Element, namespaces: Namespaces): Namespaces {
   const kind = root[KIND];
   if (kind === "element") writeTree(output, root, namespaces, 1);
   else if (kind === "keepAlive") output.raw(" ");
@@ -102,7 +103,7 @@ interface Frame {
 }
 
 /** Depth 0 is the start tag of a stream, which is not closed, and whose declarations stay. */
-function writeTree(output: Output, root: Element, namespaces: Namespaces, depth: number): void {
+function writeTree(output: XmlOutput, root: Element, namespaces: Namespaces, depth: number): void {
   let open: Frame | undefined;
   let item: Item | undefined = root;
   for (;;) {
