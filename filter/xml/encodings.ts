@@ -19,8 +19,6 @@ export interface SniffOptions {
   encoding?: string;
   /** White space may come before the XML declaration. */
   allowsLeadingSpace?: boolean;
-  /** The same as `allowsLeadingSpace`. */
-  lenient?: boolean;
 }
 
 const S = "[ \\t\\r\\n]";
@@ -34,14 +32,6 @@ const DECLARATION = new RegExp(
 );
 // [81]
 const ENCODING_NAME = /^[A-Za-z][\w.-]*$/;
-const VERSION = '<?xml version="1.0"';
-const PLAIN_ENDS = ["?>", ' encoding="UTF-8"?>', ' encoding="utf-8"?>'];
-const PLAIN_PROLOG: Prolog = {
-  encoding: "utf-8",
-  markBytes: 0,
-  hasDeclaration: true,
-  standalone: false,
-};
 /**
  * Names as Java, Python and iconv spell them, once in lower case with only letters and digits, and
  * what `TextDecoder` calls each. A name that is not here is tried as it stands.
@@ -143,9 +133,7 @@ export function sniff(
   const isNarrow = bytes[0] === LESS && bytes[1] > 0 && bytes[2] > 0;
   if (bytes.length < 4 && !isNarrow && !ended) return undefined;
   const [found, markBytes] = signature(bytes);
-  if (options.encoding === undefined && hasPlainDeclaration(bytes)) return PLAIN_PROLOG;
-  const allowsSpace = options.allowsLeadingSpace ?? options.lenient;
-  const start = allowsSpace ? skipSpaceUnits(bytes, markBytes, found) : markBytes;
+  const start = options.allowsLeadingSpace ? skipSpaceUnits(bytes, markBytes, found) : markBytes;
   const kind = classify(bytes, start, found);
   const text = kind === "declaration" ? declarationAt(bytes, start, found) : "";
   if ((kind === undefined || text === undefined) && !ended) return undefined;
@@ -166,17 +154,6 @@ export function sniff(
     declared,
     standalone: match?.[3]?.includes("yes") ?? false,
   };
-}
-
-/** What most documents start with. A small call spent a twentieth of its time on the pattern. */
-function hasPlainDeclaration(bytes: Uint8Array): boolean {
-  return hasAt(bytes, 0, VERSION) && PLAIN_ENDS.some((end) => hasAt(bytes, VERSION.length, end));
-}
-
-function hasAt(bytes: Uint8Array, start: number, text: string): boolean {
-  let at = 0;
-  while (at < text.length && bytes[start + at] === text.charCodeAt(at)) at++;
-  return at === text.length;
 }
 
 function signature(bytes: Uint8Array): [encoding: string, markBytes: number] {

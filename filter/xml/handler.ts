@@ -1,9 +1,8 @@
-import { Queue } from "../../internal/queue.ts";
 import { Cloner } from "../filter/cloner.ts";
-import { addChild, addText, type Element, KIND, PARENT, type Scope } from "./element.ts";
+import { type Element, KIND, PARENT, type Scope } from "./element.ts";
 import { asElement, asNode, makeElement, type XmlNode } from "./node.ts";
 import type { Sink } from "./scanner.ts";
-import { NodeSink } from "./tree.ts";
+import { NodeSink, TreeBuilder } from "./tree.ts";
 
 /** The SAX events of {@linkcode XmlParser}. A handler supplies those that it wants. */
 export interface XmlEvents {
@@ -37,28 +36,23 @@ export interface XmlEvents {
  * ```
  */
 export class XmlHandler implements XmlEvents {
-  readonly #open: XmlNode[] = [];
-  readonly #finished = new Queue<XmlNode>();
+  readonly #builder = new TreeBuilder();
   #cloner: Cloner<this> | undefined;
 
   /** Opens an element. A `streamStart` node is finished at once. */
   startElement(node: XmlNode): void {
-    const open = this.#open;
-    if (open.length > 0) addChild(asElement(open[open.length - 1]), asElement(node));
-    else if (node.streamStart) return this.#finished.push(node);
-    open.push(node);
+    this.#builder.open(asElement(node));
   }
 
   /** Closes the open element. The outermost one is then finished, as is a `streamEnd` node. */
   endElement(node: XmlNode): void {
-    const closed = this.#open.pop() ?? node;
-    if (this.#open.length === 0) this.#finished.push(closed);
+    if (this.#builder.current) this.#builder.close();
+    else this.#builder.finish(asElement(node));
   }
 
   /** Adds text to the open element. */
   characters(text: string): void {
-    const open = this.#open;
-    if (open.length > 0) addText(asElement(open[open.length - 1]), text);
+    this.#builder.text(text);
   }
 
   /** Does nothing: trees hold no comments. */
@@ -72,13 +66,12 @@ export class XmlHandler implements XmlEvents {
 
   /** Removes and returns the oldest finished node. */
   getNode(): XmlNode | undefined {
-    return this.#finished.shift();
+    return this.#builder.getNode();
   }
 
   /** Forgets all nodes. */
   reset(): void {
-    this.#open.length = 0;
-    this.#finished.clear();
+    this.#builder.reset();
   }
 
   /** Makes a handler for a clone of the filter. A subclass that takes arguments overrides it. */

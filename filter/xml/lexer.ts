@@ -14,7 +14,7 @@ import { isHighSurrogate, isLowSurrogate, joinSurrogates } from "./surrogates.ts
 // Local constants are folded into hot loops; imported ones are loaded each time.
 const { AMPERSAND, CLOSE_BRACKET, CR, GREATER, HASH, LESS, LF, SEMICOLON, SPACE, TAB } = chars;
 const { BYTE_CLASS, NAME_BYTE, PLAIN_TEXT, PLAIN_VALUE, isSpace } = chars;
-const { NO_NAME, likelyAfter, nameAt, notUtf8, spells } = names;
+const { NO_NAME, internName, isNameAt, notUtf8, predictNext } = names;
 
 /** ASCII is cut from a string copy of this much input, which is all that a kept string can pin. */
 const WINDOW_BYTES = 16384;
@@ -25,11 +25,12 @@ const NO_STOP = -1;
 const LOWER_X = 0x78;
 const INCOMPLETE = -1;
 const GENERAL_ENTITY = -2;
-/** "amp;", "lt;" and "gt;" as big-endian integers. */
-const [AMP, LT, GT] = [0x616d703b, 0x6c743b, 0x67743b];
-/** Up to here, making a view costs more than it saves. */
-const TINY_BYTES = 128;
-const NO_VIEW = new DataView(new ArrayBuffer(0));
+/** The ASCII of "amp;", "lt;" and "gt;", each as a big-endian integer. */
+const PACKED_AMP = 0x616d703b;
+const PACKED_LT = 0x6c743b;
+const PACKED_GT = 0x67743b;
+/** For less input than this, making a `DataView` costs more than it saves. */
+const MIN_VIEW_BYTES = 128;
 const SCRATCH_UNITS = 8192;
 const scratch = new Uint16Array(SCRATCH_UNITS + 4);
 const scratchBytes = new Uint8Array(scratch.buffer);
@@ -64,7 +65,7 @@ export class Lexer {
   /** No string is a view of the window. That makes a stream of short stanzas a quarter slower. */
   copiesText = false;
   /** The same bytes, to read four at a time. */
-  #view: DataView;
+  #view: DataView | undefined;
   readonly #atEndOfText: AtEnd;
   #lastName = NO_NAME;
   #window = "";
@@ -121,40 +122,30 @@ export class Lexer {
     return -1;
   }
 
-  /** Whether the input starts with `name` there, and goes on. */
-  spells(name: Name, start: number): boolean {
-    const view = this.#view;
+  /** Whether `name` is at `start`, with at least one more byte after it. */
+  hasName(name: Name, start: number): boolean {
     const { size } = name;
-    if (start + size + 8 > this.end || view === NO_VIEW) return this.#spellsByBytes(name, start);
-    return (view.getInt32(start, true) & name.firstMask) === name.first &&
-      (view.getInt32(start + 4, true) & name.secondMask) === name.second &&
-      (size <= 8 || this.#spellsRest(name, start));
-  }
-
-  #spellsByBytes(name: Name, start: number): boolean {
-    return name.size > 0 && start + name.size < this.end && spells(name, this.bytes, start);
-  }
-
-  #spellsRest({ rest, size }: Name, start: number): boolean {
-    for (let index = 0; index < rest.length; index++) {
-      const at = start + Math.min(8 + index * 4, size - 4);
-      if (this.#view.getInt32(at, true) !== rest[index]) return false;
+    const view = this.#view;
+    if (start + size + 8 > this.end || view === undefined) {
+      return size > 0 && start + size < this.end && isNameAt(name, this.bytes, start);
     }
-    return true;
+    return (view.getInt32(start, true) & name.firstMask) === name.firstWord &&
+      (view.getInt32(start + 4, true) & name.secondMask) === name.secondWord &&
+      (size <= 8 || isNameAt(name, this.bytes, start, 8));
   }
 
-  /** Reads the name at `start`. At least one more byte follows it. */
+  /** Reads the name at `start`. It is complete only when at least one more byte follows it. */
   name(start: number): Name | undefined {
-    const likely = likelyAfter(this.#lastName);
-    const end = start + likely.size;
-    if (!this.spells(likely, start) || (BYTE_CLASS[this.bytes[end]] & NAME_BYTE) !== 0) {
-      return this.#otherName(start);
+    const predicted = predictNext(this.#lastName);
+    const end = start + predicted.size;
+    if (!this.hasName(predicted, start) || (BYTE_CLASS[this.bytes[end]] & NAME_BYTE) !== 0) {
+      return this.#unpredictedName(start);
     }
     this.pos = end;
-    return this.#lastName = likely;
+    return this.#lastName = predicted;
   }
 
-  #otherName(start: number): Name | undefined {
+  #unpredictedName(start: number): Name | undefined {
     const { bytes, end } = this;
     let at = start;
     let hash = 0;
@@ -166,7 +157,7 @@ export class Lexer {
     }
     if (at === start) throw this.unexpected("a name", at);
     this.pos = at;
-    const name = nameAt(bytes, start, at, hash);
+    const name = internName(bytes, start, at, hash);
     this.#lastName.nextSlot = name.slot;
     return this.#lastName = name;
   }
@@ -219,18 +210,11 @@ export class Lexer {
   #ascii(start: number, end: number): string {
     if (end - start >= SHORTEST_VIEW && this.copiesText) return latin1(this.bytes, start, end);
     if (end > this.#windowEnd || start < this.#windowStart) {
-      if (end - start < SHORTEST_VIEW && this.#view === NO_VIEW) return this.#short(start, end);
       this.#windowStart = start;
       this.#windowEnd = Math.max(end, Math.min(this.end, start + WINDOW_BYTES));
       this.#window = latin1(this.bytes, start, this.#windowEnd);
     }
     return this.#window.slice(start - this.#windowStart, end - this.#windowStart);
-  }
-
-  /** Tiny input may do without a window, which takes as long to make as several such strings. */
-  #short(start: number, end: number): string {
-    for (let at = start; at < end; at++) scratch[at - start] = this.bytes[at];
-    return scratchText(end - start);
   }
 
   /** The general case of the three readers above. The bytes before `plainEnd` are plain. */
@@ -257,7 +241,7 @@ export class Lexer {
       }
       if (at >= end) break;
       const last = Math.min(end - 4, at + SCRATCH_UNITS - count);
-      if (at < last && this.#view !== NO_VIEW) {
+      if (at < last && this.#view) {
         count = this.#decodeCommon(at, last, count, plain);
         at = this.pos;
       }
@@ -333,7 +317,7 @@ export class Lexer {
    * new count. V8 makes much better code of this loop when it stands alone.
    */
   #decodeCommon(at: number, last: number, count: number, plain: number): number {
-    const view = this.#view;
+    const view = this.#view!;
     while (at < last) {
       const word = view.getInt32(at, true);
       const first = word & 0xff;
@@ -385,12 +369,13 @@ export class Lexer {
     if (start + 1 >= this.end) return INCOMPLETE;
     if (bytes[start + 1] === HASH) return this.#characterReference(start);
     if (start + 4 < this.end) {
-      // The three that fill real text are told by their bytes, with no lookup.
-      const four = bytes[start + 1] << 24 | bytes[start + 2] << 16 | bytes[start + 3] << 8 |
+      // Escaped HTML is full of these three, and takes a third longer if each is looked up by name.
+      const next = bytes[start + 1] << 24 | bytes[start + 2] << 16 | bytes[start + 3] << 8 |
         bytes[start + 4];
-      this.pos = start + (four === AMP ? 5 : 4);
-      if (four === AMP) return AMPERSAND;
-      if (four >> 8 === LT || four >> 8 === GT) return four >> 8 === LT ? LESS : GREATER;
+      this.pos = start + (next === PACKED_AMP ? 5 : 4);
+      if (next === PACKED_AMP) return AMPERSAND;
+      if (next >> 8 === PACKED_LT) return LESS;
+      if (next >> 8 === PACKED_GT) return GREATER;
     }
     const name = (BYTE_CLASS[bytes[start + 1]] & NAME_BYTE) === 0 ? null : this.name(start + 1);
     if (name === undefined) return INCOMPLETE;
@@ -457,8 +442,8 @@ function digitValue(byte: number): number {
   return lowerCase >= 0x61 && lowerCase <= 0x66 ? lowerCase - 0x61 + 10 : 16;
 }
 
-function viewOf(bytes: Uint8Array): DataView {
-  if (bytes.length <= TINY_BYTES) return NO_VIEW;
+function viewOf(bytes: Uint8Array): DataView | undefined {
+  if (bytes.length < MIN_VIEW_BYTES) return undefined;
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 

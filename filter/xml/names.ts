@@ -1,114 +1,139 @@
 /**
- * Names repeat, so each is decoded and checked once and then found again by its bytes. They also
- * repeat in the same order, so each remembers which one came after it, to be tried first.
+ * The names of elements, attributes and entities.
+ *
+ * A document repeats a few names many times. So each name is decoded and checked once, and is then
+ * found again by its bytes in a cache that all readers share. The cache has a fixed size, so no
+ * input can make it grow.
+ *
+ * Names also repeat in the same order. So each one remembers which name followed it last time, and
+ * the lexer compares that one with the input, four bytes at a time, before it computes any hash. A
+ * wrong prediction costs one comparison. Together these save about a sixth of the time of parsing.
  */
 import { latin1, quote, snippetOf } from "../_bytes.ts";
 import { IS_NAME, IS_QUALIFIED_NAME } from "./chars.ts";
 import { Fault } from "./error.ts";
 
+/** A name that is known to be well formed. */
 export interface Name {
   readonly text: string;
+  /** Its UTF-8, and the length of that. */
   readonly bytes: readonly number[];
   readonly size: number;
   /** Its first eight bytes as two little-endian integers, with masks for a shorter name. */
-  readonly first: number;
+  readonly firstWord: number;
   readonly firstMask: number;
-  readonly second: number;
+  readonly secondWord: number;
   readonly secondMask: number;
-  /** The others in groups of four. The last group may overlap the one before. */
-  readonly rest: readonly number[];
-  /** Places in the cache: its own, and that of the name that last followed it. */
+  /** Its slot in the cache, and the slot of the name that followed it last time. */
   slot: number;
   nextSlot: number;
-  /** It has a prefix other than `xml`, or a colon out of place: `Namespaces` must look at it. */
+  /** It has a prefix other than `xml`, or a misplaced colon, so `Namespaces` must check it. */
   readonly prefixed: boolean;
 }
 
-const SLOTS = 4096;
-const LONGEST_CACHED = 64;
-/** Matches no input. */
+/** A power of two. A name may be in the slot that its hash picks, or in the neighbouring one. */
+const CACHE_SLOTS = 4096;
+const MAX_CACHED_BYTES = 64;
+/** Fills the unused slots. It matches no input. */
 export const NO_NAME: Name = {
   text: "",
   bytes: [],
   size: 0,
-  first: 1,
+  firstWord: 1,
   firstMask: 0,
-  second: 0,
+  secondWord: 0,
   secondMask: 0,
-  rest: [],
   slot: 0,
   nextSlot: 0,
   prefixed: false,
 };
-const cache: Name[] = new Array(SLOTS).fill(NO_NAME);
+const cache: Name[] = new Array(CACHE_SLOTS).fill(NO_NAME);
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
-/** Whether the bytes from `start` spell `name`. The caller knows that enough of them are there. */
-export function spells(name: Name, bytes: Uint8Array, start: number): boolean {
+/**
+ * Whether `name` is at `start` in `bytes`. The caller knows that enough bytes are there, and that
+ * the first `matched` of them agree.
+ */
+export function isNameAt(name: Name, bytes: Uint8Array, start: number, matched = 0): boolean {
   const expected = name.bytes;
-  for (let index = 0; index < expected.length; index++) {
+  for (let index = matched; index < expected.length; index++) {
     if (expected[index] !== bytes[start + index]) return false;
   }
   return true;
 }
 
-export function likelyAfter(name: Name): Name {
+/** Returns the name that followed `name` last time, or any other if that has left the cache. */
+export function predictNext(name: Name): Name {
   return cache[name.nextSlot];
 }
 
-export function nameAt(bytes: Uint8Array, start: number, end: number, hash: number): Name {
-  const slot = (hash ^ (hash >>> 12)) & (SLOTS - 1);
+/** Returns the name that lies from `start` to `end`, or throws a `Fault` if it is no name. */
+export function internName(bytes: Uint8Array, start: number, end: number, hash: number): Name {
+  const size = end - start;
+  const slot = (hash ^ (hash >>> 12)) & (CACHE_SLOTS - 1);
   const first = cache[slot];
-  if (first.size === end - start && spells(first, bytes, start)) return first;
+  if (first.size === size && isNameAt(first, bytes, start)) return first;
   const second = cache[slot ^ 1];
-  if (second.size === end - start && spells(second, bytes, start)) return second;
-  const name = makeName(bytes, start, end);
-  if (end - start <= LONGEST_CACHED) {
-    cache[first.slot = slot ^ 1] = first;
-    cache[name.slot = slot] = name;
+  if (second.size === size && isNameAt(second, bytes, start)) return second;
+  const name = decodeName(bytes, start, end);
+  if (size <= MAX_CACHED_BYTES) {
+    first.slot = slot ^ 1;
+    name.slot = slot;
+    cache[first.slot] = first;
+    cache[name.slot] = name;
   }
   return name;
 }
 
-function makeName(bytes: Uint8Array, start: number, end: number): Name {
+function decodeName(bytes: Uint8Array, start: number, end: number): Name {
   const codes: number[] = [];
-  let highBits = 0;
+  let allBits = 0;
   for (let index = start; index < end; index++) {
     codes.push(bytes[index]);
-    highBits |= bytes[index];
+    allBits |= bytes[index];
   }
   let text: string;
   try {
-    text = highBits < 0x80 ? latin1(bytes, start, end) : decoder.decode(bytes.subarray(start, end));
+    text = allBits < 0x80 ? latin1(bytes, start, end) : decoder.decode(bytes.subarray(start, end));
   } catch {
     throw notUtf8(`the name ${quote(snippetOf(bytes.subarray(start, end)))}`, start);
   }
   if (!IS_NAME.test(text)) throw new Fault("BAD_NAME", `${quote(text)} is not a name`, start);
   const prefixed = text.includes(":") && !(text.startsWith("xml:") && IS_QUALIFIED_NAME.test(text));
-  const wordAt = (at: number) =>
-    codes[at] | codes[at + 1] << 8 | codes[at + 2] << 16 | codes[at + 3] << 24;
-  const maskAt = (at: number) => {
-    const count = Math.max(0, codes.length - at);
-    return count >= 4 ? -1 : (1 << 8 * count) - 1;
-  };
-  const rest: number[] = [];
-  for (let at = 8; at < codes.length; at += 4) rest.push(wordAt(Math.min(at, codes.length - 4)));
   return {
-    // A property key is interned, so comparing it with a literal compares two pointers.
-    text: Object.keys({ __proto__: null, [text]: 0 })[0],
+    text: asPropertyKey(text),
     bytes: codes,
     size: codes.length,
-    first: wordAt(0),
-    firstMask: maskAt(0),
-    second: wordAt(4),
-    secondMask: maskAt(4),
-    rest,
+    firstWord: wordAt(codes, 0),
+    firstMask: maskFor(codes.length),
+    secondWord: wordAt(codes, 4),
+    secondMask: maskFor(codes.length - 4),
     slot: 0,
     nextSlot: 0,
     prefixed,
   };
 }
 
+/** Returns four bytes as a little-endian integer. Those past the end count as zeros. */
+function wordAt(codes: readonly number[], at: number): number {
+  return codes[at] | codes[at + 1] << 8 | codes[at + 2] << 16 | codes[at + 3] << 24;
+}
+
+/** Returns the mask that keeps the first `count` bytes of a little-endian word. */
+function maskFor(count: number): number {
+  return count >= 4 ? -1 : (1 << 8 * Math.max(0, count)) - 1;
+}
+
+/**
+ * Returns the copy of `text` that the engine keeps as a property key. Literals in source code are
+ * such copies too, so comparing a name with one need not look at the characters.
+ */
+function asPropertyKey(text: string): string {
+  // A computed key makes an own property, even if it is "__proto__".
+  return Object.keys({ __proto__: null, [text]: 0 })[0];
+}
+
+/** Makes the fault for bytes that are not UTF-8. `what` names them. */
 export function notUtf8(what: string, at: number): Fault {
   const advice = "the encoding declaration is missing or wrong, or the input is damaged";
   return new Fault("BAD_ENCODING", `${what} is not UTF-8: ${advice}`, at).withRemedy("encoding");

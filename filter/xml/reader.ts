@@ -1,6 +1,5 @@
 /** Feeds the scanner: buffers chunks, finds where documents start, and keeps the size limit. */
 import { EMPTY, quote, utf8 } from "../_bytes.ts";
-import { checkedChunk } from "../_chunks.ts";
 import { overLimit } from "../_limits.ts";
 import { InputBuffer } from "../input_buffer.ts";
 import { GREATER, LESS } from "./chars.ts";
@@ -45,8 +44,6 @@ export class Reader {
   readonly #raw = new InputBuffer();
   /** The UTF-8 that the lexer reads. It is `#raw` itself unless there is a transcoder. */
   #text = this.#raw;
-  /** Storage that `#raw` may be a view of, and that nobody else has seen. */
-  #joined = EMPTY;
   #transcoder: Transcoder | undefined;
   #encoding = "utf-8";
   /** The offset in `#text` of the first byte that is not yet in a record. */
@@ -74,29 +71,9 @@ export class Reader {
 
   push(chunk: Uint8Array): void {
     this.#dropRead();
-    if (!this.#joinInPlace(chunk)) this.#raw.push(chunk);
+    this.#raw.push(chunk);
     this.#bytesAfterText += chunk.length;
     if (!this.#transcoder) this.#reload(this.#scanner.lexer.pos);
-  }
-
-  /**
-   * Most chunks of a busy stream end inside a record. Joining each to the rest of the last in one
-   * buffer, which is kept only while that goes on, saves an `ArrayBuffer` for each.
-   */
-  #joinInPlace(chunk: Uint8Array): boolean {
-    const raw = this.#raw;
-    const rest = raw.length;
-    if (rest === 0 || this.#transcoder || rest > checkedChunk(chunk).length) {
-      this.#joined = EMPTY;
-      return false;
-    }
-    const size = rest + chunk.length;
-    if (this.#joined.length < size) this.#joined = new Uint8Array(size + (size >> 2));
-    this.#joined.set(raw.peek());
-    this.#joined.set(chunk, rest);
-    raw.clear();
-    raw.push(this.#joined.subarray(0, size));
-    return true;
   }
 
   end(): void {
@@ -109,7 +86,6 @@ export class Reader {
   }
 
   pending(): Uint8Array[] {
-    this.#joined = EMPTY;
     const bytes = this.#raw.peek().subarray(this.#transcoder ? 0 : this.#mark);
     return bytes.length === 0 ? [] : [bytes];
   }
@@ -125,7 +101,6 @@ export class Reader {
     try {
       if (this.#step()) return true;
       this.#dropRead();
-      if (this.#raw.length === 0) this.#joined = EMPTY;
       return false;
     } catch (error) {
       if (!(error instanceof Fault)) throw error;

@@ -289,7 +289,7 @@ export class Scanner {
     const { bytes, end } = lexer;
     const expected = open.length > this.#entityFloor ? open[open.length - 1] : undefined;
     let at = start + (expected?.size ?? 0);
-    if (!(expected && lexer.spells(expected, start) && bytes[at] === GREATER)) {
+    if (!(expected && lexer.hasName(expected, start) && bytes[at] === GREATER)) {
       const name = lexer.name(start);
       if (name === undefined) return false;
       if (name.text !== expected?.text) {

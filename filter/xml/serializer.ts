@@ -14,7 +14,7 @@ import {
 import { Fault } from "./error.ts";
 import { escapeText } from "./escape.ts";
 import { checkQualifiedName, Namespaces } from "./namespaces.ts";
-import { ByteOutput, type XmlOutput, TextOutput } from "./output.ts";
+import { ByteOutput, TextOutput, type XmlOutput } from "./output.ts";
 
 /** The normal form of markup, which means the same in any document. */
 export function markupText({ kind, text, source }: Markup): string {

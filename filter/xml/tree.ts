@@ -7,7 +7,6 @@ import {
   extrasOf,
   KIND,
   LARGE_TREE,
-  PARENT,
   SCOPE,
   type Scope,
 } from "./element.ts";
@@ -60,51 +59,90 @@ export abstract class NodeSink {
   }
 }
 
-/** Builds the trees that an `XmlHandler` would, a tenth sooner, where nobody wants the events. */
-export class TreeSink extends NodeSink implements Sink {
-  #current: Element | undefined;
-  #elements = 0;
+/** Joins elements and text into trees, in the order of their events, and queues finished ones. */
+export class TreeBuilder {
+  /** The innermost open element, and those around it with the outermost first. */
+  current: Element | undefined;
+  readonly #ancestors: Element[] = [];
+  /** The number of elements in the open tree. */
+  #size = 0;
+  /** The oldest finished node. More than one waits only if an entity held several records. */
   #finished: Element | undefined;
-  /** Only an entity that holds several records finishes more than one at a time. */
-  #later: Queue<Element> | undefined;
+  #finishedLater: Queue<Element> | undefined;
 
-  open(name: string, attributes: string[]): void {
-    const parent = this.#current;
+  /** Opens an element. The start tag of a stream is finished at once. */
+  open(element: Element): void {
+    const parent = this.current;
     if (parent) {
-      this.#current = makeElement(name, attributes);
-      return addChild(parent, this.#current, ++this.#elements > LARGE_TREE);
+      addChild(parent, element, ++this.#size > LARGE_TREE);
+      this.#ancestors.push(parent);
+    } else if (element[KIND] === "streamStart") {
+      return this.finish(element);
+    } else {
+      this.#size = 0;
     }
-    this.#elements = 0;
-    const element = this.outermost(name, attributes);
-    if (element[KIND] === "element") this.#current = element;
-    else this.#finish(element);
+    this.current = element;
   }
 
-  close(name: string): void {
-    const element = this.#current ?? this.streamEnd(name);
-    this.#current = element[PARENT];
-    if (!this.#current) this.#finish(element);
+  /** Closes the open element, which there must be. */
+  close(): void {
+    const element = this.current!;
+    this.current = this.#ancestors.pop();
+    if (!this.current) this.finish(element);
   }
 
+  /** Adds text to the open element, if there is one. */
   text(text: string): void {
-    addText(this.#current!, text, this.#elements > LARGE_TREE);
+    if (this.current) addText(this.current, text, this.#size > LARGE_TREE);
+  }
+
+  /** Queues a node for `getNode`. */
+  finish(element: Element): void {
+    if (this.#finished) (this.#finishedLater ??= new Queue()).push(element);
+    else this.#finished = element;
   }
 
   /** Removes and returns the oldest finished node. */
   getNode(): XmlNode | undefined {
     const element = this.#finished;
-    this.#finished = this.#later?.shift();
+    this.#finished = this.#finishedLater?.shift();
     return element && asNode(element);
+  }
+
+  reset(): void {
+    this.#ancestors.length = 0;
+    this.current = this.#finished = this.#finishedLater = undefined;
+  }
+}
+
+/** Builds trees straight from the scanner's events, when there is no handler to show them to. */
+export class TreeSink extends NodeSink implements Sink {
+  readonly #builder = new TreeBuilder();
+
+  open(name: string, attributes: string[]): void {
+    const builder = this.#builder;
+    builder.open(
+      builder.current ? makeElement(name, attributes) : this.outermost(name, attributes),
+    );
+  }
+
+  close(name: string): void {
+    if (this.#builder.current) this.#builder.close();
+    else this.#builder.finish(this.streamEnd(name));
+  }
+
+  text(text: string): void {
+    this.#builder.text(text);
+  }
+
+  /** Removes and returns the oldest finished node. */
+  getNode(): XmlNode | undefined {
+    return this.#builder.getNode();
   }
 
   override reset(): void {
     super.reset();
-    this.#current = this.#finished = this.#later = undefined;
-  }
-
-  #finish(element: Element): void {
-    if (this.#finished) (this.#later ??= new Queue()).push(element);
-    else this.#finished = element;
+    this.#builder.reset();
   }
 }
 
