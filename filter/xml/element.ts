@@ -71,6 +71,7 @@ export interface Tags {
 
 /** What stood around the root of a preserved document, as it was written. */
 export interface Document {
+  hasBom: boolean;
   declaration: string;
   before: string;
   after: string;

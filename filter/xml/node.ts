@@ -19,6 +19,7 @@ import {
 } from "./element.ts";
 import { declarationOf, prefixOf, XML_NAMESPACE } from "./namespaces.ts";
 import { fromObject, setOwn, toObject } from "./object.ts";
+import { setChildren } from "./rearrange.ts";
 import { NO_ATTRIBUTES } from "./scanner.ts";
 import { display, nodeText } from "./serializer.ts";
 
@@ -257,7 +258,59 @@ export class XmlNode {
     return this.#replace(items);
   }
 
-  /** Takes `child` out of this element, or with no argument this element out of its parent. */
+  /**
+   * Replaces all the children. Use it to filter or sort them, which takes linear time. An element
+   * that has another parent is moved. Preserved comments and processing instructions are kept: each
+   * stays in its text, or else goes before the next child that remains.
+   *
+   * @example Keep some children, and sort them
+   * ```ts
+   * import { parseXml } from "@wheelhouse/poe";
+   *
+   * const list = parseXml("<list><n>pear</n><n/><n>fig</n></list>");
+   * const named = list.getChildren().filter((child) => child.text !== "");
+   * list.replaceChildren(named.sort((a, b) => a.text.localeCompare(b.text)));
+   * console.log(String(list)); // <list><n>fig</n><n>pear</n></list>
+   * ```
+   *
+   * @param children The new children, as one array or other iterable.
+   * @throws {TypeError} If one is neither an element nor a string, or contains this element.
+   * Nothing is changed then.
+   */
+  replaceChildren(children: Iterable<XmlNode | string>): this {
+    // The DOM's method of this name takes each child as an argument.
+    if (arguments.length !== 1 || typeof children?.[Symbol.iterator] !== "function") {
+      throw new TypeError(`Cannot replace the children of <${this.name}>: give them as one array`);
+    }
+    const items = [...children];
+    this.#check(items);
+    const incoming = new Set(items);
+    const otherParents = new Set<XmlNode>();
+    for (const item of items) {
+      if (typeof item === "string" || !item.#parent || item.#parent === this) continue;
+      otherParents.add(item.#parent);
+      item.#detach();
+    }
+    // Each old parent is rebuilt once, however many children it loses.
+    for (const parent of otherParents) {
+      const rest = parent.children.filter((item) =>
+        typeof item === "string" || !incoming.has(item)
+      );
+      setChildren(asElement(parent), asItems(rest));
+    }
+    for (const child of this.children) {
+      if (typeof child !== "string" && !incoming.has(child)) child.#detach();
+    }
+    setChildren(asElement(this), asItems(withoutRepeats(items)));
+    return this;
+  }
+
+  /**
+   * Takes `child` out of this element, or with no argument this element out of its parent.
+   *
+   * Each call takes time in proportion to the number of siblings. To remove many children, use
+   * {@linkcode XmlNode.replaceChildren}.
+   */
   remove(...args: [] | [child: XmlNode | undefined]): this {
     const [child] = args;
     // `node.remove(node.getChild("missing"))` must not remove the node itself.
@@ -377,11 +430,9 @@ export class XmlNode {
 
   #splice(old: XmlNode | undefined, items: readonly (XmlNode | string)[]): void {
     this.#check(items);
-    // An element that is given twice stands at its last place, as it does after `append`.
-    const places = new Map(items.map((item, index) => [item, index]));
-    const once = items.filter((item, at) => typeof item === "string" || places.get(item) === at);
+    const once = withoutRepeats(items);
     for (const item of once) if (typeof item !== "string" && item !== old) item.remove();
-    splice(asElement(this), old && asElement(old), once as unknown as (Element | string)[]);
+    splice(asElement(this), old && asElement(old), asItems(once));
   }
 
   /** Every change checks all that it adds first, so that a refused one changes nothing. */
@@ -438,6 +489,16 @@ export class XmlNode {
     }
     return extras.index.get(name) ?? -1;
   }
+}
+
+function asItems(items: readonly (XmlNode | string)[]): readonly (Element | string)[] {
+  return items as readonly unknown[] as readonly (Element | string)[];
+}
+
+/** Keeps only the last of an element that is given twice, which is where `append` leaves it. */
+function withoutRepeats(items: readonly (XmlNode | string)[]): (XmlNode | string)[] {
+  const lastIndexes = new Map(items.map((item, index) => [item, index]));
+  return items.filter((item, index) => typeof item === "string" || lastIndexes.get(item) === index);
 }
 
 /** The text of an attribute, or `undefined` for one to leave out. */

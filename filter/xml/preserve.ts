@@ -40,7 +40,13 @@ const HAS_NO_REFERENCES = /^<(?:!--|!\[|\?)/;
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 export class PreservingSink implements Sink {
-  readonly #document: Document = { declaration: "", before: "", after: "", hasDoctype: false };
+  readonly #document: Document = {
+    hasBom: false,
+    declaration: "",
+    before: "",
+    after: "",
+    hasDoctype: false,
+  };
   readonly #scope: Scope | undefined;
   readonly #supplied: Readonly<Record<string, string>> | undefined;
   readonly #isTolerant: boolean;
@@ -78,6 +84,10 @@ export class PreservingSink implements Sink {
 
   processingInstruction(target: string, data: string): void {
     this.#events.push({ kind: "note", text: `<?${target}${data && " "}${data}?>` });
+  }
+
+  byteOrderMark(): void {
+    this.#document.hasBom = true;
   }
 
   doctype(): void {

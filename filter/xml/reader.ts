@@ -179,7 +179,7 @@ export class Reader {
       const prolog = (kind || this.#ended) && this.#sniff();
       if (prolog) {
         this.#encoding = prolog.encoding;
-        this.#scanner.begin(prolog.hasDeclaration, prolog.standalone);
+        this.#scanner.begin(prolog);
         return this.#enter("inside", prolog.markBytes);
       }
     }

@@ -4,6 +4,7 @@ import { overLimit } from "../_limits.ts";
 import * as chars from "./chars.ts";
 import type { Doctype } from "./dtd/doctype.ts";
 import { LARGE_TREE, listOf } from "./element.ts";
+import type { Prolog } from "./encodings.ts";
 import { Fault, undeclaredEntity } from "./error.ts";
 import { Lexer, type LexerOptions } from "./lexer.ts";
 import type { Name } from "./names.ts";
@@ -22,6 +23,8 @@ export interface Sink {
   comment?(text: string): void;
   processingInstruction?(target: string, data: string): void;
   skippedEntity?(name: string): void;
+  /** Called before all else if the document starts with a byte-order mark. */
+  byteOrderMark?(): void;
   doctype?(): void;
   /** Follows the events of each token, and of white space outside the root, with its bytes. */
   source?(bytes: Uint8Array): void;
@@ -123,7 +126,7 @@ export class Scanner {
   }
 
   /** Starts a document whose XML declaration, if it has one, has been checked. */
-  begin(hasDeclaration: boolean, standalone: boolean): void {
+  begin({ hasDeclaration, standalone, markBytes }: Prolog): void {
     this.#declarationIsNext = hasDeclaration;
     this.#isAtStart = true;
     this.#isInCdata = false;
@@ -135,6 +138,7 @@ export class Scanner {
     this.#floor = this.#sink.floor ?? this.#top;
     this.rootClosed = false;
     this.offset = this.#entityFloor = 0;
+    if (markBytes > 0) this.#sink.byteOrderMark?.();
   }
 
   /**

@@ -32,6 +32,13 @@ export interface StringifyXmlOptions {
   indent?: number | string;
   /** Whether to write an XML declaration. By default there is one only if one was preserved. */
   declaration?: boolean;
+  /**
+   * Start the text with a byte-order mark (U+FEFF) if the preserved document had one, so that saving
+   * does not change the first line of the file.
+   *
+   * @default {false}
+   */
+  keepBom?: boolean;
 }
 
 /**
@@ -52,15 +59,16 @@ export function stringifyXml(node: XmlNode, options: StringifyXmlOptions = {}): 
     throw new TypeError("Cannot write this as a document: its root must be an element");
   }
   const indent = indentOf(options.indent);
-  const { declaration = "", before = "", after = "", newline = "\n" } = root[EXTRAS]?.document ??
-    {};
+  const document = root[EXTRAS]?.document;
+  const { declaration = "", before = "", after = "", newline = "\n" } = document ?? {};
+  const bom = options.keepBom && document?.hasBom ? "\ufeff" : "";
   let head = before;
   if (options.declaration === false) head = declaration ? before.trimStart() : before;
   else if (declaration) head = declaration + before;
   else if (options.declaration) head = `<?xml version="1.0" encoding="UTF-8"?>${newline}${before}`;
   if (indent && head.endsWith(">")) head += newline;
   try {
-    return withTrueEncoding(head + new Writer(root, indent, newline).write() + after);
+    return withTrueEncoding(bom + head + new Writer(root, indent, newline).write() + after);
   } catch (error) {
     throw asWriteError(error);
   }
@@ -76,7 +84,7 @@ function indentOf(indent: number | string = ""): string {
   );
 }
 
-const DECLARED_ENCODING = /^(<\?xml\s[^>]*encoding\s*=\s*["'])([^"']*)/;
+const DECLARED_ENCODING = /^(\ufeff?<\?xml\s[^>]*encoding\s*=\s*["'])([^"']*)/;
 /** The standard names of encodings in which ASCII is the same bytes as in UTF-8. */
 const EXTENDS_ASCII = /^(?:us-ascii|iso-8859-\d+|windows-125\d)$/i;
 

@@ -110,6 +110,24 @@ Deno.test("the declaration is true of the text, saved as UTF-8", () => {
   );
 });
 
+Deno.test("keepBom writes a byte-order mark only if the preserved document had one", () => {
+  const save = (input) => stringifyXml(open(input), { keepBom: true });
+  const declared = (name) => `<?xml version="1.0" encoding="${name}"?>\r\n<a/>`;
+  for (const text of ["<a/>", "\ufeff<a/>", "\ufeff\n<a/>", `\ufeff${declared("utf-8")}`]) {
+    assert.equal(save(text), text);
+    assert.equal(save(utf8(text)), text);
+  }
+  // The mark is saved as UTF-8, so no other encoding may stay declared.
+  const utf16 = new Uint8Array([...utf8(declared("UTF-16"))].flatMap((byte) => [byte, 0]));
+  assert.equal(save(Uint8Array.of(0xff, 0xfe, ...utf16)), `\ufeff${declared("UTF-8")}`);
+  assert.equal(save(`\ufeff${declared("ISO-8859-1")}`), `\ufeff${declared("UTF-8")}`);
+
+  const root = open("\ufeff<a><b/></a>");
+  assert.equal(stringifyXml(root), "<a><b/></a>");
+  assert.equal(stringifyXml(root.getChild("b"), { keepBom: true }), "<b/>");
+  assert.match(stringifyXml(root.clone(), { keepBom: true, declaration: true }), /^\ufeff<\?xml/);
+});
+
 Deno.test("indent lays out elements, and never mixed content or xml:space", () => {
   const kept = [
     "<p>a<b><i/></b></p>",

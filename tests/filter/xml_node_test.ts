@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { parse, stringify } from "npm:@lowlighter/xml@6.0.1";
 import { exists, findNodes, findValue, findValues } from "../../filter/xpath.ts";
-import { parseXml, XmlError, XmlFilter, XmlNode, XmlRpcValue } from "../../mod.ts";
+import { parseXml, stringifyXml, XmlError, XmlFilter, XmlNode, XmlRpcValue } from "../../mod.ts";
 import { treeOf, xmlTrees } from "../support/arbitraries.ts";
 import { check, fc } from "../support/bytes.ts";
 
@@ -115,6 +115,42 @@ Deno.test("fromObject agrees with @libs/xml", () => {
 Deno.test("toObject keeps names that objects inherit", () => {
   const { a } = parseXml("<a><__proto__>1</__proto__><constructor/></a>").toObject();
   assert.deepEqual(Object.entries(a), [["__proto__", "1"], ["constructor", null]]);
+});
+
+Deno.test("a name of __proto__ or constructor stays data where __proto__ has a setter", () => {
+  // Deno disables this accessor, which would hide a missing guard. Node and browsers have it.
+  const original = Object.getOwnPropertyDescriptor(Object.prototype, "__proto__");
+  Object.defineProperty(Object.prototype, "__proto__", {
+    configurable: true,
+    get() {
+      return Object.getPrototypeOf(this);
+    },
+    set(prototype) {
+      Reflect.setPrototypeOf(this, Object(prototype));
+    },
+  });
+  try {
+    const source =
+      '<a __proto__="v"><__proto__><x/></__proto__><__proto__>2</__proto__><constructor/></a>';
+    const root = parseXml(source);
+    assert.equal(JSON.stringify(root.getAttributes()), '{"__proto__":"v"}');
+    assert.equal(String(new XmlNode("a", root.getAttributes())), '<a __proto__="v"/>');
+    const json = JSON.stringify(root.toObject());
+    assert.equal(json, '{"a":{"@__proto__":"v","__proto__":[{"x":null},"2"],"constructor":null}}');
+    assert.equal(String(XmlNode.fromObject(JSON.parse(json))), source);
+
+    const table = JSON.parse('{"__proto__":"u"}');
+    const given = parseXml("<__proto__:a>&__proto__;</__proto__:a>", {
+      namespaces: table,
+      entities: table,
+    });
+    assert.deepEqual([given.namespace, given.text], ["u", "u"]);
+    const declared = '<!DOCTYPE a [<!ENTITY __proto__ "x">]><a>&__proto__;</a>';
+    assert.equal(stringifyXml(parseXml(declared, { preserve: true, entities: {} })), declared);
+  } finally {
+    if (original) Object.defineProperty(Object.prototype, "__proto__", original);
+    else Reflect.deleteProperty(Object.prototype, "__proto__");
+  }
 });
 
 Deno.test("XPath finds nodes and values, with namespaces and variables", () => {

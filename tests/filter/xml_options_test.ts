@@ -97,6 +97,14 @@ Deno.test("a bad option is refused at once, by name", () => {
   ) assert.throws(() => new XmlFilter(options), new RegExp(`"${Object.keys(options)}"`));
 });
 
+Deno.test('"latin1" and "iso-8859-1" name the same encoding, in every reader', () => {
+  for (const encoding of ["latin1", "iso-8859-1"]) {
+    for (const read of READERS) {
+      assert.equal(read(latin1("<r><a>\xe9\x80</a></r>"), { encoding }).text, "é\x80");
+    }
+  }
+});
+
 Deno.test("encodings are known as Java, Python and iconv spell them", () => {
   for (
     const [bytes, text, names] of [

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { slab } from "../../internal/slab.ts";
 import { parseXml, XmlFilter, XmlHandler, XmlNode } from "../../mod.ts";
 import { eachByte, feed, readAll, split, textOf, utf8 } from "../support/bytes.ts";
 import { captured } from "../support/net.ts";
@@ -201,6 +202,18 @@ Deno.test("output stays as it was written, whatever is written, refused or trans
   );
   structuredClone(chunks.at(-1), { transfer: [chunks.at(-1).buffer] });
   assert.equal(textOf(filter.put([new XmlNode("a")])), "<a/>");
+});
+
+Deno.test("writing leaves the free part of the shared slab zeroed", () => {
+  const filter = new XmlFilter();
+  for (const length of [5, 200, 5000, 20_000, 40_000]) {
+    for (const last of ["", "\r", "é", "\0"]) {
+      const node = new XmlNode("a", { b: "c" }, "x".repeat(length) + last);
+      if (last === "\0") assert.throws(() => filter.put([node]), { code: "BAD_CHARACTER" });
+      else assert.equal(textOf(filter.put([node])), String(node));
+      assert.ok(slab.bytes.subarray(slab.offset).every((byte) => byte === 0));
+    }
+  }
 });
 
 Deno.test("notStreaming can be read, and getOneStart needs no argument", () => {
