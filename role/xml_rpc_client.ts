@@ -78,6 +78,19 @@ export type XmlRpcProxy<Methods> = string extends keyof Methods
       >;
     };
 
+/**
+ * A server's methods, with the introspection methods that most servers have added where `Methods`
+ * does not list them. `call` and `multicall` accept these by themselves. To have them on `proxy`
+ * too, make an `XmlRpcClient<XmlRpcWithSystem<Methods>>`.
+ */
+export type XmlRpcWithSystem<Methods> =
+  & Methods
+  & Omit<{
+    "system.listMethods"(): string[];
+    "system.methodHelp"(name: string): string;
+    "system.methodSignature"(name: string): string[][] | string;
+  }, keyof Methods>;
+
 /** One entry of a multicall. */
 export type XmlRpcCall<Methods> = {
   [Name in keyof Methods & string]:
@@ -118,22 +131,43 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
     return proxyFor((method, params) => this.#call(method, params)) as XmlRpcProxy<Methods>;
   }
 
+  /** Calls one of `Methods` or an introspection method, and resolves to its result. */
+  call<Name extends keyof XmlRpcWithSystem<Methods> & string>(
+    method: Name,
+    ...params: XmlRpcParams<XmlRpcWithSystem<Methods>[Name]>
+  ): Promise<XmlRpcResult<XmlRpcWithSystem<Methods>[Name]>>;
   /** Calls a method and resolves to its result. */
   call<Name extends keyof Methods & string>(
     method: Name,
     ...params: XmlRpcParams<Methods[Name]>
-  ): Promise<XmlRpcResult<Methods[Name]>> {
-    return this.#call(method, params) as Promise<XmlRpcResult<Methods[Name]>>;
+  ): Promise<XmlRpcResult<Methods[Name]>>;
+  call(method: string, ...params: unknown[]): Promise<unknown> {
+    return this.#call(method, params);
   }
 
+  /** Makes several calls in one request, among them `system` methods that `Methods` does not list. */
+  multicall<
+    const Calls extends readonly XmlRpcCall<XmlRpcWithSystem<Methods>>[],
+  >(
+    calls: Calls,
+  ): Promise<
+    {
+      -readonly [Index in keyof Calls]:
+        | XmlRpcResult<XmlRpcWithSystem<Methods>[Calls[Index]["method"]]>
+        | XmlRpcFault;
+    }
+  >;
   /** Makes several calls in one request, and resolves to a result or an `XmlRpcFault` for each. */
-  async multicall<const Calls extends readonly XmlRpcCall<Methods>[]>(
+  multicall<const Calls extends readonly XmlRpcCall<Methods>[]>(
     calls: Calls,
   ): Promise<
     {
       -readonly [Index in keyof Calls]: XmlRpcResult<Methods[Calls[Index]["method"]]> | XmlRpcFault;
     }
-  > {
+  >;
+  async multicall(
+    calls: readonly { method: string; params?: readonly unknown[] }[],
+  ): Promise<unknown> {
     const entries = calls.map(({ method, params = [] }) => ({
       methodName: method,
       params: given(params),
@@ -150,9 +184,7 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
     // results are lists of one, only the name of its HTTP server tells.
     const isBare = server?.startsWith("Medusa/") ||
       !results.every((entry) => isFault(entry) || (Array.isArray(entry) && entry.length === 1));
-    return results.map((entry) =>
-      isFault(entry) ? faultOf(entry) : isBare ? entry : entry[0]
-    ) as never;
+    return results.map((entry) => isFault(entry) ? faultOf(entry) : isBare ? entry : entry[0]);
   }
 
   /** Makes a client with some options changed. Headers are merged, and cookies are shared. */
