@@ -20,6 +20,7 @@ import { HttpRequest, HttpResponse } from "../filter/http/message.ts";
 import type { XmlRpcDecodeOptions } from "../filter/xml_rpc/reading.ts";
 import { Written, type XmlRpcEncodeOptions } from "../filter/xml_rpc/encoder.ts";
 import { XmlRpcFault } from "../filter/xml_rpc/errors.ts";
+import { refuseMisplacedTls } from "./_options.ts";
 import { plainResponse } from "./_plain_response.ts";
 import { readUpTo } from "./_read_body.ts";
 import { type Call, CallReader } from "./xml_rpc_server/calls.ts";
@@ -89,6 +90,7 @@ export class XmlRpcServer {
 
   /** Makes a service. */
   constructor(options: XmlRpcServerOptions) {
+    refuseMisplacedTls(options, "pass it to listen() of the HttpServer that runs the service");
     this.#onError = options.onError;
     const queue = new Queue();
     this.#calls = new CallReader(options, queue);

@@ -16,7 +16,7 @@ import { Cookies } from "./cookies.ts";
 import { type Endpoint, endpointOf } from "./endpoint.ts";
 import { diagnose, XmlRpcTransportError } from "./failures.ts";
 import { Login } from "./login.ts";
-import type { XmlRpcClientOptions } from "./options.ts";
+import { refuseTlsOptions, type XmlRpcClientOptions } from "./options.ts";
 import { type Post, postByFetch, type Reply, tooLarge } from "./post.ts";
 
 export class Channel {
@@ -32,6 +32,7 @@ export class Channel {
     this.#options = options;
     this.#cookies = options.cookies ? new Cookies() : undefined;
     this.#endpoint = endpointOf(url, options.socketPath);
+    refuseTlsOptions(options, this.#endpoint.url);
     this.#maxBytes = readingOf(options).maxBytes;
     this.#timeout = timeoutOf("timeout", options.timeout);
     const auth = options.auth ?? this.#endpoint.auth;

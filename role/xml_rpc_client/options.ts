@@ -1,5 +1,6 @@
 import type { XmlRpcDecodeOptions } from "../../filter/xml_rpc/reading.ts";
 import type { XmlRpcEncodeOptions } from "../../filter/xml_rpc/encoder.ts";
+import { refuseMisplacedTls } from "../_options.ts";
 
 /** Options of `XmlRpcClient`. A `charset` here overrules the server's Content-Type. */
 export interface XmlRpcClientOptions extends XmlRpcEncodeOptions, XmlRpcDecodeOptions {
@@ -28,4 +29,28 @@ export interface XmlRpcClientOptions extends XmlRpcEncodeOptions, XmlRpcDecodeOp
   signal?: AbortSignal;
   /** A Unix socket to connect to, in place of the host of an `http:` URL. */
   socketPath?: string;
+}
+
+const USE_FETCH = 'use an https: URL, and for certificates give a "fetch" that has them, as in ' +
+  "fetch: (url, init) => fetch(url, { ...init, client }) with " +
+  "client = Deno.createHttpClient({ caCerts, cert, key, poolMaxIdlePerHost: 0 })";
+
+/**
+ * Throws a `TypeError` for a TLS option, which the client could only ignore: `fetch` does its TLS.
+ * The shared check would advise moving such an option into `tls`, so the usual ones are tested here.
+ */
+export function refuseTlsOptions(options: XmlRpcClientOptions, url: URL): void {
+  const { tls, cert, caCerts, ca, rejectUnauthorized } = options as Record<string, unknown>;
+  const isGiven = {
+    // An https: URL already does what `tls: true` asks for.
+    tls: tls === true ? url.protocol !== "https:" : tls,
+    cert,
+    caCerts,
+    ca,
+    rejectUnauthorized: rejectUnauthorized === false,
+  };
+  for (const [name, given] of Object.entries(isGiven)) {
+    if (given) throw new TypeError(`Cannot use "${name}" with XmlRpcClient: ${USE_FETCH}`);
+  }
+  refuseMisplacedTls({ ...options, tls: undefined }, USE_FETCH);
 }
