@@ -115,6 +115,7 @@ const WHOLE_DOCUMENT_QUERIES = [
   "//title/..",
   "item/following-sibling::item[1]/@id",
   "item[following::item/title]/@id",
+  "item[preceding-sibling::item]/@id",
   "item/string(@id)",
   "sum(//item/price)",
   "string-join(//item/@id, ',')",

@@ -8,7 +8,7 @@ import type { XPathOptions } from "../xpath.ts";
 import { withAdvice } from "./advice.ts";
 import { DomNode, facade } from "./dom.ts";
 import { registerFunctions, resolveFunctionName } from "./functions.ts";
-import { rewrite } from "./rewrite.ts";
+import { type Need, rewrite } from "./rewrite.ts";
 import { parse } from "./syntax_tree.ts";
 
 /** One of the engine's `evaluateXPathTo…` functions. */
@@ -33,19 +33,19 @@ export function evaluate<Result>(
   const namespaceResolver = (prefix: string) =>
     (Object.hasOwn(namespaces, prefix) ? namespaces[prefix] : node.lookupNamespace(prefix)) || null;
   const options = { namespaceResolver, functionNameResolver: resolveFunctionName };
-  const needsOrder = evaluator !== fontoxpath.evaluateXPathToBoolean;
+  const need = evaluator === fontoxpath.evaluateXPathToBoolean ? "existence" : "order";
   try {
-    return evaluator(queryFor(path, needsOrder), DomNode.of(node), facade, variables, options);
+    return evaluator(queryFor(path, need), DomNode.of(node), facade, variables, options);
   } catch (error) {
     throw withAdvice(error, path);
   }
 }
 
-function queryFor(path: string, needsOrder: boolean): EvaluableExpression {
-  const key = `${needsOrder} ${path}`;
+function queryFor(path: string, need: Need): EvaluableExpression {
+  const key = `${need} ${path}`;
   let query = queries.get(key);
   if (query === undefined) {
-    query = rewrite(parse(path), needsOrder) as unknown as EvaluableExpression;
+    query = rewrite(parse(path), need) as unknown as EvaluableExpression;
     queries.set(key, query);
   }
   return query;

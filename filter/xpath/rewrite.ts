@@ -55,26 +55,37 @@ const ORDER_AFTER_STEP: Record<Exclude<Order, "unordered">, Record<string, Order
   },
 };
 
+/**
+ * What the surrounding expression needs of a list of nodes:
+ *
+ * - `"order"`: each node once, in document order.
+ * - `"members"`: all the nodes, in any order, and duplicates do no harm.
+ * - `"existence"`: only whether there is one.
+ */
+export type Need = "order" | "members" | "existence";
+
 /** Functions that ask of a list of nodes only whether it is empty. */
 const EXISTENCE_FUNCTIONS = ["boolean", "empty", "exists", "not"];
 
-/**
- * Returns the rewritten form of a parsed query, or of any part of one.
- *
- * @param needsOrder False if the order of the resulting nodes, and duplicates, do not matter.
- */
-export function rewrite(node: SyntaxNode, needsOrder: boolean): SyntaxNode {
+/** Returns the rewritten form of a parsed query, or of any part of one. */
+export function rewrite(node: SyntaxNode, need: Need): SyntaxNode {
   switch (node.localName) {
     case "pathExpr":
-      return rewritePath(node, needsOrder);
+      return rewritePath(node, need);
     case "unionOp": {
-      const nodes = fill("($left, $right)", operandsOf(node));
-      return needsOrder ? sorted(nodes) : nodes;
+      const nodes = fill("($left, $right)", operandsOf(node, need === "order" ? "members" : need));
+      return need === "order" ? sorted(nodes) : nodes;
     }
     case "intersectOp":
-      return fill(`${own("intersect")}(array { $left }, array { $right })`, operandsOf(node));
+      return fill(
+        `${own("intersect")}(array { $left }, array { $right })`,
+        operandsOf(node, "members"),
+      );
     case "exceptOp":
-      return fill(`${own("except")}(array { $left }, array { $right })`, operandsOf(node));
+      return fill(
+        `${own("except")}(array { $left }, array { $right })`,
+        operandsOf(node, "members"),
+      );
     case "functionCallExpr":
       return rewriteCall(node);
     // These take their operands as true or false.
@@ -82,7 +93,7 @@ export function rewrite(node: SyntaxNode, needsOrder: boolean): SyntaxNode {
     case "predicates":
     case "andOp":
     case "orOp":
-      return rewriteChildren(node, false);
+      return rewriteChildren(node, "existence");
     // These only wrap an expression.
     case "module":
     case "mainModule":
@@ -90,25 +101,26 @@ export function rewrite(node: SyntaxNode, needsOrder: boolean): SyntaxNode {
     case "firstOperand":
     case "secondOperand":
     case "arguments":
-      return rewriteChildren(node, needsOrder);
+      return rewriteChildren(node, need);
     default:
-      return rewriteChildren(node, true);
+      return rewriteChildren(node, "order");
   }
 }
 
-function rewriteChildren(node: SyntaxNode, needsOrder: boolean): SyntaxNode {
-  return node.withChildren(node.childNodes.map((child) => rewrite(child, needsOrder)));
+function rewriteChildren(node: SyntaxNode, need: Need): SyntaxNode {
+  return node.withChildren(node.childNodes.map((child) => rewrite(child, need)));
 }
 
-function rewritePath(path: SyntaxNode, needsOrder: boolean): SyntaxNode {
-  const steps = path.childNodes;
+function rewritePath(path: SyntaxNode, need: Need): SyntaxNode {
+  const steps = path.childNodes.map((step) => rewrite(step, "order"));
+  if (need === "existence") steps.push(firstMatchOf(steps.pop()!));
   // The engine orders the nodes of one step from one node without comparing siblings.
-  if (steps.length === 1) return rewriteChildren(path, true);
+  if (steps.length === 1) return path.withChildren(steps);
 
   let result: SyntaxNode | undefined;
   let order: Exclude<Order, "unordered"> = "single";
   for (const step of steps) {
-    const right = path.withChildren([rewrite(step, true)]);
+    const right = path.withChildren([step]);
     result = result ? fill("$left ! $right", { left: result, right }) : right;
 
     const isLast = step === steps.at(-1);
@@ -120,10 +132,17 @@ function rewritePath(path: SyntaxNode, needsOrder: boolean): SyntaxNode {
       continue;
     }
     const orderAfter: Order = ORDER_AFTER_STEP[order][axis] ?? "unordered";
-    if (orderAfter === "unordered" && (needsOrder || !isLast)) result = sorted(result);
+    if (orderAfter === "unordered" && (need === "order" || !isLast)) result = sorted(result);
     order = orderAfter === "unordered" ? "ordered" : orderAfter;
   }
   return result!;
+}
+
+/** Adds `[1]` to a step. Without it, the engine walks the whole of a reverse axis to turn it round. */
+function firstMatchOf(step: SyntaxNode): SyntaxNode {
+  if (step.child("xpathAxis") === undefined) return step;
+  const first = fill("*[1]").child("stepExpr")!.child("predicates")!;
+  return step.withChildren([...step.childNodes, first]);
 }
 
 /** Like `self::node()`, the step `.` and the leading `/` lead from one node to one node. */
@@ -135,7 +154,10 @@ function axisOf(step: SyntaxNode): string | undefined {
 
 function rewriteCall(call: SyntaxNode): SyntaxNode {
   const name = standardNameOf(call);
-  const rewritten = rewriteChildren(call, !EXISTENCE_FUNCTIONS.includes(name));
+  const rewritten = rewriteChildren(
+    call,
+    EXISTENCE_FUNCTIONS.includes(name) ? "existence" : "order",
+  );
   const args = rewritten.child("arguments")!.childNodes;
   // A call such as `outermost(?)` makes a function, and has no argument to work on yet.
   if (args[0]?.localName === "argumentPlaceholder") return rewritten;
@@ -176,9 +198,9 @@ function distinctValues(items: SyntaxNode): SyntaxNode {
 }
 
 /** The two operands of `|`, `intersect` or `except`. Those operators do their own sorting. */
-function operandsOf(operator: SyntaxNode): { left: SyntaxNode; right: SyntaxNode } {
+function operandsOf(operator: SyntaxNode, need: Need): { left: SyntaxNode; right: SyntaxNode } {
   const [left, right] = operator.childNodes.map(({ childNodes: [operand] }) =>
-    onlyNodes(rewrite(operand, false), "XPTY0004", '"|", "intersect" or "except"')
+    onlyNodes(rewrite(operand, need), "XPTY0004", '"|", "intersect" or "except"')
   );
   return { left, right };
 }

@@ -145,4 +145,7 @@ Deno.test("a query that needs one node does not visit the rest", () => {
   for (const path of paths) {
     assert.ok(countCalls("getNextSibling", () => assert.ok(exists(list, path))) < 20, path);
   }
+  const firstOnly = () =>
+    assert.equal(findValue(list, "count(item[not(preceding-sibling::*)])"), "1");
+  assert.ok(countCalls("getPreviousSibling", firstOnly) <= 2000);
 });
