@@ -1,150 +1,157 @@
 /**
- * Cloning calls a filter's constructor again, but a base class sees only the arguments that were
- * passed up to it. Any other is left to its default if that gives the same filter, and else is
- * taken from the field that holds it. The source text only suggests this: a trial copy is compared
- * with the original, and a difference is refused. Where nobody can tell, as with a `#private`
- * field, the default may be just what was meant, so there is a warning.
+ * Clones a filter by calling its constructor again. That needs the original's arguments, but a base
+ * class sees only those that were passed up to it. The rule is:
+ *
+ * - A parameter that is passed to `super` as it is, or stored as it is in a public field, is
+ *   carried over.
+ * - For any other, make a trial copy. Throw if it differs from the original, and else warn once,
+ *   since a private field could still hide a difference.
+ *
+ * A stored parameter that was left to its default is left to it again. The manual promises that a
+ * default such as `seen = new Set()` is not shared, since that would mix up connections.
  */
+import { compare, type Comparison } from "./compare.ts";
 import { type Parameter, parametersOf } from "./constructor.ts";
 
-type Fields = Record<string, unknown>;
-type Likeness = "same" | "unknown" | "different";
+/** The arguments that the base class received. */
+type BaseArguments = readonly unknown[];
 
 const ADVICE = "pass its constructor's arguments to super(), override clone(), " +
   "or give a role a function that makes the filter";
 
-/** The way to clone one filter, worked out once. */
+/** Clones one filter. The first clone works out how, and later ones only call the constructor. */
 export class Cloner<T extends object> {
   readonly #original: T;
   readonly #Class: new (...args: unknown[]) => T;
-  /** The parameters of each constructor, from the base's heir down to the filter's own class. */
-  readonly #lineage: Parameter[][] = [];
-  /** Those that come from the caller and do not reach the base whole. None once a trial passes. */
-  #doubtful: Parameter[] = [];
-  /** Those that are taken from their fields. */
-  readonly #carried = new Set<Parameter>();
+  readonly #Base: object;
+  #parameters: Parameter[] = [];
+  /** The parameters that clones leave to their defaults, once the first clone has found them. */
+  #omitted: Parameter[] | undefined;
 
   constructor(original: T, Base: object) {
     this.#original = original;
-    let isFromCaller = (_place: number) => true;
-    let Class: object | null = this.#Class = original.constructor as new () => T;
-    for (; Class !== Base && typeof Class === "function"; Class = Object.getPrototypeOf(Class)) {
-      const parameters = parametersOf(Class);
-      if (parameters === undefined) continue;
-      this.#lineage.unshift(parameters);
-      const open = parameters.filter((_, place) => isFromCaller(place));
-      this.#doubtful.push(...open.filter((each) => !each.isPassed));
-      isFromCaller = (place) =>
-        open.some((each) =>
-          !each.heldIn &&
-          each.reachesArguments.some((at) => isRest(each) ? place >= at : place === at)
-        );
-    }
-    for (const each of this.#lineage.flat()) {
-      if (each.heldIn && !(each.hasDefault && this.#doubtful.includes(each))) {
-        this.#carried.add(each);
-      }
-    }
-  }
-
-  /** `given` is what the base's constructor should get, and `givenTo` tells what it did get. */
-  clone(given: readonly unknown[], givenTo: (copy: T) => readonly unknown[]): T {
-    const isMissing = (each: Parameter) =>
-      !each.hasDefault && !each.heldIn && each.standIn === undefined && !isRest(each);
-    if (this.#Class.length > given.length || this.#doubtful.some(isMissing)) {
-      throw new TypeError(`Cannot clone ${this.#Class.name}: ${ADVICE}`);
-    }
-    if (this.#doubtful.length === 0) return this.#make(given);
-
-    const fresh = this.#chooseFields(given);
-    const copy = this.#make(given);
-    const likenessOf = (each: Parameter): Likeness[] => [
-      each.isHidden ? "unknown" : "same",
-      each.reachesArguments.length === 0 ? "same" : compare(given, givenTo(copy)),
-      ...each.reachesFields.map((field) =>
-        fresh.includes(field) ? "unknown" : compareIn(field, this.#original, copy)
-      ),
-    ];
-    const namesOf = (likeness: Likeness) =>
-      this.#doubtful
-        .filter((each) => likenessOf(each).includes(likeness))
-        .filter((each) => likeness === "different" || !this.#carried.has(each))
-        .map(({ binding }) => `"${binding}"`).join(" or ");
-    const [{ name }, lost, unsure] = [this.#Class, namesOf("different"), namesOf("unknown")];
-    if (lost) throw new TypeError(`Cannot clone ${name} without losing ${lost}: ${ADVICE}`);
-    if (unsure) console.warn(`Clones of ${name} may lose what was given as ${unsure}: ${ADVICE}`);
-    this.#doubtful = [];
-    return copy;
+    this.#Class = original.constructor as new () => T;
+    this.#Base = Base;
   }
 
   /**
-   * Carries each field that its default does not explain. It returns the fields whose default is
-   * each filter's own, such as a serial number or a list that it adds to. Those are never shared.
+   * @param baseArguments What the base class of the clone should receive.
+   * @param baseArgumentsOf Returns what the base class of a trial copy did receive.
    */
-  #chooseFields(given: readonly unknown[]): string[] {
-    const held = this.#doubtful.filter((each) => each.heldIn);
-    let one: T, other: T;
-    try {
-      [one, other] = [this.#make(given), this.#make(given)];
-    } catch {
-      // The constructor refuses its defaults, so they are not what the original was made with.
-      for (const each of held) this.#carried.add(each);
-      return [];
+  clone(baseArguments: BaseArguments, baseArgumentsOf: (copy: T) => BaseArguments): T {
+    if (this.#omitted) return this.#make(baseArguments, this.#omitted);
+
+    this.#parameters = parametersOf(this.#Class, this.#Base, baseArguments.length);
+    const isOutOfReach = (each: Parameter) => !each.hasDefault && each.location === undefined;
+    if (this.#Class.length > baseArguments.length || this.#parameters.some(isOutOfReach)) {
+      throw new TypeError(`Cannot clone ${this.#Class.name}: ${ADVICE}`);
     }
-    const fresh = Object.keys(one).filter((field) => compareIn(field, one, other) === "different");
-    for (const each of held) {
-      const field = each.heldIn!;
-      if (each.isState && each.hasDefault && (one as Fields)[field] !== (other as Fields)[field]) {
-        fresh.push(field);
-      }
-      const isGiven = typeof (this.#original as Fields)[field] === "function" ||
-        compareIn(field, this.#original, one) === "different";
-      if (isGiven && !fresh.includes(field)) this.#carried.add(each);
+    if (this.#parameters.some(({ kind }) => kind !== "passed")) {
+      return this.#cloneByTrial(baseArguments, baseArgumentsOf);
     }
-    return fresh;
+    this.#omitted = [];
+    return this.#make(baseArguments, []);
   }
 
-  #make(given: readonly unknown[]): T {
-    return new this.#Class(...this.#lineage.reduce(this.#argumentsOf, given));
+  #cloneByTrial(baseArguments: BaseArguments, baseArgumentsOf: (copy: T) => BaseArguments): T {
+    const others = this.#parameters.filter(({ kind }) => kind === "other");
+    const { defaulted, doubtful, varyingFields } = this.#compareWithDefaults(baseArguments);
+
+    const isLostIn = (copy: T, { kind, location, fields }: Parameter) => {
+      const reachesBase = kind === "other" && location !== undefined;
+      if (reachesBase && compare(baseArguments, baseArgumentsOf(copy)) === "different") return true;
+      return fields.some((field) =>
+        !varyingFields.includes(field) && compareField(field, this.#original, copy) === "different"
+      );
+    };
+    const checked = this.#parameters
+      .filter((each) => each.kind !== "passed" && !defaulted.includes(each));
+
+    // First try the other parameters at their defaults. If that fails, give them what was made from
+    // them, which suits a constructor that fills in its options before it calls `super`.
+    let lost = checked;
+    for (const omitted of [[...defaulted, ...others.filter(hasDefault)], defaulted]) {
+      const copy = this.#tryMake(baseArguments, omitted);
+      if (copy === undefined) continue;
+      lost = checked.filter((each) => isLostIn(copy, each));
+      if (lost.length > 0) continue;
+      this.#omitted = omitted;
+      this.#warn([...doubtful, ...others]);
+      return copy;
+    }
+    const { name } = this.#Class;
+    throw new TypeError(`Cannot clone ${name} without losing ${namesOf(lost)}: ${ADVICE}`);
   }
 
-  /** The arguments of one constructor, from those of the constructor above it. */
-  readonly #argumentsOf = (above: readonly unknown[], parameters: Parameter[]) =>
-    parameters.flatMap((parameter) => {
-      const { isPassed, standIn = above.length, heldIn } = parameter;
-      if (isRest(parameter)) return above.slice(standIn);
-      const value = heldIn && !isPassed ? undefined : above[standIn];
-      const isCarried = value === undefined && this.#carried.has(parameter);
-      return [isCarried ? (this.#original as Fields)[heldIn!] : value];
+  /**
+   * Makes two copies with only default arguments, and returns:
+   *
+   * - `defaulted`: the stored parameters that seem to have been left to their defaults.
+   * - `doubtful`: those of them for which that is not certain.
+   * - `varyingFields`: fields that differ in each new filter, such as a serial number.
+   */
+  #compareWithDefaults(baseArguments: BaseArguments) {
+    const optional = this.#parameters.filter((each) => each.kind !== "passed" && each.hasDefault);
+    const first = this.#tryMake(baseArguments, optional);
+    const second = this.#tryMake(baseArguments, optional);
+    const defaulted: Parameter[] = [];
+    const doubtful: Parameter[] = [];
+    // A constructor that refuses its defaults cannot have been called with them.
+    if (!first || !second) return { defaulted, doubtful, varyingFields: [] as string[] };
+
+    const varyingFields = Object.keys(first)
+      .filter((field) => compareField(field, first, second) === "different");
+    for (const parameter of optional.filter(({ kind }) => kind === "stored")) {
+      const field = parameter.location as string;
+      const isOwnState = varyingFields.includes(field) ||
+        (parameter.isMutated && valueOf(first, field) !== valueOf(second, field));
+      const comparison = isOwnState ? "unknown" : compareField(field, this.#original, first);
+      const isFunction = typeof valueOf(this.#original, field) === "function";
+      if (comparison === "different" || isFunction) continue;
+      defaulted.push(parameter);
+      if (comparison === "unknown") doubtful.push(parameter);
+    }
+    return { defaulted, doubtful, varyingFields };
+  }
+
+  #make(baseArguments: BaseArguments, omitted: Parameter[]): T {
+    const args = this.#parameters.map((parameter) => {
+      const { location } = parameter;
+      if (location === undefined || omitted.includes(parameter)) return undefined;
+      if (typeof location === "number") return baseArguments[location];
+      return valueOf(this.#original, location);
     });
+    return new this.#Class(...args);
+  }
+
+  /** Returns `undefined` if the constructor refuses the arguments. */
+  #tryMake(baseArguments: BaseArguments, omitted: Parameter[]): T | undefined {
+    try {
+      return this.#make(baseArguments, omitted);
+    } catch {
+      return undefined;
+    }
+  }
+
+  #warn(parameters: Parameter[]): void {
+    if (parameters.length === 0) return;
+    const { name } = this.#Class;
+    console.warn(`Clones of ${name} may lose what was given as ${namesOf(parameters)}: ${ADVICE}`);
+  }
 }
 
-function isRest({ binding }: Parameter): boolean {
-  return binding.startsWith("...");
+function hasDefault(parameter: Parameter): boolean {
+  return parameter.hasDefault;
 }
 
-function compareIn(field: string, one: object, other: object): Likeness {
-  return compare((one as Fields)[field], (other as Fields)[field]);
+function namesOf(parameters: Parameter[]): string {
+  return parameters.map(({ name }) => `"${name}"`).join(" or ");
 }
 
-/** Plain data is compared by value. A function or an instance can hide a difference. */
-function compare(one: unknown, other: unknown, depth = 6): Likeness {
-  if (Object.is(one, other)) return "same";
-  if (Object(one) !== one || Object(other) !== other) return "different";
-  if (depth === 0) return "unknown";
-  const [mine, theirs] = [contentsOf(one as object), contentsOf(other as object)];
-  const found = Object.keys({ ...mine, ...theirs })
-    .map((key) => compare(mine[key], theirs[key], depth - 1));
-  if (found.includes("different")) return "different";
-  const isPlain = [Object, Array, RegExp, Uint8Array].some(({ prototype }) =>
-    Object.getPrototypeOf(one) === prototype && Object.getPrototypeOf(other) === prototype
-  );
-  return isPlain && !found.includes("unknown") ? "same" : "unknown";
+function valueOf(object: object, field: string): unknown {
+  return (object as Record<string, unknown>)[field];
 }
 
-function contentsOf(value: object): Fields {
-  if (value instanceof RegExp) return { pattern: String(value) };
-  if (value instanceof Uint8Array) return { bytes: value.join() };
-  if (value instanceof Set || value instanceof Map) return { entries: [...value] };
-  return value as Fields;
+function compareField(field: string, one: object, other: object): Comparison {
+  return compare(valueOf(one, field), valueOf(other, field));
 }

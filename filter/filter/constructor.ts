@@ -1,104 +1,137 @@
 /**
- * What a class's constructor does with its parameters, as far as its source text tells. JavaScript
- * offers no other view of a parameter that has a default: `Function.length` does not count it.
+ * Finds where the arguments of a filter's constructor can be found again. This takes the source
+ * text, since JavaScript has no other way to see a parameter that has a default.
  */
-import { codeOf, listAfter, usesIn, variableOf } from "./source.ts";
+import { codeOf, listAfter, variablesIn } from "./source.ts";
 
 export interface Parameter {
-  /** The parameter without its default: a name, `...name` or a pattern. */
-  readonly binding: string;
+  /** The parameter as it is written, without its default. */
+  readonly name: string;
   readonly hasDefault: boolean;
-  /** Whether it goes to `super(…)` whole: as it is, or as in `{ ...options, size }`. */
-  readonly isPassed: boolean;
-  /** The places of the arguments of `super(…)` that are made from it. */
-  readonly reachesArguments: number[];
-  /** The place of one that may do in its stead, as `size ?? 4` does for `size`. */
-  readonly standIn: number | undefined;
-  /** The public field that it is assigned to. */
-  readonly heldIn: string | undefined;
-  /** Whether the class writes into the object in that field, so that it matters who shares it. */
-  readonly isState: boolean;
-  /** The public fields that are made from it. */
-  readonly reachesFields: string[];
-  /** Whether some of it goes only where nobody can look, such as a `#private` field. */
-  readonly isHidden: boolean;
+  /**
+   * `"passed"` if it reaches the base class as it is, `"stored"` if it is kept as it is in a public
+   * field, and otherwise `"other"`.
+   */
+  readonly kind: "passed" | "stored" | "other";
+  /**
+   * Where its value is: an index into the arguments of the base class, or the name of a field. For
+   * `"other"`, this is a value that was made from it, if there is one.
+   */
+  readonly location: number | string | undefined;
+  /** The public fields that are assigned a value that is made from it. */
+  readonly fields: string[];
+  /** Whether it is stored, and the class writes into it, as in `this.seen.add(…)`. */
+  readonly isMutated: boolean;
 }
 
-interface Assignment {
-  readonly to: string;
-  readonly from: string;
-}
-
-interface Body {
-  readonly passed: string[];
-  readonly fields: Assignment[];
-  readonly locals: Assignment[];
-  /** The statements that are none of those, and no check that throws. */
-  readonly rest: string[];
-}
-
-const BINDING = String.raw`(\{[^]*?\}|\[[^]*?\]|[^=\s(#]+)\s*`;
-const PARAMETER = new RegExp(`^${BINDING}(=|$)`);
-const ASSIGNMENT = new RegExp(String.raw`^[\s}]*(?:(?:const|let|var)\b\s*)?${BINDING}=(?!=)([^]*)`);
-const WRITE_INTO =
-  /\bthis\.([\w$]+)(?:\.[\w$]+|\[[^\]]*\])+\s*(?:\+\+|--|[-+*|?]{0,2}=(?!=)|(?<=\.(?:push|add|set))\()/g;
 const SUPER = /\bsuper\s*\(/;
+/** A parameter: a pattern or a name, and then perhaps the `=` of a default. */
+const PARAMETER = /^(\{[^]*?\}|\[[^]*?\]|[^=\s]+)\s*(=|$)/;
+/** `this.field = value`. */
+const FIELD_ASSIGNMENT = /^[\s}]*this\.([\w$]+)\s*=(?!=)([^]*)/;
+/** A property of `this.field` that is assigned or stepped, or a call of its `push`, `add` or `set`. */
+const FIELD_MUTATION =
+  /\bthis\.([\w$]+)(?:\.[\w$]+|\[[^\]]*\])+\s*(?:\+\+|--|[-+*|?]{0,2}=(?!=)|(?<=\.(?:push|add|set))\()/g;
 
-/** It gives `undefined` for a class that hands its arguments on to the class above it. */
-export function parametersOf(Class: object): Parameter[] | undefined {
-  const code = codeOf(Class);
-  const head = listAfter(code, /(?<![.\w$])constructor\s*\(/);
-  const body = bodyOf(listAfter(head.rest, /\{/).items.join(";"));
-  if (body.passed.length === 0 || body.passed[0] === "...arguments") return undefined;
-  const written = [...code.matchAll(WRITE_INTO)].map(([, field]) => field);
-  return head.items.filter(Boolean).map((text, place) => {
-    const parameter = follow(text, place, body);
-    return { ...parameter, isState: written.includes(parameter.heldIn!) };
+/**
+ * Returns the parameters of `Class`, each followed up through every `super(…)` call to `Base`,
+ * which received `baseArgumentCount` arguments.
+ */
+export function parametersOf(Class: unknown, Base: object, baseArgumentCount: number): Parameter[] {
+  if (Class === Base || typeof Class !== "function") {
+    return Array.from({ length: baseArgumentCount }, (_, index) => baseParameter(index));
+  }
+  const inherited = parametersOf(Object.getPrototypeOf(Class), Base, baseArgumentCount);
+  const source = readConstructor(Class);
+  const { superArguments } = source;
+  // With no constructor of its own, a class takes the parameters of its parent.
+  if (superArguments.length === 0 || superArguments[0] === "...arguments") return inherited;
+
+  return source.parameters.flatMap((text, index) => {
+    const isRestPassed = text.startsWith("...") && superArguments.includes(text);
+    if (isRestPassed) return inherited.slice(superArguments.indexOf(text));
+    return [classify(text, index, source, inherited)];
   });
 }
 
-function bodyOf(code: string): Body {
-  const { items: passed, rest: after } = listAfter(code, SUPER);
-  const body: Body = { passed, fields: [], locals: [], rest: [] };
-  for (const statement of `${code.slice(0, code.search(SUPER))};${after}`.split(";")) {
-    const [, to, from] = ASSIGNMENT.exec(statement) ?? [];
-    if (/^this\.[\w$]+$/.test(to)) body.fields.push({ to: to.slice(5), from: from.trim() });
-    else if (to && !to.startsWith("this")) body.locals.push({ to, from });
-    else if (!/\bthrow\b/.test(statement) || /\bthis\b/.test(statement)) body.rest.push(statement);
-  }
-  return body;
+function baseParameter(location: number): Parameter {
+  return { name: "", hasDefault: false, kind: "passed", location, fields: [], isMutated: false };
 }
 
-function follow(text: string, place: number, body: Body): Omit<Parameter, "isState"> {
-  const { passed, fields, locals, rest } = body;
-  const [, binding = text, equals] = PARAMETER.exec(text) ?? [];
-  const variables = usesIn(binding);
-  const uses = (...code: string[]) =>
-    code.flatMap(usesIn).filter((use) => variables.includes(variableOf(use)));
-  const isIn = (code: string) => uses(code).length > 0;
-  for (const { to, from } of locals) if (isIn(from)) variables.push(...usesIn(to).map(variableOf));
+interface ConstructorSource {
+  readonly parameters: string[];
+  readonly beforeSuper: string;
+  /** It is empty if there is no call, and `[""]` for `super()`. */
+  readonly superArguments: string[];
+  readonly assignments: { field: string; value: string }[];
+  readonly mutatedFields: string[];
+}
 
-  const shown = uses(...passed, ...fields.map(({ from }) => from));
-  const isShown = (use: string) => shown.includes(use) || shown.includes(variableOf(use));
-  for (const { to, from } of locals.toReversed()) {
-    if (uses(to).every(isShown)) shown.push(...uses(from));
+function readConstructor(Class: object): ConstructorSource {
+  const code = codeOf(Class);
+  const head = listAfter(code, /(?<![.\w$])constructor\s*\(/);
+  // A minifier joins statements with commas.
+  const body = listAfter(head.rest, /\{/).items.join(";");
+  const superCall = listAfter(body, SUPER);
+  return {
+    parameters: head.items.filter((text) => text !== ""),
+    beforeSuper: body.slice(0, body.search(SUPER)),
+    superArguments: superCall.items,
+    assignments: superCall.rest.split(";").flatMap((statement) => {
+      const match = FIELD_ASSIGNMENT.exec(statement);
+      return match ? [{ field: match[1], value: match[2].trim() }] : [];
+    }),
+    mutatedFields: [...code.matchAll(FIELD_MUTATION)].map((match) => match[1]),
+  };
+}
+
+function classify(
+  text: string,
+  index: number,
+  source: ConstructorSource,
+  inherited: Parameter[],
+): Parameter {
+  const { superArguments, assignments } = source;
+  const [, name = text, equalsSign] = PARAMETER.exec(text) ?? [];
+  const variables = variablesIn(name);
+  const isUsedIn = (code: string) => variablesIn(code).some((each) => variables.includes(each));
+  const common = {
+    name,
+    hasDefault: equalsSign === "=" || name.startsWith("..."),
+    fields: assignments.filter(({ value }) => isUsedIn(value)).map(({ field }) => field),
+    isMutated: false,
+  };
+
+  // `super({ ...options, size })` counts as passing `options`, since nothing of it is left out.
+  const passedAt = superArguments.findIndex((argument) =>
+    argument === name || listAfter(argument, /^\{/).items.includes(`...${name}`)
+  );
+  const parent: Parameter | undefined = inherited[passedAt];
+  if (parent && parent.kind !== "other") {
+    return { ...parent, name, hasDefault: common.hasDefault || parent.hasDefault };
   }
 
-  const whole = passed.findIndex((code) =>
-    code === binding || listAfter(code, /^\{/).items.includes(`...${binding}`)
-  );
-  const reachesArguments = [...passed.keys()].filter((at) => isIn(passed[at]));
-  const isObject = binding.startsWith("{") || variables.length > 1 ||
-    shown.some((use) => use.includes("."));
-  const standIns = reachesArguments.filter((at) => isObject || !/^(?:[{[]|new\b)/.test(passed[at]));
-  return {
-    binding,
-    hasDefault: Boolean(equals),
-    isPassed: whole >= 0,
-    reachesArguments,
-    standIn: whole >= 0 ? whole : standIns.includes(place) ? place : standIns[0],
-    heldIn: fields.find(({ from }) => from === binding)?.to,
-    reachesFields: fields.filter(({ from }) => isIn(from)).map(({ to }) => to),
-    isHidden: !uses(...rest).every(isShown),
-  };
+  const field = assignments.find(({ value }) => value === name)?.field;
+  if (field !== undefined) {
+    const isMutated = source.mutatedFields.includes(field);
+    return { ...common, kind: "stored", location: field, isMutated };
+  }
+
+  if (passedAt >= 0) {
+    // The parent makes something else of it, or takes no such parameter.
+    return {
+      ...common,
+      kind: "other",
+      hasDefault: common.hasDefault || (parent?.hasDefault ?? true),
+      location: parent?.location,
+      fields: [...common.fields, ...parent?.fields ?? []],
+    };
+  }
+
+  // An argument of `super` is made from it directly, or else perhaps through a local variable.
+  let usedAt = superArguments.findIndex(isUsedIn);
+  if (isUsedIn(superArguments[index] ?? "") || (usedAt < 0 && isUsedIn(source.beforeSuper))) {
+    usedAt = index;
+  }
+  return { ...common, kind: "other", location: inherited[usedAt]?.location };
 }

@@ -1,6 +1,6 @@
-// A clone never loses an argument of its constructor without a word.
+// A clone never loses an argument of its constructor in silence.
 import assert from "node:assert/strict";
-import { ByteFilter, LineFilter, MapFilter, StackableFilter } from "../../mod.ts";
+import { ByteFilter, LineFilter, MapFilter, StackableFilter, StreamFilter } from "../../mod.ts";
 import { textOf, utf8 } from "../support/bytes.ts";
 
 function warningsOf(action) {
@@ -97,7 +97,40 @@ Deno.test("an argument that cannot be recovered is refused, unless it was the de
     assert.equal(new Destructured().clone().limits.max, 100);
     assert.deepEqual(new Wrapped().clone().get([utf8("ab\n")]), ["ab"]);
   });
-  assert.deepEqual(warnings, []);
+  assert.equal(warnings.length, 3);
+});
+
+Deno.test("an argument is not lost in silence because part of it shows in a public field", () => {
+  class Partly extends ByteFilter {
+    #max;
+    constructor(max = 100) {
+      super();
+      this.isLarge = max > 1000;
+      this.#max = max;
+    }
+  }
+  assert.throws(() => new Partly(5000).clone(), /Cannot clone Partly without losing "max"/);
+  assert.match(warningsOf(() => new Partly(16).clone()).join(), /may lose what was given as "max"/);
+});
+
+Deno.test("a required argument that goes nowhere visible is refused", () => {
+  class Unrelated extends LineFilter {
+    #max;
+    constructor(max) {
+      super({ terminator: ";" });
+      this.#max = max;
+    }
+  }
+  assert.throws(() => new Unrelated(16).clone(), /Cannot clone Unrelated/);
+});
+
+Deno.test("an argument that the parent class ignores does not stop a clone", () => {
+  class Heir extends StreamFilter {
+    constructor(options) {
+      super(options);
+    }
+  }
+  warningsOf(() => assert.ok(new Heir({}).clone() instanceof Heir));
 });
 
 Deno.test("an argument that nobody can see draws one warning", () => {
@@ -127,7 +160,7 @@ Deno.test("an argument that nobody can see draws one warning", () => {
   warningsOf(() => assert.notEqual(shared.clone().seen, shared.seen));
 });
 
-Deno.test("constructors that lose nothing clone without a word", () => {
+Deno.test("constructors that lose nothing clone with no warning", () => {
   class Hidden extends ByteFilter {
     #size;
     constructor(size, name) {
@@ -157,18 +190,22 @@ Deno.test("constructors that lose nothing clone without a word", () => {
     }
   }
   const warnings = warningsOf(() => {
-    for (const filter of [new Fixed(), new Named("a"), new Normalising("a"), new Spreading()]) {
+    for (const filter of [new Fixed(), new Named("a"), new Spreading()]) {
       assert.equal(filter.clone().describe(), 4);
     }
   });
   assert.deepEqual(warnings, []);
+  assert.equal(
+    warningsOf(() => assert.equal(new Normalising("a").clone().describe(), 4)).length,
+    1,
+  );
 });
 
 /** Makes a class from text, as a minifier would write it. */
 const classOf = (members, Base = ByteFilter) =>
   new Function("B", "serial", `return class F extends B{${members}}`)(Base, { last: 0 });
 
-Deno.test("a constructor that works its arguments over before super() clones without a word", () => {
+Deno.test("a constructor that changes its arguments before super() still clones correctly", () => {
   const cases = [
     ["#m;constructor(e){const t={max:5,...e};super(t),this.#m=t.max}", { max: 16 }],
     ["#m;constructor(e={}){let t={};t.max=e.max??5,super(t),this.#m=e.max}", { max: 16 }],
@@ -187,8 +224,7 @@ Deno.test("a constructor that works its arguments over before super() clones wit
   ];
   for (const [members, ...args] of cases) {
     const filter = new (classOf(`${members};get m(){return this.#m}`))(...args);
-    const warnings = warningsOf(() => assert.equal(filter.clone().clone().m, 16, members));
-    assert.deepEqual(warnings, [], members);
+    warningsOf(() => assert.equal(filter.clone().clone().m, 16, members));
   }
 });
 
@@ -210,7 +246,7 @@ Deno.test("a clone of a filter in use has none of the state that a default began
   warningsOf(() => assert.deepEqual(filter.clone().seen, { n: 0 }));
 });
 
-Deno.test("an argument that is passed on or shown only in part is not lost without a word", () => {
+Deno.test("an argument that is passed on or shown only in part is not lost in silence", () => {
   const cases = [
     ["#m;constructor(e={}){super({end:e.end}),this.#m=e.max}", { max: 16 }],
     ["#m;constructor({end:e,max:t}={}){super({end:e}),this.#m=t}", { max: 16 }],
