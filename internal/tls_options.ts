@@ -59,11 +59,14 @@ const FOREIGN_OPTIONS: Readonly<Record<string, string>> = {
  * Throws a `TypeError` for a TLS option that stands beside `tls` and not in it.
  *
  * @param advice Given where `tls` itself has no effect, it says where that belongs. It completes
- * the sentence 'Cannot use "tls" here: …'.
+ * the sentence 'Cannot use "tls" here: …'. `proxyProtocol` is then refused too.
  */
 export function refuseMisplacedTls(options: object | undefined, advice?: string): void {
   const given = (options ?? {}) as Options;
   if (advice !== undefined && given.tls) throw new TypeError(`Cannot use "tls" here: ${advice}`);
+  if (advice !== undefined && given.proxyProtocol) {
+    throw new TypeError('Cannot use "proxyProtocol" here: pass it to the listen() of a server');
+  }
   for (const name of TLS_OPTIONS) {
     // An option that is repeated inside `tls` does take effect.
     if (!given[name] || given[name] === (given.tls as Options | undefined)?.[name]) continue;

@@ -1,9 +1,13 @@
-/** The connections of one role: it makes their wheels and routes their events to its handlers. */
+/**
+ * The connections of one `TcpRole`. This makes a wheel for each, turns the wheel's callbacks into
+ * calls of the role's `handle…` methods, and keeps the role's `wheels` up to date.
+ */
 import type { AsyncLocalStorage } from "node:async_hooks";
+import { addressAndPort } from "../internal/addresses.ts";
 import { IdTable } from "../internal/id_table.ts";
 import { guarded, isThenable } from "../internal/promises.ts";
 import { nodeModule } from "../internal/runtime.ts";
-import type { HandleLike } from "../driver/driver.ts";
+import type { Driver, HandleLike } from "../driver/driver.ts";
 import type { Filter } from "../filter/filter.ts";
 import type { WheelError, WheelLimits, WheelOptions } from "../wheel/read_write.ts";
 import { SendfileWheel } from "../wheel/sendfile.ts";
@@ -60,13 +64,14 @@ export class Connections {
       ...limits,
       handle: undefined,
       filter: undefined,
+      driver: undefined,
       pauseAtHighMark: false,
       onInput: (record, wheel) => role.handleInboundData(record, wheel.id),
       async onEnd(wheel) {
         await role.handleEndOfInput(wheel.id);
         wheel.closeWhenFlushed();
       },
-      onError: (error, wheel) => this.reportOf(wheel, error),
+      onError: (error, wheel) => this.reportSocketError(wheel, error),
       onClosing: (wheel) => role.wheels.delete(wheel.id),
     };
     // A wheel checks its limits. A bad one fails here, and not on each connection.
@@ -74,34 +79,42 @@ export class Connections {
   }
 
   /** Makes the wheel of a new connection. */
-  add(handle: HandleLike, factoryId: number): Wheel {
+  add(handle: HandleLike, factoryId: number, driver?: Driver): Wheel {
     handling ??= new (nodeModule<typeof import("node:async_hooks")>("node:async_hooks")
       .AsyncLocalStorage)();
     const context: { wheelId?: number } = {};
     return handling.run(context, () => {
       const filter = this.makeFilter();
-      const wheel = new SendfileWheel({ ...this.options, handle, filter });
+      const wheel = new SendfileWheel({ ...this.options, handle, filter, driver });
       context.wheelId = wheel.id;
       this.#open(wheel, factoryId);
       return wheel;
     });
   }
 
-  /** Calls an error handler. If the role has none of its own, and nobody else heard, it logs. */
-  report(handler: ErrorHandler, error: WheelError, id: number, wasHeard = false, peer = ""): void {
+  /**
+   * Calls an error handler. The error is also logged, unless the role overrides that handler or the
+   * user `isTold` in another way, such as by a rejected promise.
+   */
+  report(handler: ErrorHandler, error: WheelError, id: number, isTold = false): void {
     const role = this.#role;
     const call = role[handler] as (...details: unknown[]) => unknown;
-    if (!wasHeard && !isOverridden(role, handler)) logError(role.constructor.name + peer, error);
+    if (!isTold && !isOverridden(role, handler)) logError(role.constructor.name, error);
     this.#notify(() => call.call(role, error.operation, error.code, error.message, id, error));
   }
 
-  reportOf(wheel: Wheel, error: WheelError): void {
-    const [address, port] = peerOf(wheel);
-    const peer = `, wheel ${wheel.id}${port ? ` with ${address}:${port}` : ""}`;
-    this.report("handleSocketError", error, wheel.id, false, peer);
+  /** Reports the failure of a wheel. If it is logged, the line names the wheel and its peer. */
+  reportSocketError(wheel: Wheel, error: WheelError): void {
+    const role = this.#role;
+    if (!isOverridden(role, "handleSocketError")) logError(role.constructor.name, error, wheel);
+    this.report("handleSocketError", error, wheel.id, true);
   }
 
-  /** Resolves when all have closed. A handler that asks may leave out its wheel, and any like it. */
+  /**
+   * Resolves when every wheel has closed. A wheel cannot close while its handler runs. So with
+   * `exceptCallers`, a handler that calls this does not wait for its own wheel, nor for those of
+   * other handlers that have called it.
+   */
   async closed(exceptCallers = false): Promise<void> {
     const caller = exceptCallers ? this.all.get(handling?.getStore()?.wheelId ?? 0) : undefined;
     if (caller) this.#callers.add(caller);
@@ -119,7 +132,7 @@ export class Connections {
       this.onClosed?.(wheel);
     });
     this.onOpened?.(wheel, factoryId);
-    const [address, port] = peerOf(wheel);
+    const [address, port] = addressAndPort((wheel.handle as Deno.Conn).remoteAddr);
     try {
       const socket = wheel.handle as Deno.Conn;
       const greeting = role.handleOnConnect(socket, address, port, factoryId, wheel.id);
@@ -136,12 +149,7 @@ export class Connections {
   }
 }
 
-function peerOf({ handle }: Wheel): [address: string, port: number] {
-  const peer = (handle as { remoteAddr?: Partial<Deno.NetAddr> & { path?: string } }).remoteAddr;
-  return [peer?.hostname ?? peer?.path ?? "", peer?.port ?? 0];
-}
-
-/** Whether a method stands at more than one place along the chain of prototypes. */
+/** Whether a method is defined more than once along an object's chain of prototypes. */
 function isOverridden(object: object, method: string): boolean {
   let places = 0;
   for (let at = object; at; at = Object.getPrototypeOf(at)) {

@@ -14,10 +14,11 @@ export interface FunctionServerOptions<In, Out> extends TcpServerOptions<In, Out
   onError?: (error: WheelError, wheel?: SendfileWheel<In, Out>) => unknown;
 }
 
-interface Session<In, Out> {
+/** One run of the handler. */
+interface HandlerRun<In, Out> {
   readonly wheel: SendfileWheel<In, Out>;
-  /** The failures that have been reported, which the handler may well let through. */
-  readonly reported: unknown[];
+  /** The failures that were reported already. The handler is likely to throw them again. */
+  reported?: WeakSet<object>;
   done?: Promise<void>;
 }
 
@@ -25,7 +26,7 @@ export class FunctionServer<In, Out> extends TcpServer<In, Out> {
   readonly #name: string;
   readonly #handler: (wheel: SendfileWheel<In, Out>) => unknown;
   readonly #onError: FunctionServerOptions<In, Out>["onError"];
-  readonly #sessions = new Map<number, Session<In, Out>>();
+  readonly #runs = new Map<number, HandlerRun<In, Out>>();
 
   /** `name` is that of the public function, for the log. */
   constructor(
@@ -51,18 +52,18 @@ export class FunctionServer<In, Out> extends TcpServer<In, Out> {
     _factoryId: number,
     wheelId: number,
   ): void {
-    const session: Session<In, Out> = { wheel: this.wheels.get(wheelId)!, reported: [] };
-    this.#sessions.set(wheelId, session);
-    session.wheel.setInputHandler(undefined);
-    session.done = this.#run(session);
+    const run: HandlerRun<In, Out> = { wheel: this.wheels.get(wheelId)! };
+    this.#runs.set(wheelId, run);
+    run.wheel.setInputHandler(undefined);
+    run.done = this.#runHandler(run);
   }
 
   override handleEndOfInput(wheelId: number): unknown {
-    return this.#sessions.get(wheelId)?.done;
+    return this.#runs.get(wheelId)?.done;
   }
 
   override handleShutdown(wheelId: number): unknown {
-    this.#sessions.get(wheelId)?.wheel.endInput();
+    this.#runs.get(wheelId)?.wheel.endInput();
     return this.handleEndOfInput(wheelId);
   }
 
@@ -73,7 +74,7 @@ export class FunctionServer<In, Out> extends TcpServer<In, Out> {
     wheelId: number,
     error: WheelError,
   ): void {
-    this.#report(error, this.#sessions.get(wheelId));
+    this.#report(error, this.#runs.get(wheelId));
   }
 
   override handleConnectError(
@@ -86,21 +87,21 @@ export class FunctionServer<In, Out> extends TcpServer<In, Out> {
     this.#report(error);
   }
 
-  async #run(session: Session<In, Out>): Promise<void> {
-    const { wheel, reported } = session;
+  async #runHandler(run: HandlerRun<In, Out>): Promise<void> {
+    const { wheel } = run;
     try {
       await this.#handler.call(undefined, wheel);
     } catch (error) {
-      if (!reported.includes(error)) this.#report(handlerError(error), session);
+      if (!run.reported?.has(error as object)) this.#report(handlerError(error), run);
     }
     wheel.closeWhenFlushed();
-    wheel.closed.then(() => this.#sessions.delete(wheel.id));
+    wheel.closed.then(() => this.#runs.delete(wheel.id));
   }
 
-  #report(error: WheelError, session?: Session<In, Out>): void {
-    session?.reported.push(error);
+  #report(error: WheelError, run?: HandlerRun<In, Out>): void {
+    if (run) (run.reported ??= new WeakSet()).add(error);
     const onError = this.#onError;
-    if (onError) guarded(() => onError(error, session?.wheel));
-    else logError(this.#name, error, session?.wheel);
+    if (onError) guarded(() => onError(error, run?.wheel));
+    else logError(this.#name, error, run?.wheel);
   }
 }

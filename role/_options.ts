@@ -30,7 +30,7 @@ export function wheelSettingsOf(options: WheelSettings): WheelSettings {
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
-/** Returns what makes the filter of each connection. A bad option fails here, and not on each. */
+/** Returns a function that makes each connection's filter. A bad option throws here, only once. */
 export function filterMaker<In, Out>(
   filter: Filter<In, Out> | (() => Filter<In, Out>),
 ): () => Filter<In, Out> {
@@ -45,7 +45,7 @@ export function filterMaker<In, Out>(
   return () => filter.clone();
 }
 
-/** Node's name for it would else be ignored, and the program would talk to its own machine. */
+/** Refuses `host`, as Node spells it. If that were ignored, the default of 127.0.0.1 would apply. */
 export function refuseHost(options: { hostname?: string }): void {
   if ("host" in options && options.hostname === undefined) {
     throw new TypeError('Cannot use "host": write "hostname"');

@@ -15,16 +15,20 @@
  *
  * @module
  */
-import type { HandleLike } from "../driver/driver.ts";
+import type { Driver, HandleLike } from "../driver/driver.ts";
 import type { Filter } from "../filter/filter.ts";
 import { LineFilter } from "../filter/line.ts";
 import type { WheelError, WheelLimits, WheelOperation } from "../wheel/read_write.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import type { SocketFactory } from "../wheel/socket_factory.ts";
 import { CONNECTIONS, Connections, NO_FACTORY } from "./_connections.ts";
-import { filterMaker } from "./_options.ts";
+import { filterMaker, refuseMisplacedTls } from "./_options.ts";
 
-/** Options of a role. The limits hold for each connection. */
+/**
+ * Options of a role. The limits hold for each connection.
+ *
+ * @category Servers
+ */
 export interface TcpRoleOptions<In, Out> extends WheelLimits {
   /**
    * The filter, which is cloned for each connection, or a function that makes one for each. The
@@ -33,13 +37,43 @@ export interface TcpRoleOptions<In, Out> extends WheelLimits {
   filter?: Filter<In, Out> | (() => Filter<In, Out>);
 }
 
-/** The arguments of a role's constructor: `filter` may be left out only if the records are strings. */
+/**
+ * The arguments of a role's constructor. `filter` may be left out only if the records are strings.
+ *
+ * @category Servers
+ */
 export type TcpRoleArguments<In, Options> = [string] extends [In] ? [options?: Options]
   : [options: Options & { filter: unknown }];
 
 /**
- * Manages many wheels. A subclass supplies `handleInboundData` and may override the other handlers.
- * One that throws or rejects closes its own connection only, after `handleSocketError`.
+ * The base of `TcpServer` and `TcpClient`, which manages a wheel for each connection. A subclass
+ * supplies `handleInboundData` and may override the other handlers. If a handler throws or rejects,
+ * `handleSocketError` is called and only that connection closes.
+ *
+ * @example Code that works on a server and on a client
+ * ```ts
+ * import { handlePair, ReadWriteWheel, type TcpRole, TcpServer } from "@wheelhouse/poe";
+ *
+ * function broadcast(role: TcpRole, line: string) {
+ *   for (const wheel of role.wheels.values()) wheel.put(line);
+ * }
+ *
+ * class Radio extends TcpServer {
+ *   handleInboundData() {}
+ * }
+ * const radio = new Radio();
+ * const [near, far] = handlePair();
+ * radio.adopt(far);
+ * broadcast(radio, "Good night");
+ * await radio.shutdown();
+ *
+ * await using listener = new ReadWriteWheel({ handle: near });
+ * for await (const line of listener) console.log(line); // Good night
+ * ```
+ *
+ * @typeParam In The records that it reads.
+ * @typeParam Out The records that it writes.
+ * @category Servers
  */
 export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable {
   /** The factories that are connecting or listening, by id. */
@@ -53,6 +87,7 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
 
   /** Makes a role with no connections. */
   constructor(options: TcpRoleOptions<In, Out> = {}) {
+    refuseMisplacedTls(options, "pass it to listen() or connect()");
     this.#connections = new Connections(this, options);
     this.#setFilter(
       options.filter ?? new LineFilter() as Filter<unknown, unknown> as Filter<In, Out>,
@@ -76,19 +111,22 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
   /**
    * Takes over a connection that is already open, such as one end of a `handlePair()`. It runs the
    * usual handlers, with 0 as the factory's id, and returns the wheel.
+   *
+   * @param options.driver A driver in place of the handle's default, such as a `SysRW` that reads a
+   * `WebSocket` as a byte stream.
    */
-  adopt(handle: HandleLike): SendfileWheel<In, Out> {
-    return this.#connections.add(handle, NO_FACTORY) as SendfileWheel<In, Out>;
+  adopt(handle: HandleLike, options?: { driver?: Driver }): SendfileWheel<In, Out> {
+    return this.#connections.add(handle, NO_FACTORY, options?.driver) as SendfileWheel<In, Out>;
   }
 
-  /** Takes each record. If it returns a promise, input on that connection waits for it. */
+  /** Called with each record. If it returns a promise, input on that connection waits for it. */
   abstract handleInboundData(data: In, wheelId: number): unknown;
 
   /** Ends every connection, so that the process can exit. */
   abstract shutdown(): Promise<void>;
 
   /**
-   * Hears of a new connection, whose wheel is made already. If it returns a promise, input waits
+   * Called for a new connection, whose wheel is made already. If it returns a promise, input waits
    * for it. After `adopt`, the socket is the wheel's handle, and may have no addresses.
    */
   handleOnConnect(
@@ -101,7 +139,10 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
     return undefined;
   }
 
-  /** Hears that a factory failed to connect or to accept. Unless overridden, that is logged. */
+  /**
+   * Called when connecting or accepting fails, or a client is refused for its PROXY header or its
+   * certificate. Unless this is overridden, the failure is logged.
+   */
   handleConnectError(
     _action: WheelOperation,
     _code: string,
@@ -113,8 +154,8 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
   }
 
   /**
-   * Hears that a wheel failed. Unless overridden, that is logged. After a fault of the filter
-   * or of a handler, the wheel can still `put` a last word here.
+   * Called when a wheel fails. Unless this is overridden, the failure is logged. If the filter or a
+   * handler failed, the connection is still sound, and a last record can be `put` here.
    */
   handleSocketError(
     _action: WheelOperation,
@@ -127,14 +168,14 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
   }
 
   /**
-   * Hears that no more records will come. The connection is then flushed and closed. To send a
+   * Called when no more records will come. The connection is then flushed and closed. To send a
    * reply that is not ready yet, return a promise.
    */
   handleEndOfInput(_wheelId: number): unknown {
     return undefined;
   }
 
-  /** Hears, once, that a connection has closed. An async handler of it may still be running. */
+  /** Called once when a connection has closed. An async handler for it may still be running. */
   handleDisconnect(_wheelId: number): unknown {
     return undefined;
   }

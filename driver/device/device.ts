@@ -1,13 +1,19 @@
 /**
- * A device is a handle, with the knowledge of its kind: how it ends, how it takes up TLS, and
- * whether the kernel can be asked about it. A wheel asks its device, and never looks at a handle.
+ * A device is the adapter between a wheel and one kind of handle.
+ *
+ * The driver reads and writes the handle itself. Everything else that differs between kinds is asked
+ * of the device: its addresses, whether it is encrypted, how to close it without losing output, how
+ * to start TLS on it, and whether the kernel can send a file to it. `open.ts` picks the class.
  */
 import { closeHandle } from "../../internal/close.ts";
 import { codeOf, systemError } from "../../internal/errors.ts";
+import { refuseUnsupportedTls } from "../../internal/tls_options.ts";
 import type { Handle } from "../driver.ts";
 import { KernelSocket } from "./kernel_socket.ts";
+import { NodeSocket } from "./node_socket.ts";
 import { TlsHandle } from "./tls_handle.ts";
-import { clientSessions, serverSessions } from "./tls_session.ts";
+import { denoTlsInfo } from "./tls_info.ts";
+import { clientSessions, serverNameFor, serverSessions } from "./tls_session.ts";
 import type { TlsClientOptions, TlsInfo, TlsServerOptions } from "./tls_types.ts";
 
 /**
@@ -29,6 +35,9 @@ const PEER_IS_GONE = ["EPIPE", "ECONNRESET", "ENOTCONN"];
 
 /** A file, standard I/O, a stream behind its adapter, or a handle of the user's own. */
 export class Device {
+  /** Set by the wheel. A device calls it if it fails while no read or write is under way. */
+  declare onFailure: ((cause: unknown) => void) | undefined;
+
   constructor(readonly handle: Handle, readonly closing: Closing) {}
 
   /** The address of this end, if the handle has one. */
@@ -69,18 +78,18 @@ export class Device {
     return false;
   }
 
-  /** The socket that the kernel would send from, or why there is none. */
+  /** Returns the socket for sendfile(2), or the reason why there is none. */
   kernelSocket(): KernelSocket | string {
     return "the handle is not a plain TCP connection";
   }
 
-  /** The octets that were written and are not yet with the peer, if that can be known. */
+  /** Counts the bytes that were written and have not reached the peer, if that can be known. */
   heldOctets(): number | undefined {
     const socket = this.kernelSocket();
     return typeof socket === "string" ? undefined : socket.heldOctets();
   }
 
-  /** Whether a read failed only because input ended with no proof that it was complete. */
+  /** Whether a read failed only because TLS input ended without a close_notify alert. */
   isCutShort(_error: unknown): boolean {
     return false;
   }
@@ -90,7 +99,7 @@ export class Device {
     return codeOf(error) === "ECONNRESET";
   }
 
-  /** Tells the peer that output is over. A handle that can only close does so, unless it is read. */
+  /** Half-closes. A handle with no `closeWrite` is closed instead, unless it `isRead` too. */
   async endOutput(isRead: boolean): Promise<void> {
     if (this.handle.closeWrite) await this.handle.closeWrite();
     else if (!isRead) this.close(true);
@@ -115,7 +124,7 @@ export class Device {
     }
   }
 
-  /** Makes the device that takes the place of this one and of `input`. Its handshake is to come. */
+  /** Returns the device that replaces this one and `input`. Await its `handshake()` next. */
   startTls(options: TlsOptions, input: Device): TlsDevice | Promise<TlsDevice> {
     const start = isServer(options) ? serverSessions(options) : clientSessions(options);
     const carrier = input === this ? this.handle : {
@@ -128,10 +137,10 @@ export class Device {
   }
 }
 
-/** A TCP or Unix connection of Deno, or a wrapper of one. */
+/** A TCP or Unix connection: Deno's, a `NodeSocket`, or the user's wrapper of one. */
 export class SocketDevice extends Device {
   declare readonly handle: Deno.Conn;
-  #isDenos: boolean | undefined;
+  #isDenoConn: boolean | undefined;
   #kernelSocket: KernelSocket | string | undefined;
 
   constructor(handle: Deno.Conn) {
@@ -139,61 +148,86 @@ export class SocketDevice extends Device {
   }
 
   override get copiesWrites(): boolean {
-    return this.#isDenos ??= isDenos(this.handle);
+    return this.handle instanceof NodeSocket || this.#isNative;
   }
 
   override kernelSocket(): KernelSocket | string {
+    if (this.handle instanceof NodeSocket) return "only Deno can call sendfile(2)";
     return this.#kernelSocket ??= this.#isNativeTcp
-      ? KernelSocket.of(this.handle as Deno.TcpConn, internalOf(this.handle, "fd"))
+      ? KernelSocket.of(kernelAddresses(this.handle), internalOf(this.handle, "fd"))
       : super.kernelSocket();
   }
 
-  /** It fails only if the peer is gone, which loses nothing that could be saved. */
+  /** A half-close fails only if the peer is gone, and then nothing more can be delivered anyway. */
   override finish(hasWritten: boolean, hasPeerEnded: boolean): Promise<void> | undefined {
     return hasWritten && !hasPeerEnded ? this.handle.closeWrite().catch(() => {}) : undefined;
   }
 
-  /** A client takes Deno's own TLS where it can, which follows Deno's flags for whom to trust. */
+  /**
+   * A client uses Deno's own TLS where it can, since that follows Deno's flags for whom to trust.
+   * It cannot present a certificate.
+   */
   override async startTls(options: TlsOptions, input: Device): Promise<TlsDevice> {
     if (isServer(options)) return super.startTls(options, input);
     const conn = this.handle as Deno.TcpConn;
     const hostname = options.hostname ?? dialedNames.get(conn) ?? conn.remoteAddr?.hostname;
-    if (input !== this || !this.#isNativeTcp) {
-      return super.startTls({ ...options, hostname }, input);
+    if (input !== this || !this.#isNativeTcp || options.cert !== undefined) {
+      return super.startTls({ ...options, hostname, side: "client" }, input);
     }
-    return new TlsDevice(await Deno.startTls(conn, { ...options, hostname }));
+    refuseUnsupportedTls(options, "client");
+    const secure = await Deno.startTls(conn, { ...options, hostname });
+    return new TlsDevice(secure, undefined, serverNameFor(hostname));
+  }
+
+  get #isNative(): boolean {
+    return this.#isDenoConn ??= isDenoConn(this.handle);
   }
 
   get #isNativeTcp(): boolean {
-    return this.copiesWrites && this.handle.localAddr.transport === "tcp";
+    return this.#isNative && kernelAddresses(this.handle).localAddr.transport === "tcp";
   }
 }
 
-/** A TLS connection, Deno's or ours. */
+/** A TLS connection, Deno's or ours. Only ours has a `carrier`, the device beneath it. */
 export class TlsDevice extends Device {
   declare readonly handle: Deno.TlsConn | TlsHandle;
+  readonly #info: TlsInfo;
 
-  constructor(handle: Deno.TlsConn | TlsHandle, readonly carrier?: Device) {
+  constructor(handle: Deno.TlsConn | TlsHandle, readonly carrier?: Device, serverName?: string) {
     super(handle, carrier?.closing === "after its end" ? carrier.closing : "after its peer");
+    this.#info = handle instanceof TlsHandle ? handle.info : denoTlsInfo(handle, serverName);
+  }
+
+  override get localAddr(): Deno.Addr | undefined {
+    return this.carrier?.localAddr ?? super.localAddr;
+  }
+
+  override get remoteAddr(): Deno.Addr | undefined {
+    return this.carrier?.remoteAddr ?? super.remoteAddr;
   }
 
   override get tls(): TlsInfo {
-    return { alpnProtocol: null, serverName: undefined, peerCertificate: undefined };
+    return this.#info;
   }
 
   /** Resolves when the handshake is done and the peer is verified. */
   async handshake(): Promise<void> {
-    await this.handle.handshake();
+    try {
+      const { alpnProtocol } = await this.handle.handshake();
+      Object.assign(this.#info, { alpnProtocol });
+    } catch (error) {
+      throw withCertificateAdvice(error);
+    }
   }
 
-  /** TLS has a last message of its own to send, even to a peer that has ended. */
+  /** TLS has a close_notify alert to send, even to a peer that has ended. */
   override finish(hasWritten: boolean): Promise<void> | undefined {
     const isDue = hasWritten || (this.handle instanceof TlsHandle && this.handle.isSecure);
     return isDue ? this.endOutput(true).catch(() => {}) : undefined;
   }
 
   override get copiesWrites(): boolean {
-    return this.handle instanceof TlsHandle || isDenos(this.handle);
+    return this.handle instanceof TlsHandle || isDenoConn(this.handle);
   }
 
   override kernelSocket(): string {
@@ -208,7 +242,7 @@ export class TlsDevice extends Device {
     return (error as Error | undefined)?.name === "UnexpectedEof";
   }
 
-  /** What was left unread may be no more than the last message of TLS. */
+  /** A reset proves nothing here, since the peer may have left only our close_notify unread. */
   override showsUnreadOutput(): boolean {
     return false;
   }
@@ -227,21 +261,53 @@ export function handshakeAdvice(options: TlsOptions): string {
     : "";
 }
 
+/** Throws a `TypeError` for an option of `startTls` that its side would not act on. */
+export function checkStartTlsOptions(options: TlsOptions): void {
+  refuseUnsupportedTls(options, sideOf(options));
+}
+
+function sideOf({ side, cert }: TlsOptions): "client" | "server" {
+  if (side !== undefined) return side === "server" ? side : "client";
+  return cert === undefined ? "client" : "server";
+}
+
 function isServer(options: TlsOptions): options is TlsServerOptions {
-  if (options.side !== undefined) return options.side === "server";
-  const { cert, key } = options as Partial<TlsServerOptions>;
-  if ((cert === undefined) === (key === undefined)) return cert !== undefined;
-  throw systemError("EINVAL", 'a TLS server needs both "cert" and "key"');
+  if ((options.cert === undefined) !== (options.key === undefined)) {
+    throw systemError("EINVAL", 'a TLS certificate needs both "cert" and "key"');
+  }
+  return sideOf(options) === "server";
+}
+
+/**
+ * Plain `openssl req -x509` marks its certificate as an authority's, and Deno refuses such a one from
+ * a server. It names the reason only in the message, which is all that this changes.
+ */
+function withCertificateAdvice(error: unknown): unknown {
+  if (error instanceof Error && error.message.includes("CaUsedAsEndEntity")) {
+    error.message += ". The server's certificate is marked as an authority's. Make it again with " +
+      'openssl req -x509 -addext "basicConstraints=critical,CA:FALSE" ' +
+      '-addext "subjectAltName=DNS:<its name>", or have an authority sign it';
+  }
+  return error;
 }
 
 /** Whether a connection is Deno's own, and not a wrapper that might keep or change the bytes. */
-function isDenos(conn: Deno.Conn): boolean {
+function isDenoConn(conn: Deno.Conn): boolean {
   return internalOf(conn, "rid") !== undefined && !Object.hasOwn(conn, "write");
 }
 
-/** A value that Deno keeps on a connection under a symbol of its own. */
+/** Returns a value that Deno keeps on a connection under a symbol of its own. */
 function internalOf(conn: Deno.Conn, name: "rid" | "fd"): unknown {
   const key = Object.getOwnPropertySymbols(conn)
     .find((symbol) => symbol.description === `Deno.internal.${name}`);
   return key && Reflect.get(conn, key);
+}
+
+/**
+ * Returns the addresses of Deno's connection as the kernel knows them. Those from a PROXY header are
+ * own properties, which hide the getters of the class.
+ */
+function kernelAddresses(conn: Deno.Conn): Deno.TcpConn {
+  const get = (name: string) => Reflect.get(Object.getPrototypeOf(conn), name, conn);
+  return { localAddr: get("localAddr"), remoteAddr: get("remoteAddr") } as Deno.TcpConn;
 }

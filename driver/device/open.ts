@@ -1,10 +1,10 @@
-/** Tells what kind of device each of a wheel's handles is. */
+/** Checks the handles of a wheel, and picks the class of device for each by its shape. */
 import type { Duplex } from "node:stream";
 import type { Handle, HandleLike, StreamPair } from "../driver.ts";
 import { Device, SocketDevice, TlsDevice } from "./device.ts";
 import { MemoryHandle } from "./memory.ts";
 import { isMessageHandle, messageDeviceOf } from "./messages.ts";
-import { nodeStreamHandle } from "./node_stream.ts";
+import { NodeStreamDevice } from "./node_stream_device.ts";
 import { TlsHandle } from "./tls_handle.ts";
 import { webStreamHandle } from "./web_stream.ts";
 
@@ -17,7 +17,7 @@ export interface Handles {
 /** The options of a wheel that say what its devices are. */
 type DeviceOptions = Handles & { maxUnreadBytes?: number };
 
-/** Returns the device to read and the one to write, which may be the same. It throws for no handle. */
+/** Returns the device to read and the one to write, which may be the same. Throws for a bad handle. */
 export function openDevices(
   { handle, inputHandle, outputHandle, maxUnreadBytes }: DeviceOptions,
 ): [input: Device | undefined, output: Device | undefined] {
@@ -47,7 +47,7 @@ function deviceOf(
 ): Device {
   if (isMessageHandle(given)) return messageDeviceOf(given, reads, maxUnreadBytes);
   if (has(given, "pipe") && has(given, "on")) {
-    return new Device(nodeStreamHandle(given as Duplex, reads, writes), "after its peer");
+    return new NodeStreamDevice(given as Duplex, reads, writes);
   }
   if (!has(given, "read") && !has(given, "write")) {
     const { readable = given, writable = given } = given as Partial<StreamPair>;

@@ -3,7 +3,12 @@
  *
  * Deno's own TLS cannot be the server of a connection that is already open, and keeps the socket
  * of a silent or stalled peer after it is closed. Here `node:tls` only turns plaintext into
- * ciphertext and back. This class does the reading and writing, on demand, and owns the handle.
+ * ciphertext and back. This class does the reading and writing, on demand, and owns the handle
+ * beneath, which is called the carrier:
+ *
+ * ```text
+ * read, write ⇄ session (a TLSSocket) ⇄ wire (a Duplex in memory) ⇄ driver ⇄ carrier
+ * ```
  */
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
@@ -13,39 +18,48 @@ import { nodeModule, yieldToEventLoop } from "../../internal/runtime.ts";
 import type { Handle } from "../driver.ts";
 import { SysRW } from "../sys_rw.ts";
 import { Change, Chunks } from "./chunks.ts";
+import { ConnLike } from "./conn_like.ts";
+import { describeSession, emptyTlsInfo } from "./tls_info.ts";
 import type { SessionStarter } from "./tls_session.ts";
+import type { TlsInfo } from "./tls_types.ts";
 
-/** What is encrypted at once, and so the most that one connection holds twice. */
-const MOST_WRITE = 262144;
-/** How long `close` gives its last message to leave. */
-const GOODBYE_MS = 100;
+/** The most that is encrypted at once. It is held twice meanwhile, as plaintext and ciphertext. */
+const MAX_WRITE_BYTES = 262144;
+/** How long `close` waits for its close_notify alert to be written. */
+const CLOSE_NOTIFY_MS = 100;
 /** RFC 8446 §6: a fatal alert, in a record that is not encrypted. */
 const HANDSHAKE_FAILURE = Uint8Array.of(21, 3, 3, 0, 2, 2, 40);
 
 /** A handle under TLS. Closing it cancels whatever is under way. */
 type Carrier = Handle & Partial<Pick<Deno.Conn, "localAddr" | "remoteAddr" | "ref" | "unref">>;
 
-export class TlsHandle implements Handle {
+export class TlsHandle extends ConnLike {
   readonly carrier: Carrier;
+  /** It is filled in when the handshake ends. */
+  readonly info: TlsInfo = emptyTlsInfo();
   readonly #driver = new SysRW({ shareBuffers: true });
   readonly #wire: Duplex;
   readonly #session: TLSSocket;
   readonly #plaintext = new Chunks();
   readonly #change = new Change();
   readonly #handshake: Promise<void>;
-  /** The peer ends with a message of TLS. If its carrier ends first, input was cut. */
+  /** Input has "ended" after the peer's close_notify, and is "cut" if the carrier ends first. */
   #input: "handshake" | "open" | "ended" | "cut" = "handshake";
   #isFetching = false;
+  #isRefused = false;
   #hasSent = false;
   #hasEnded = false;
   #ending: Promise<void> | undefined;
   /** What every call rejects with from now on. */
   #failure: unknown;
-  #readable: ReadableStream<Uint8Array<ArrayBuffer>> | undefined;
-  #writable: WritableStream<Uint8Array> | undefined;
 
-  /** Starts the handshake. A failure of it is kept for whoever reads, writes or asks. */
-  constructor(carrier: Carrier, start: SessionStarter) {
+  /**
+   * Starts the handshake. If that fails, `handshake`, `read` and `write` reject.
+   *
+   * @param hello The client's first message, if the caller has read it from the carrier already.
+   */
+  constructor(carrier: Carrier, start: SessionStarter, hello?: Uint8Array) {
+    super();
     const { Duplex } = nodeModule<typeof import("node:stream")>("node:stream");
     this.carrier = carrier;
     this.#wire = new Duplex({
@@ -55,16 +69,17 @@ export class TlsHandle implements Handle {
         done();
       },
     });
-    this.#session = start(this.#wire, () => this.#enter("open"))
+    this.#session = start(this.#wire, (refusal) => this.#endHandshake(refusal))
       .on("data", (chunk) => {
         this.#plaintext.push(chunk);
         this.#change.notify();
       })
-      .on("end", () => this.#enter("ended"))
+      .on("end", () => this.#endInput())
       .on("error", this.#failInTls)
       // Where a server's handshake fails, Node emits only this.
       .on("_tlsError", this.#failInTls);
     this.#session.allowHalfOpen = true;
+    if (hello) this.#wire.push(hello);
     this.#handshake = this.#shakeHands().catch(this.#fail);
   }
 
@@ -81,46 +96,15 @@ export class TlsHandle implements Handle {
     return this.carrier.remoteAddr;
   }
 
-  /** As in Deno, its end closes the connection. */
-  get readable(): ReadableStream<Uint8Array<ArrayBuffer>> {
-    return this.#readable ??= new ReadableStream({
-      type: "bytes",
-      autoAllocateChunkSize: 65536,
-      pull: async (controller) => {
-        const request = controller.byobRequest!;
-        const count = await this.read(request.view as Uint8Array).catch((error) => {
-          this.close();
-          throw error;
-        });
-        if (count === null) {
-          this.close();
-          controller.close();
-        }
-        request.respond(count ?? 0);
-      },
-      cancel: () => this.close(),
-    });
-  }
-
-  /** As in Deno, its end closes the connection. */
-  get writable(): WritableStream<Uint8Array> {
-    return this.#writable ??= new WritableStream({
-      write: async (chunk) => {
-        for (let at = 0; at < chunk.length;) at += await this.write(chunk.subarray(at));
-      },
-      close: () => this.close(),
-      abort: () => this.close(),
-    });
-  }
-
   async handshake(): Promise<Deno.TlsHandshakeInfo> {
     await this.#handshake;
     if (this.#failure) throw this.#failure;
-    return { alpnProtocol: this.#session.alpnProtocol || null };
+    return { alpnProtocol: this.info.alpnProtocol };
   }
 
   async read(buffer: Uint8Array): Promise<number | null> {
-    while (this.#plaintext.size === 0 && buffer.length > 0) {
+    // A peer that is refused may have sent plaintext already, and that must never be read.
+    while (this.#input === "handshake" || (this.#plaintext.size === 0 && buffer.length > 0)) {
       if (this.#input === "ended") return null;
       await this.#awaitPeer();
     }
@@ -130,7 +114,7 @@ export class TlsHandle implements Handle {
   async write(bytes: Uint8Array): Promise<number> {
     if (this.#input === "handshake") await this.#handshake;
     if (this.#ending) throw this.#failure ?? systemError("EPIPE", "Broken pipe");
-    const piece = bytes.subarray(0, MOST_WRITE);
+    const piece = bytes.subarray(0, MAX_WRITE_BYTES);
     await this.#send((done) => this.#session.write(piece, done));
     return piece.length;
   }
@@ -142,10 +126,10 @@ export class TlsHandle implements Handle {
       .finally(() => this.#hasEnded = true);
   }
 
-  /** Tells a peer that listens that this is the end, and closes. */
+  /** Sends close_notify, unless the peer is not reading, and closes. */
   close(): void {
     if (!this.isSecure || this.#hasEnded) return this.destroy();
-    const timer = setTimeout(() => this.destroy(), GOODBYE_MS);
+    const timer = setTimeout(() => this.destroy(), CLOSE_NOTIFY_MS);
     const done = () => {
       clearTimeout(timer);
       this.destroy();
@@ -153,10 +137,12 @@ export class TlsHandle implements Handle {
     this.closeWrite().then(done, done);
   }
 
-  /** Closes with no last message, so that the peer sees a connection cut short. */
-  destroy(): void {
+  /** Closes with no close_notify. What is under way rejects with `reason`, if there is one. */
+  destroy(reason?: unknown): void {
     const { BadResource = Error } = globalThis.Deno?.errors ?? {};
-    this.#fail(Object.assign(new BadResource("the connection is closed"), { code: "EBADF" }));
+    this.#fail(
+      reason ?? Object.assign(new BadResource("the connection is closed"), { code: "EBADF" }),
+    );
     this.#session.destroy();
     closeHandle(this.carrier);
   }
@@ -169,15 +155,11 @@ export class TlsHandle implements Handle {
     this.carrier.unref?.();
   }
 
-  [Symbol.dispose](): void {
-    this.close();
-  }
-
   async #shakeHands(): Promise<void> {
     while (this.#input === "handshake") await this.#awaitPeer();
   }
 
-  /** Reads from the carrier, and sleeps until the session may have more to say. */
+  /** Reads from the carrier, and resolves when the state may have changed. */
   #awaitPeer(): Promise<void> {
     if (this.#failure) throw this.#failure;
     if (this.#input === "cut") throw cutShort();
@@ -218,16 +200,26 @@ export class TlsHandle implements Handle {
   }
 
   #transmit(ciphertext: Uint8Array): void {
+    // A refused client must get no session ticket, with which it could try to skip the check.
+    if (this.#isRefused) return;
     this.#hasSent = true;
     this.#driver.put([ciphertext]);
     this.#driver.flush(this.carrier).catch(this.#fail);
   }
 
-  #enter(input: "open" | "ended"): void {
-    if (this.#input === "handshake" && input === "ended") {
-      return this.#fail(leftEarly());
-    }
-    this.#input = input;
+  #endHandshake(refusal: Error | undefined): void {
+    this.#isRefused = refusal !== undefined;
+    if (refusal) return this.#failInTls(refusal);
+    if (this.#failure) return;
+    // A session gets this far with a peer's certificate only if it has verified it.
+    Object.assign(this.info, describeSession(this.#session, true));
+    this.#input = "open";
+    this.#change.notify();
+  }
+
+  #endInput(): void {
+    if (this.#input === "handshake") return this.#fail(leftEarly());
+    this.#input = "ended";
     this.#change.notify();
   }
 
@@ -238,7 +230,9 @@ export class TlsHandle implements Handle {
 
   readonly #failInTls = (cause: Error): void => {
     const { InvalidData = Error } = globalThis.Deno?.errors ?? {};
-    this.#fail(Object.assign(new InvalidData(cause.message, { cause }), { code: "EPROTO" }));
+    // OpenSSL's message is a line of its error queue, of which only the reason is for people.
+    const { reason = cause.message } = cause as { reason?: string };
+    this.#fail(Object.assign(new InvalidData(reason, { cause }), { code: "EPROTO" }));
     // Deno drops the alert that refuses a hello, which would leave the client with a bare end.
     if (!this.#hasSent) this.#transmit(HANDSHAKE_FAILURE);
   };
