@@ -16,7 +16,7 @@ import { type Bytes, Filter } from "./filter.ts";
 import { Cloner } from "./filter/cloner.ts";
 import type { Element } from "./xml/element.ts";
 import { XmlError } from "./xml/error.ts";
-import { HandlerSink, watchedBy, type XmlEvents, XmlHandler } from "./xml/handler.ts";
+import { HandlerSink, handlerThatNotifies, type XmlEvents, XmlHandler } from "./xml/handler.ts";
 import { XmlNode } from "./xml/node.ts";
 import { readerOptions, type XmlParserOptions } from "./xml/parser.ts";
 import { Reader, type ReaderOptions } from "./xml/reader.ts";
@@ -30,7 +30,7 @@ export { type XmlAttributes, XmlNode } from "./xml/node.ts";
 export { parseXml, type ParseXmlOptions, XmlParser, type XmlParserOptions } from "./xml/parser.ts";
 export { stringifyXml, type StringifyXmlOptions } from "./xml/stringify.ts";
 
-const EAGER_ELEMENTS = 10_000;
+const MAX_EAGER_ELEMENTS = 10_000;
 
 /** Options of {@linkcode XmlFilter}. */
 export interface XmlFilterOptions extends XmlParserOptions {
@@ -97,12 +97,12 @@ export class XmlFilter extends Filter<XmlNode> {
     const { handler } = rest;
     let sink: HandlerSink | TreeSink;
     if (handler) {
-      this.#builder = handler instanceof XmlHandler ? handler : watchedBy(handler);
+      this.#builder = handler instanceof XmlHandler ? handler : handlerThatNotifies(handler);
       sink = new HandlerSink(this.#builder, !this.notStreaming, scope);
     } else {
       sink = this.#builder = new TreeSink(!this.notStreaming, scope);
       // Not with a handler, which gets its events as the bytes come.
-      this.#readerOptions.eagerElements = EAGER_ELEMENTS;
+      this.#readerOptions.maxEagerElements = MAX_EAGER_ELEMENTS;
     }
     this.#sink = rest.select === undefined ? sink : new SelectingSink(rest.select, sink);
     this.#reader = new Reader(this.#sink, this.#readerOptions);

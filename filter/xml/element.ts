@@ -48,10 +48,10 @@ export type Item = Element | string | Markup;
 export class Markup {
   /**
    * @param text What it adds to the text of its element.
-   * @param source How it was written. A "note", which is a comment or an instruction, always has one.
+   * @param source How it was written. A "misc", which is a comment or an instruction, always has one.
    */
   constructor(
-    readonly kind: "text" | "cdata" | "note",
+    readonly kind: "text" | "cdata" | "misc",
     readonly text: string,
     readonly source?: string,
     readonly document?: Document,

@@ -7,7 +7,7 @@ export interface Prolog {
   /** A name of the Encoding Standard, or "iso-8859-1" or "us-ascii", which it does not know. */
   encoding: string;
   /** The size of the byte-order mark. */
-  markBytes: number;
+  bomBytes: number;
   hasDeclaration: boolean;
   /** The encoding as the declaration spells it. */
   declared?: string;
@@ -36,7 +36,7 @@ const ENCODING_NAME = /^[A-Za-z][\w.-]*$/;
  * Names as Java, Python and iconv spell them, once in lower case with only letters and digits, and
  * what `TextDecoder` calls each. A name that is not here is tried as it stands.
  */
-const SPELLINGS: readonly (readonly [RegExp, string])[] = [
+const ALIASES: readonly (readonly [RegExp, string])[] = [
   [/^(?:utf8(?:sig|mb4)?|u8|cp65001)$/, "utf-8"],
   [/^(?:(?:utf16|ucs2)le(?:bom)?|unicodelittle(?:unmarked)?)$/, "utf-16le"],
   [/^(?:(?:utf16|ucs2)be|unicodebig(?:unmarked)?)$/, "utf-16be"],
@@ -74,8 +74,8 @@ const SPELLINGS: readonly (readonly [RegExp, string])[] = [
 export function encodingOf(label: string): string | undefined {
   if (label === "UTF-8" || label === "utf-8") return "utf-8";
   const bare = label.toLowerCase().replace(/^x[-_]|[^a-z0-9]/g, "");
-  const spelling = SPELLINGS.find(([pattern]) => pattern.test(bare));
-  const name = spelling ? bare.replace(...spelling) : label;
+  const alias = ALIASES.find(([pattern]) => pattern.test(bare));
+  const name = alias ? bare.replace(...alias) : label;
   if (name === "utf-16" || name === "us-ascii" || name === "iso-8859-1") return name;
   try {
     const { encoding } = new TextDecoder(name);
@@ -130,10 +130,10 @@ export function sniff(
   ended: boolean,
 ): Prolog | undefined {
   // It takes four bytes to tell UTF-32, but "<s>" is a whole stream start, and has no zero.
-  const isNarrow = bytes[0] === LESS && bytes[1] > 0 && bytes[2] > 0;
-  if (bytes.length < 4 && !isNarrow && !ended) return undefined;
-  const [found, markBytes] = signature(bytes);
-  const start = options.allowsLeadingSpace ? skipSpaceUnits(bytes, markBytes, found) : markBytes;
+  const isOneByteTag = bytes[0] === LESS && bytes[1] > 0 && bytes[2] > 0;
+  if (bytes.length < 4 && !isOneByteTag && !ended) return undefined;
+  const [found, bomBytes] = detectByFirstBytes(bytes);
+  const start = options.allowsLeadingSpace ? skipSpaceUnits(bytes, bomBytes, found) : bomBytes;
   const kind = classify(bytes, start, found);
   const text = kind === "declaration" ? declarationAt(bytes, start, found) : "";
   if ((kind === undefined || text === undefined) && !ended) return undefined;
@@ -146,17 +146,17 @@ export function sniff(
     const reason = `the XML declaration is malformed: ${quote(declared)} cannot name an encoding`;
     throw new Fault("SYNTAX", reason, 0).withRemedy("encoding");
   }
-  const external = markBytes > 0 && options.encoding !== undefined ? found : options.encoding;
+  const external = bomBytes > 0 && options.encoding !== undefined ? found : options.encoding;
   return {
-    encoding: reconcile(found, markBytes > 0, external ?? declared),
-    markBytes,
+    encoding: reconcile(found, bomBytes > 0, external ?? declared),
+    bomBytes,
     hasDeclaration: match !== undefined,
     declared,
     standalone: match?.[3]?.includes("yes") ?? false,
   };
 }
 
-function signature(bytes: Uint8Array): [encoding: string, markBytes: number] {
+function detectByFirstBytes(bytes: Uint8Array): [encoding: string, bomBytes: number] {
   const first = bytes[0] << 8 | bytes[1];
   if (bytes.length >= 4 && (first === 0 || (bytes[2] | bytes[3]) === 0)) {
     throw new Fault("BAD_ENCODING", "the input is UTF-32 or binary: save it as UTF-8", 0);
@@ -180,10 +180,10 @@ function declarationAt(bytes: Uint8Array, start: number, encoding: string): stri
 }
 
 /** The first bytes and the declared name must tell the same story. */
-function reconcile(found: string, hasMark: boolean, label: string | undefined): string {
-  const isWide = found !== "utf-8";
+function reconcile(found: string, hasBom: boolean, label: string | undefined): string {
+  const isUtf16 = found !== "utf-8";
   if (label === undefined) {
-    if (!isWide || hasMark) return found;
+    if (!isUtf16 || hasBom) return found;
     throw wrongEncoding("the input is UTF-16 with no byte-order mark and no encoding declaration");
   }
   const declared = encodingOf(label);
@@ -194,11 +194,11 @@ function reconcile(found: string, hasMark: boolean, label: string | undefined): 
     fault.unsupportedEncoding = label;
     throw fault;
   }
-  if (declared === found || (isWide && declared === "utf-16")) return found;
-  if (!isWide && !hasMark && !declared.startsWith("utf-16")) return declared;
-  const evidence = hasMark
+  if (declared === found || (isUtf16 && declared === "utf-16")) return found;
+  if (!isUtf16 && !hasBom && !declared.startsWith("utf-16")) return declared;
+  const evidence = hasBom
     ? `the byte-order mark says ${found.toUpperCase()}`
-    : `the bytes are ${isWide ? found.toUpperCase() : "not UTF-16"}`;
+    : `the bytes are ${isUtf16 ? found.toUpperCase() : "not UTF-16"}`;
   throw wrongEncoding(`the encoding declaration is wrong: it says ${quote(label)} but ${evidence}`);
 }
 

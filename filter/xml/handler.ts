@@ -84,7 +84,7 @@ export class XmlHandler implements XmlEvents {
 }
 
 /** Builds the usual trees, and shows each event to a plain object too. */
-export function watchedBy(events: XmlEvents): XmlHandler {
+export function handlerThatNotifies(events: XmlEvents): XmlHandler {
   const handler = new XmlHandler();
   const names = [
     "startElement",

@@ -19,7 +19,7 @@ const { NO_NAME, internName, isNameAt, notUtf8, predictNext } = names;
 /** ASCII is cut from a string copy of this much input, which is all that a kept string can pin. */
 const WINDOW_BYTES = 16384;
 /** V8 copies a shorter slice of a string, and makes a longer one a view. */
-const SHORTEST_VIEW = 13;
+const MIN_SLICED_LENGTH = 13;
 /** The `stop` of a run in which no character is markup. */
 const NO_STOP = -1;
 const LOWER_X = 0x78;
@@ -208,7 +208,7 @@ export class Lexer {
   }
 
   #ascii(start: number, end: number): string {
-    if (end - start >= SHORTEST_VIEW && this.copiesText) return latin1(this.bytes, start, end);
+    if (end - start >= MIN_SLICED_LENGTH && this.copiesText) return latin1(this.bytes, start, end);
     if (end > this.#windowEnd || start < this.#windowStart) {
       this.#windowStart = start;
       this.#windowEnd = Math.max(end, Math.min(this.end, start + WINDOW_BYTES));
@@ -286,7 +286,7 @@ export class Lexer {
           if (at + 1 < end && bytes[at + 1] === LF) at++;
           code = LF;
         }
-        code = this.#special(code, at++, end, stop);
+        code = this.#specialCharacter(code, at++, end, stop);
       }
       if (code > 0xffff) {
         scratch[count++] = 0xd7c0 + (code >> 10);
@@ -343,7 +343,7 @@ export class Lexer {
   }
 
   /** What an ASCII character that is not plain stands for, if it is allowed. */
-  #special(code: number, at: number, end: number, stop: number): number {
+  #specialCharacter(code: number, at: number, end: number, stop: number): number {
     const inValue = stop !== LESS && stop !== NO_STOP;
     if (code < SPACE) {
       if (code === LF || code === TAB || code === CR) return inValue ? SPACE : code;

@@ -49,7 +49,7 @@ export function hadDoctype(root: XmlNode): boolean {
 /** Shared by every empty element. It is frozen, so that a stray `push` cannot reach the others. */
 const NO_CHILDREN: readonly never[] = Object.freeze([]);
 /** Above this many attributes, a lookup goes through an index. */
-const FEW_ATTRIBUTES = 16;
+const MAX_UNINDEXED_ATTRIBUTES = 16;
 
 /**
  * An element with its attributes, text and child elements. Names and characters are checked when
@@ -210,7 +210,7 @@ export class XmlNode {
   getChild(name: string, namespace?: string): XmlNode | undefined {
     let prefixed: XmlNode | undefined;
     for (const child of this.children) {
-      if (typeof child === "string" || !child.#is(name, namespace)) continue;
+      if (typeof child === "string" || !child.#matches(name, namespace)) continue;
       if (child.name === name || name === undefined) return child;
       prefixed ??= child;
     }
@@ -220,7 +220,7 @@ export class XmlNode {
   /** Returns the child elements in order: all, or those with this name or local name. */
   getChildren(name?: string, namespace?: string): XmlNode[] {
     return this.children.filter((child): child is XmlNode =>
-      typeof child !== "string" && child.#is(name, namespace)
+      typeof child !== "string" && child.#matches(name, namespace)
     );
   }
 
@@ -448,9 +448,9 @@ export class XmlNode {
           `Cannot append to <${this.name}>: a child must be an element or a string`,
         );
       }
-      let above: XmlNode | undefined = item.children.length > 0 ? this.#parent : undefined;
-      while (above && above !== item) above = above.#parent;
-      if (above || item === this) throw new TypeError(`Cannot append <${item.name}> to itself`);
+      let ancestor: XmlNode | undefined = item.children.length > 0 ? this.#parent : undefined;
+      while (ancestor && ancestor !== item) ancestor = ancestor.#parent;
+      if (ancestor || item === this) throw new TypeError(`Cannot append <${item.name}> to itself`);
     }
   }
 
@@ -467,14 +467,14 @@ export class XmlNode {
     this.#parent = undefined;
   }
 
-  #is(name: string | undefined, namespace: string | undefined): boolean {
+  #matches(name: string | undefined, namespace: string | undefined): boolean {
     return (name === undefined || this.name === name || this.localName === name) &&
       (namespace === undefined || (this.namespace ?? "") === namespace);
   }
 
   #indexOf(name: string): number {
     const { attributes } = this;
-    if (attributes.length <= FEW_ATTRIBUTES * 2) {
+    if (attributes.length <= MAX_UNINDEXED_ATTRIBUTES * 2) {
       for (let index = 0; index < attributes.length; index += 2) {
         if (attributes[index] === name) return index;
       }

@@ -81,7 +81,7 @@ export function toObject(root: Element): Record<string, unknown> {
     }
     const hasOwnText = item.children.some((child) => typeof child === "string" && child.trim());
     const isMixed = outer.isMixed ||
-      (hasOwnText ? item.children.some(isElement) : item.children.some(partsWords));
+      (hasOwnText ? item.children.some(isElement) : item.children.some(separatesWords));
     const keepsSpace = object["@xml:space"] === "preserve";
     frames.push({ object, keepsSpace, hasOwnText, isMixed, text: "" });
   }, ({ name, children }) => {
@@ -100,7 +100,7 @@ export function toObject(root: Element): Record<string, unknown> {
 }
 
 /** Whether this is white space that is text, as in `<b>a</b> <i>b</i>`, rather than layout. */
-function partsWords(child: Element | string, index: number, all: readonly unknown[]): boolean {
+function separatesWords(child: Element | string, index: number, all: readonly unknown[]): boolean {
   return typeof child === "string" && index > 0 && index < all.length - 1 && !child.includes("\n");
 }
 
@@ -133,20 +133,20 @@ export function fromObject(document: Readonly<Record<string, unknown>>, make: Ma
   return element;
 }
 
-function build(name: string, value: unknown, make: Make, above: Set<unknown>): Built {
+function build(name: string, value: unknown, make: Make, ancestors: Set<unknown>): Built {
   const element = make(name, []);
   if (typeof value !== "object" || value === null) {
     const text = textOf(value, name);
     addText(element, text);
     return { element, text };
   }
-  if (above.has(value) || Object.prototype.toString.call(value) !== "[object Object]") {
-    const what = above.has(value) ? "a cycle" : `a ${value.constructor.name}`;
+  if (ancestors.has(value) || Object.prototype.toString.call(value) !== "[object Object]") {
+    const what = ancestors.has(value) ? "a cycle" : `a ${value.constructor.name}`;
     throw new TypeError(`Cannot make the element <${name}> of ${what}`);
   }
   const object = value as Record<string, unknown>;
   const parts: Part[] = [];
-  above.add(object);
+  ancestors.add(object);
   for (const [key, member] of Object.entries(object)) {
     if (member === undefined || NOT_CONTENT.test(key)) continue;
     if (key[0] === "@") element.attributes.push(key.slice(1), textOf(member, key));
@@ -160,12 +160,12 @@ function build(name: string, value: unknown, make: Make, above: Set<unknown>): B
       for (const item of Array.isArray(member) ? member : [member]) {
         const isCdata = key === "#cdata";
         parts.push(
-          isCdata ? new Markup("cdata", textOf(item, key)) : build(key, item, make, above),
+          isCdata ? new Markup("cdata", textOf(item, key)) : build(key, item, make, ancestors),
         );
       }
     }
   }
-  above.delete(object);
+  ancestors.delete(object);
   const gap = object["@xml:space"] === "preserve" ? "" : " ";
   const layout = layouts.get(object);
   const placed = layout?.items && layout.text === object["#text"]
@@ -200,8 +200,8 @@ function placeByLayout(parts: readonly Part[], items: NonNullable<Layout["items"
   const placed = items.map((item) => {
     if (typeof item === "string") return item;
     const child = stacks.get(item.name)?.pop();
-    const isAsItWas = child?.text === item.text.trim() && !child.element.children.some(isElement);
-    if (isAsItWas && item.text !== "") child.element.children = [item.text];
+    const isUnchanged = child?.text === item.text.trim() && !child.element.children.some(isElement);
+    if (isUnchanged && item.text !== "") child.element.children = [item.text];
     return child ?? "";
   });
   const used = new Set<Part>(placed);

@@ -62,10 +62,10 @@ export class TextOutput implements XmlOutput {
 }
 
 /** From this length on, native searches and the native encoder are quicker than a loop. */
-const LONG_TEXT = 128;
+const MIN_NATIVE_LENGTH = 128;
 const MARKUP_BYTES = 8;
 /** Extra space in a buffer of its own, for the tags that follow a long text. */
-const TAG_BYTES = 1024;
+const SPARE_BYTES = 1024;
 const encoder = new TextEncoder();
 
 /**
@@ -79,19 +79,19 @@ export class ByteOutput implements XmlOutput {
   #bytes = EMPTY;
   /** The offsets in `#bytes` at which the record starts, and at which the next byte goes. */
   #start = 0;
-  #length = 0;
+  #end = 0;
 
   /** Starts a record. */
   begin(): void {
     slab.reserve(MARKUP_BYTES);
     this.#bytes = slab.bytes;
-    this.#start = this.#length = slab.offset;
+    this.#start = this.#end = slab.offset;
   }
 
   /** Ends the record and returns it. It may share its `ArrayBuffer` with other output. */
   take(): Uint8Array {
-    if (this.#bytes === slab.bytes) return slab.take(this.#length - this.#start);
-    const record = this.#bytes.subarray(0, this.#length);
+    if (this.#bytes === slab.bytes) return slab.take(this.#end - this.#start);
+    const record = this.#bytes.subarray(0, this.#end);
     this.#bytes = EMPTY;
     return record;
   }
@@ -107,12 +107,12 @@ export class ByteOutput implements XmlOutput {
   }
 
   attribute(name: string, value: string): boolean {
-    const isUnusual = this.#name(SPACE, name);
+    const isComplex = this.#name(SPACE, name);
     this.#byte(EQUALS);
     this.#byte(QUOTE);
     this.#escaped(value, IN_VALUE);
     this.#byte(QUOTE);
-    return isUnusual;
+    return isComplex;
   }
 
   closeStartTag(isEmpty: boolean): void {
@@ -121,7 +121,7 @@ export class ByteOutput implements XmlOutput {
   }
 
   endTag(name: string): void {
-    this.#reserve(0)[this.#length++] = LESS;
+    this.#reserve(0)[this.#end++] = LESS;
     this.#name(SLASH, name);
     this.#byte(GREATER);
   }
@@ -133,23 +133,23 @@ export class ByteOutput implements XmlOutput {
   raw(text: string): void {
     // Room for ASCII is tried first, so that long base64 takes no more memory than it needs.
     for (let bytesEach = 1; text !== ""; bytesEach = 3) {
-      const room = this.#reserve(text.length * bytesEach).subarray(this.#length, -MARKUP_BYTES);
-      const { read, written } = encoder.encodeInto(text, room);
-      this.#length += written;
+      const free = this.#reserve(text.length * bytesEach).subarray(this.#end, -MARKUP_BYTES);
+      const { read, written } = encoder.encodeInto(text, free);
+      this.#end += written;
       text = text.slice(read);
     }
   }
 
-  /** Every string leaves room for the few bytes of markup around it. */
+  /** Every string leaves free for the few bytes of markup around it. */
   #byte(byte: number): void {
-    this.#bytes[this.#length++] = byte;
+    this.#bytes[this.#end++] = byte;
   }
 
   /** Writes one byte and then a name. */
   #name(before: number, name: string): boolean {
     const length = typeof name === "string" ? name.length : 0;
     const bytes = this.#reserve(length);
-    let at = this.#length;
+    let at = this.#end;
     bytes[at++] = before;
     let index = 0;
     for (let allowed = STARTS_NAME; index < length; index++, allowed = IN_NAME) {
@@ -157,7 +157,7 @@ export class ByteOutput implements XmlOutput {
       if (code >= 0x80 || (PLAIN[code] & allowed) === 0) break;
       bytes[at++] = code;
     }
-    this.#length = at;
+    this.#end = at;
     if (index === length && length > 0) return false;
     checkQualifiedName(name);
     this.#encode(name, index, IN_TEXT);
@@ -166,16 +166,16 @@ export class ByteOutput implements XmlOutput {
 
   #escaped(text: string, where: number): void {
     const { length } = text;
-    if (length >= LONG_TEXT && this.#copyIfPlain(text, where)) return;
+    if (length >= MIN_NATIVE_LENGTH && this.#copyIfPlain(text, where)) return;
     const bytes = this.#reserve(length);
-    const start = this.#length;
+    const start = this.#end;
     let index = 0;
     for (; index < length; index++) {
       const code = charCodeAt.call(text, index);
       if (code >= 0x80 || (PLAIN[code] & where) === 0) break;
       bytes[start + index] = code;
     }
-    this.#length = start + index;
+    this.#end = start + index;
     if (index < length) this.#encode(text, index, where);
   }
 
@@ -185,13 +185,13 @@ export class ByteOutput implements XmlOutput {
       (where === IN_TEXT || !text.includes('"')) &&
       !text.includes("\ufffe") && !text.includes("\uffff") && text.isWellFormed();
     if (!isPlain) return false;
-    const before = this.#length - this.#start;
+    const before = this.#end - this.#start;
     this.raw(text);
     const start = this.#start + before;
-    const view = new DataView(this.#bytes.buffer, start, this.#length - start);
-    if (!hasControl(view, this.#length - start, where)) return true;
-    this.#bytes.fill(0, start, this.#length);
-    this.#length = start;
+    const view = new DataView(this.#bytes.buffer, start, this.#end - start);
+    if (!hasControl(view, this.#end - start, where)) return true;
+    this.#bytes.fill(0, start, this.#end);
+    this.#end = start;
     return false;
   }
 
@@ -204,7 +204,7 @@ export class ByteOutput implements XmlOutput {
         const reference = referenceTo(code, text);
         const bytes = this.#reserve((length - index) * 3 + reference.length);
         for (let part = 0; part < reference.length; part++) {
-          bytes[this.#length++] = charCodeAt.call(reference, part);
+          bytes[this.#end++] = charCodeAt.call(reference, part);
         }
       } else if (code > 0xffff) {
         this.#byte(0xf0 | code >> 18);
@@ -223,7 +223,7 @@ export class ByteOutput implements XmlOutput {
    */
   #encodeCommon(text: string, index: number, where: number): number {
     const bytes = this.#bytes;
-    let at = this.#length;
+    let at = this.#end;
     for (const { length } = text; index < length; index++) {
       const code = charCodeAt.call(text, index);
       if (code < 0x80) {
@@ -239,30 +239,30 @@ export class ByteOutput implements XmlOutput {
       }
       bytes[at++] = 0x80 | code & 0x3f;
     }
-    this.#length = at;
+    this.#end = at;
     return index;
   }
 
   #reserve(count: number): Uint8Array {
-    if (this.#length + count + MARKUP_BYTES > this.#bytes.length) this.#move(count);
+    if (this.#end + count + MARKUP_BYTES > this.#bytes.length) this.#move(count);
     return this.#bytes;
   }
 
   /** Moves the record to a new slab, or to a buffer of its own, with `count` more bytes free. */
   #move(count: number): void {
-    const written = this.#bytes.subarray(this.#start, this.#length);
+    const written = this.#bytes.subarray(this.#start, this.#end);
     const wasInSlab = this.#bytes === slab.bytes;
     const needed = written.length + count + MARKUP_BYTES;
     if (wasInSlab && needed <= slab.bytes.length) {
       slab.reserve(needed);
       this.#bytes = slab.bytes;
     } else {
-      this.#bytes = new Uint8Array(written.length * 2 + count + TAG_BYTES);
+      this.#bytes = new Uint8Array(written.length * 2 + count + SPARE_BYTES);
     }
     this.#bytes.set(written);
     if (wasInSlab) written.fill(0);
     this.#start = 0;
-    this.#length = written.length;
+    this.#end = written.length;
   }
 }
 

@@ -43,12 +43,13 @@ export class Position {
       const second = words.getInt32(at + 4, true);
       const third = words.getInt32(at + 8, true);
       const fourth = words.getInt32(at + 12, true);
-      const low = lowBytes(first) | lowBytes(second) | lowBytes(third) | lowBytes(fourth);
+      const low = lineEndCandidates(first) | lineEndCandidates(second) | lineEndCandidates(third) |
+        lineEndCandidates(fourth);
       if (((low | first | second | third | fourth) & HIGH_BITS) === 0) columns += 16;
       else if ((low & HIGH_BITS) === 0) {
         const counts = continuations(first) + continuations(second) + continuations(third) +
           continuations(fourth);
-        columns += 16 - sum(counts);
+        columns += 16 - sumOfBytes(counts);
       } else {
         this.#addColumns(columns);
         columns = 0;
@@ -62,7 +63,9 @@ export class Position {
   }
 
   #advanceWord(word: number): void {
-    if ((lowBytes(word) & HIGH_BITS) === 0) return this.#addColumns(4 - sum(continuations(word)));
+    if ((lineEndCandidates(word) & HIGH_BITS) === 0) {
+      return this.#addColumns(4 - sumOfBytes(continuations(word)));
+    }
     for (let shift = 0; shift < 32; shift += 8) this.#step(word >> shift & 0xff);
   }
 
@@ -80,7 +83,7 @@ export class Position {
 }
 
 /** Has a high bit set if one of the four bytes is low enough to end a line. */
-function lowBytes(word: number): number {
+function lineEndCandidates(word: number): number {
   return (word - 0x0e0e0e0e) & ~word;
 }
 
@@ -89,7 +92,7 @@ function continuations(word: number): number {
   return (word & ~(word << 1) & HIGH_BITS) >>> 7;
 }
 
-function sum(fourCounts: number): number {
+function sumOfBytes(fourCounts: number): number {
   return Math.imul(fourCounts, 0x01010101) >>> 24;
 }
 

@@ -26,7 +26,7 @@ import { joinSurrogateReferences } from "./surrogates.ts";
 type Event =
   | { kind: "open"; element: Element }
   | { kind: "close" }
-  | { kind: "text" | "note"; text: string };
+  | { kind: "text" | "misc"; text: string };
 
 /** The options of `parseXml` that accept input which would not be well formed without them. */
 interface PreserveOptions {
@@ -79,11 +79,11 @@ export class PreservingSink implements Sink {
   }
 
   comment(text: string): void {
-    this.#events.push({ kind: "note", text: `<!--${text}-->` });
+    this.#events.push({ kind: "misc", text: `<!--${text}-->` });
   }
 
   processingInstruction(target: string, data: string): void {
-    this.#events.push({ kind: "note", text: `<?${target}${data && " "}${data}?>` });
+    this.#events.push({ kind: "misc", text: `<?${target}${data && " "}${data}?>` });
   }
 
   byteOrderMark(): void {
@@ -117,11 +117,11 @@ export class PreservingSink implements Sink {
     const parent = this.#current!;
     const [first] = events;
     if (source[0] !== "<" || source.startsWith("<![")) {
-      if (events.length <= 1 && first?.kind !== "note") {
+      if (events.length <= 1 && first?.kind !== "misc") {
         return this.#keepText(source, first?.kind === "text" ? first.text : "");
       }
-    } else if (first.kind === "note") {
-      return addMarkup(parent, new Markup("note", "", source));
+    } else if (first.kind === "misc") {
+      return addMarkup(parent, new Markup("misc", "", source));
     } else if (first.kind === "close") {
       const tags = parent[EXTRAS]?.tags;
       if (tags) tags.end = source;
@@ -157,7 +157,7 @@ export class PreservingSink implements Sink {
       this.#current = event.element;
     } else if (event.kind === "close") this.#current = parent[PARENT];
     else if (event.kind === "text") addText(parent, event.text);
-    else addMarkup(parent, new Markup("note", "", event.text));
+    else addMarkup(parent, new Markup("misc", "", event.text));
   }
 
   #setRoot(root: Element): void {

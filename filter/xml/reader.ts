@@ -15,7 +15,7 @@ import {
 import { type Advise, Fault, XmlError } from "./error.ts";
 import { Position } from "./position.ts";
 import { Scanner, type ScannerOptions, type Sink } from "./scanner.ts";
-import { Stall } from "./stall.ts";
+import { IncompleteToken } from "./incomplete_token.ts";
 import { Transcoder } from "./transcoder.ts";
 
 /** From this size on, copying the strings of a record costs little beside what they would pin. */
@@ -40,39 +40,39 @@ export interface ReaderOptions extends ScannerOptions, SniffOptions {
 export class Reader {
   readonly #options: ReaderOptions;
   readonly #scanner: Scanner;
-  readonly #picksRecords: boolean;
+  readonly #selectsRecords: boolean;
   readonly #raw = new InputBuffer();
   /** The UTF-8 that the lexer reads. It is `#raw` itself unless there is a transcoder. */
-  #text = this.#raw;
+  #utf8 = this.#raw;
   #transcoder: Transcoder | undefined;
   #encoding = "utf-8";
-  /** The offset in `#text` of the first byte that is not yet in a record. */
-  #mark = 0;
+  /** The offset in `#utf8` of the first byte that is not yet in a record. */
+  #recordStart = 0;
   /** "trailer" is one comment or processing instruction after a root, in that root's encoding. */
   #state: "before" | "inside" | "after" | "trailer" = "before";
   readonly #position = new Position();
-  readonly #stall = new Stall();
+  readonly #incomplete = new IncompleteToken();
   #ended = false;
   /** How many bytes have come since the string of `startWith`. */
-  #bytesAfterText = Infinity;
+  #bytesAfterString = Infinity;
 
   constructor(sink: Sink, options: ReaderOptions) {
     this.#options = options;
     this.#scanner = new Scanner(sink, options);
-    this.#picksRecords = sink.floor !== undefined;
+    this.#selectsRecords = sink.recordDepth !== undefined;
     this.#scanner.lexer.copiesText = options.copiesText ?? false;
   }
 
   /** Takes a string as the first input. It is text already, whatever its declaration says. */
   startWith(text: string): void {
     this.push(bytesOfText(text));
-    this.#bytesAfterText = 0;
+    this.#bytesAfterString = 0;
   }
 
   push(chunk: Uint8Array): void {
-    this.#dropRead();
+    this.#dropConsumed();
     this.#raw.push(chunk);
-    this.#bytesAfterText += chunk.length;
+    this.#bytesAfterString += chunk.length;
     if (!this.#transcoder) this.#reload(this.#scanner.lexer.pos);
   }
 
@@ -82,11 +82,11 @@ export class Reader {
 
   /** The number of bytes that have been pushed but not read, since their token is incomplete. */
   get incompleteBytes(): number {
-    return this.#text.length - this.#scanner.lexer.pos;
+    return this.#utf8.length - this.#scanner.lexer.pos;
   }
 
   pending(): Uint8Array[] {
-    const bytes = this.#raw.peek().subarray(this.#transcoder ? 0 : this.#mark);
+    const bytes = this.#raw.peek().subarray(this.#transcoder ? 0 : this.#recordStart);
     return bytes.length === 0 ? [] : [bytes];
   }
 
@@ -100,7 +100,7 @@ export class Reader {
   next(): boolean {
     try {
       if (this.#step()) return true;
-      this.#dropRead();
+      this.#dropConsumed();
       return false;
     } catch (error) {
       if (!(error instanceof Fault)) throw error;
@@ -112,22 +112,24 @@ export class Reader {
   }
 
   #step(): boolean {
-    if ((this.#state === "before" || this.#state === "after") && !this.#begin()) return false;
+    if ((this.#state === "before" || this.#state === "after") && !this.#beginDocument()) {
+      return false;
+    }
     const scanner = this.#scanner;
     const { lexer } = scanner;
     const { maxBytes, mode } = this.#options;
     for (;;) {
-      const isCut = lexer.bytes.length - this.#mark > maxBytes;
-      if (isCut && mode === "document") throw this.#tooLarge();
-      lexer.end = isCut ? this.#mark + maxBytes : lexer.bytes.length;
-      const isLast = isCut || this.#transcoder?.fault !== undefined ||
+      const exceedsLimit = lexer.bytes.length - this.#recordStart > maxBytes;
+      if (exceedsLimit && mode === "document") throw this.#tooLarge();
+      lexer.end = exceedsLimit ? this.#recordStart + maxBytes : lexer.bytes.length;
+      const isLastChance = exceedsLimit || this.#transcoder?.fault !== undefined ||
         (this.#ended && (this.#transcoder?.consumed ?? Infinity) + 2 > this.#raw.length);
-      if (isLast || this.#stall.isWorthRetrying(lexer)) {
+      if (isLastChance || this.#incomplete.isWorthRetrying(lexer)) {
         if (scanner.run()) return this.#endRecord();
-        this.#stall.note(lexer);
+        this.#incomplete.recordAttempt(lexer);
       }
-      if (mode === "tokens" && lexer.pos > this.#mark) this.#commit();
-      else if (isCut) throw this.#tooLarge();
+      if (mode === "tokens" && lexer.pos > this.#recordStart) this.#commit();
+      else if (exceedsLimit) throw this.#tooLarge();
       else if (!this.#transcode()) break;
     }
     if (this.#ended) this.#finish();
@@ -135,11 +137,12 @@ export class Reader {
   }
 
   #endRecord(): boolean {
-    this.#stall.clear();
+    this.#incomplete.clear();
     const { lexer } = this.#scanner;
     // White space between records says nothing about the next one.
     if (this.#options.mode === "records" && lexer.bytes[lexer.pos - 1] === GREATER) {
-      lexer.copiesText = this.#options.copiesText || lexer.pos - this.#mark >= LONG_RECORD_BYTES;
+      lexer.copiesText = this.#options.copiesText ||
+        lexer.pos - this.#recordStart >= LONG_RECORD_BYTES;
     }
     if (this.#options.mode !== "document") this.#commit();
     if (this.#options.mode === "records" && this.#scanner.rootClosed) this.#leaveDocument("after");
@@ -148,9 +151,11 @@ export class Reader {
 
   #commit(): void {
     const { lexer } = this.#scanner;
-    this.#mark = lexer.pos;
+    this.#recordStart = lexer.pos;
     const transcoder = this.#transcoder;
-    if (transcoder && (this.#mark === lexer.bytes.length || this.#options.mode === "tokens")) {
+    if (
+      transcoder && (this.#recordStart === lexer.bytes.length || this.#options.mode === "tokens")
+    ) {
       this.#raw.skip(transcoder.consumed);
       transcoder.consumed = 0;
     }
@@ -158,15 +163,15 @@ export class Reader {
 
   #leaveDocument(state: "before" | "after"): void {
     this.#state = state;
-    this.#stall.clear();
-    this.#dropRead();
+    this.#incomplete.clear();
+    this.#dropConsumed();
     this.#transcoder = undefined;
-    this.#text = this.#raw;
+    this.#utf8 = this.#raw;
     this.#reload(0);
   }
 
   /** Starts on what comes next outside a document, if enough of it is there. */
-  #begin(): boolean {
+  #beginDocument(): boolean {
     const raw = this.#raw;
     const isRecords = this.#options.mode === "records";
     this.#scanner.tokenStart = 0;
@@ -180,7 +185,7 @@ export class Reader {
       if (prolog) {
         this.#encoding = prolog.encoding;
         this.#scanner.begin(prolog);
-        return this.#enter("inside", prolog.markBytes);
+        return this.#enter("inside", prolog.bomBytes);
       }
     }
     if (raw.length > this.#options.maxBytes) throw this.#tooLarge();
@@ -190,20 +195,20 @@ export class Reader {
   #sniff(): Prolog | undefined {
     const bytes = this.#raw.peek();
     const { encoding } = this.#options;
-    if (bytes.length <= this.#bytesAfterText) return sniff(bytes, this.#options, this.#ended);
+    if (bytes.length <= this.#bytesAfterString) return sniff(bytes, this.#options, this.#ended);
     const prolog = sniff(bytes, { ...this.#options, encoding: "utf-8" }, this.#ended);
     // Bytes that go on from a string are in the encoding that it declares, if they can be.
     const later = encodingOf(encoding ?? prolog?.declared ?? "utf-8");
-    if (!prolog || prolog.markBytes > 0 || !later || later.startsWith("utf-16")) return prolog;
+    if (!prolog || prolog.bomBytes > 0 || !later || later.startsWith("utf-16")) return prolog;
     return { ...prolog, encoding: later };
   }
 
-  #enter(state: "inside" | "trailer", markBytes: number): boolean {
+  #enter(state: "inside" | "trailer", bomBytes: number): boolean {
     this.#state = state;
-    if (this.#encoding === "utf-8") this.#scanner.lexer.pos = markBytes;
+    if (this.#encoding === "utf-8") this.#scanner.lexer.pos = bomBytes;
     else {
       this.#transcoder = new Transcoder(this.#encoding, this.#options.mode === "records");
-      this.#text = new InputBuffer();
+      this.#utf8 = new InputBuffer();
       this.#reload(0);
     }
     return true;
@@ -223,28 +228,28 @@ export class Reader {
   #transcode(): boolean {
     const transcoder = this.#transcoder;
     if (transcoder?.fault) throw Object.assign(transcoder.fault, { at: this.#scanner.lexer.end });
-    const piece = transcoder?.next(this.#raw.peek(), this.#raw.length - this.#bytesAfterText);
+    const piece = transcoder?.next(this.#raw.peek(), this.#raw.length - this.#bytesAfterString);
     if (!piece) return false;
-    this.#dropRead();
-    this.#text.push(piece);
+    this.#dropConsumed();
+    this.#utf8.push(piece);
     this.#reload(this.#scanner.lexer.pos);
     return true;
   }
 
   /** Lets go of the bytes before the mark. */
-  #dropRead(): void {
-    const mark = this.#mark;
+  #dropConsumed(): void {
+    const mark = this.#recordStart;
     if (mark === 0) return;
     const { lexer } = this.#scanner;
     this.#position.advance(lexer.bytes, mark);
-    this.#text.skip(mark);
+    this.#utf8.skip(mark);
     this.#scanner.offset += mark;
-    this.#mark = 0;
+    this.#recordStart = 0;
     this.#reload(lexer.pos - mark);
   }
 
   #reload(pos: number): void {
-    this.#scanner.lexer.load(this.#text.length === 0 ? EMPTY : this.#text.peek(), pos);
+    this.#scanner.lexer.load(this.#utf8.length === 0 ? EMPTY : this.#utf8.peek(), pos);
     this.#scanner.tokenStart = pos;
   }
 
@@ -263,8 +268,12 @@ export class Reader {
 
   #tooLarge(): Fault {
     const { maxBytes, maxBytesOption, mode, streaming } = this.#options;
-    const whole = streaming ? "a stanza" : this.#picksRecords ? "an XML record" : "an XML document";
-    const isToken = mode === "tokens" || (this.#picksRecords && this.#scanner.isBetweenRecords);
+    const whole = streaming
+      ? "a stanza"
+      : this.#selectsRecords
+      ? "an XML record"
+      : "an XML document";
+    const isToken = mode === "tokens" || (this.#selectsRecords && this.#scanner.isBetweenRecords);
     const what = isToken ? "an XML token" : whole;
     return new Fault("LIMIT_EXCEEDED", overLimit(`buffer ${what}`, maxBytes, maxBytesOption));
   }

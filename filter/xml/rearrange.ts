@@ -84,5 +84,5 @@ function splitIntoRuns(content: readonly Item[]): Run[] {
 }
 
 function isCommentOrInstruction(item: Item): boolean {
-  return item instanceof Markup && item.kind === "note";
+  return item instanceof Markup && item.kind === "misc";
 }

@@ -23,7 +23,7 @@ export interface Sink {
   comment?(text: string): void;
   processingInstruction?(target: string, data: string): void;
   skippedEntity?(name: string): void;
-  /** Called before all else if the document starts with a byte-order mark. */
+  /** Called before all else if the document starts with a byte-order delimiter. */
   byteOrderMark?(): void;
   doctype?(): void;
   /** Follows the events of each token, and of white space outside the root, with its bytes. */
@@ -32,7 +32,7 @@ export interface Sink {
    * A sink that picks its own records says where it is: the depth of the parent of the open record,
    * or `Infinity` between records.
    */
-  readonly floor?: number;
+  readonly recordDepth?: number;
 }
 
 export interface ScannerOptions extends LexerOptions {
@@ -53,7 +53,7 @@ export interface ScannerOptions extends LexerOptions {
    * A tree can take 25 times the memory of its bytes, and a peer that never finishes its record
    * should hold only the bytes.
    */
-  eagerElements?: number;
+  maxEagerElements?: number;
   /** Prefixes that need no declaration. */
   implied?: Readonly<Record<string, string>>;
 }
@@ -66,7 +66,7 @@ interface Bookmark {
   readonly doctype: Doctype | undefined;
 }
 
-const DEAF: Sink = { open() {}, close() {}, text() {} };
+const NULL_SINK: Sink = { open() {}, close() {}, text() {} };
 
 export class Scanner {
   readonly lexer: Lexer;
@@ -75,13 +75,13 @@ export class Scanner {
   /** The bytes of this document that lie before `lexer.bytes`. */
   offset = 0;
   rootClosed = false;
-  readonly #listener: Sink;
+  readonly #realSink: Sink;
   #sink: Sink;
   readonly #options: ScannerOptions;
   /** Where the depth is at most this, there is no text. */
-  readonly #top: number;
+  readonly #textlessDepth: number;
   /** Where the depth is at most this, no record is open. */
-  #floor = 0;
+  #recordDepth = 0;
   #open: Name[] = [];
   #namespaces: Namespaces | undefined;
   #doctype: Doctype | undefined;
@@ -92,15 +92,15 @@ export class Scanner {
   #isInCdata = false;
   #standalone = false;
   /** The depth at which the innermost entity began. It must not close an element above. */
-  #entityFloor = 0;
-  #elements = 0;
+  #entityDepth = 0;
+  #elementsInRecord = 0;
   #bookmark: Bookmark | undefined;
   #hasLookedAhead = false;
 
   constructor(sink: Sink, options: ScannerOptions) {
-    this.#listener = this.#sink = sink;
+    this.#realSink = this.#sink = sink;
     this.#options = options;
-    this.#top = options.streaming ? 1 : 0;
+    this.#textlessDepth = options.streaming ? 1 : 0;
     this.lexer = new Lexer(EMPTY, (name) => {
       if (this.#bookmark) return "";
       if (!this.#doctype) throw undeclaredEntity(name);
@@ -117,28 +117,29 @@ export class Scanner {
   get isBetweenRecords(): boolean {
     const depth = this.#open.length;
     // The prolog is part of the first record, unless the sink picks its own.
-    return this.rootClosed || (depth > 0 ? depth <= this.#floor : this.#floor === Infinity);
+    return this.rootClosed ||
+      (depth > 0 ? depth <= this.#recordDepth : this.#recordDepth === Infinity);
   }
 
   /** A stream that stops between stanzas has lost nothing: its reader sees no stream end. */
   get mayEnd(): boolean {
-    return this.rootClosed || (this.#top === 1 && this.#open.length === 1);
+    return this.rootClosed || (this.#textlessDepth === 1 && this.#open.length === 1);
   }
 
   /** Starts a document whose XML declaration, if it has one, has been checked. */
-  begin({ hasDeclaration, standalone, markBytes }: Prolog): void {
+  begin({ hasDeclaration, standalone, bomBytes }: Prolog): void {
     this.#declarationIsNext = hasDeclaration;
     this.#isAtStart = true;
     this.#isInCdata = false;
     this.#standalone = standalone;
     this.#open = [];
     this.#namespaces = this.#bookmark = undefined;
-    this.#sink = this.#listener;
+    this.#sink = this.#realSink;
     this.#doctype = this.#options.hasEntities ? this.#makeDoctype() : undefined;
-    this.#floor = this.#sink.floor ?? this.#top;
+    this.#recordDepth = this.#sink.recordDepth ?? this.#textlessDepth;
     this.rootClosed = false;
-    this.offset = this.#entityFloor = 0;
-    if (markBytes > 0) this.#sink.byteOrderMark?.();
+    this.offset = this.#entityDepth = 0;
+    if (bomBytes > 0) this.#sink.byteOrderMark?.();
   }
 
   /**
@@ -147,41 +148,41 @@ export class Scanner {
    */
   run(): boolean {
     const lexer = this.lexer;
-    const eagerElements = this.#options.eagerElements ?? Infinity;
-    const listener = this.#listener;
-    const picksRecords = listener.floor !== undefined;
-    const wantsSource = listener.source !== undefined;
+    const maxEagerElements = this.#options.maxEagerElements ?? Infinity;
+    const sink = this.#realSink;
+    const selectsRecords = sink.recordDepth !== undefined;
+    const wantsSource = sink.source !== undefined;
     do {
-      const isBetween = this.#open.length <= this.#floor;
+      const isBetween = this.#open.length <= this.#recordDepth;
       if (isBetween && this.#stepBetweenRecords()) return true;
       const start = this.tokenStart = lexer.pos;
       if (start >= lexer.end) return false;
       this.#doctype?.entities.beginToken(this.offset + start);
-      if (isBetween && picksRecords) this.#doctype?.entities.beginRecord();
+      if (isBetween && selectsRecords) this.#doctype?.entities.beginRecord();
       if (!this.#token(lexer, start)) {
         this.#doctype?.entities.abandonToken();
         lexer.pos = start;
         return false;
       }
       this.#isAtStart = false;
-      if (wantsSource) listener.source!(lexer.bytes.subarray(start, lexer.pos));
-      if (picksRecords) this.#floor = listener.floor!;
-      if (this.#elements > eagerElements) this.#lookAhead();
-    } while (this.#open.length > this.#floor || !this.isBetweenRecords);
+      if (wantsSource) sink.source!(lexer.bytes.subarray(start, lexer.pos));
+      if (selectsRecords) this.#recordDepth = sink.recordDepth!;
+      if (this.#elementsInRecord > maxEagerElements) this.#lookAhead();
+    } while (this.#open.length > this.#recordDepth || !this.isBetweenRecords);
     return true;
   }
 
   /** Steps over white space where no text may stand, and returns true if it can be dropped. */
   #stepBetweenRecords(): boolean {
-    this.#elements = 0;
+    this.#elementsInRecord = 0;
     this.#hasLookedAhead = false;
-    if (this.#open.length > this.#top) return false;
+    if (this.#open.length > this.#textlessDepth) return false;
     const lexer = this.lexer;
     const start = lexer.pos;
     if (start < lexer.end && lexer.bytes[start] === LESS) return false;
     const next = this.tokenStart = lexer.pos = lexer.skipSpace(start);
     if (next > start) {
-      this.#listener.source?.(lexer.bytes.subarray(start, next));
+      this.#realSink.source?.(lexer.bytes.subarray(start, next));
       if (this.isBetweenRecords) return true;
     }
     if (next < lexer.end && lexer.bytes[next] !== LESS) throw this.#misplaced("text");
@@ -191,7 +192,7 @@ export class Scanner {
   /** Starts to read on with no sink, namespaces or entities, or comes back from the record's end. */
   #lookAhead(): void {
     const bookmark = this.#bookmark;
-    const isInside = this.#open.length > this.#floor;
+    const isInside = this.#open.length > this.#recordDepth;
     if (isInside && !this.#hasLookedAhead) {
       const at = this.offset + this.lexer.pos;
       this.#bookmark = {
@@ -201,12 +202,12 @@ export class Scanner {
         doctype: this.#doctype,
       };
       this.#namespaces = this.#doctype = undefined;
-      this.#sink = DEAF;
+      this.#sink = NULL_SINK;
       this.#hasLookedAhead = true;
     } else if (!isInside && bookmark) {
       ({ open: this.#open, namespaces: this.#namespaces, doctype: this.#doctype } = bookmark);
       this.lexer.pos = bookmark.at - this.offset;
-      this.#sink = this.#listener;
+      this.#sink = this.#realSink;
       this.#bookmark = undefined;
       this.rootClosed = false;
     }
@@ -247,13 +248,13 @@ export class Scanner {
       const key = lexer.name(at);
       if (key === undefined) return false;
       at = lexer.pos;
-      const mark = at + 1 < end && bytes[at] === EQUALS ? bytes[at + 1] : 0;
-      const isUsual = mark === QUOTE || mark === APOSTROPHE;
-      const value = isUsual ? lexer.value(at + 2, mark) : readValue(lexer);
+      const delimiter = at + 1 < end && bytes[at] === EQUALS ? bytes[at + 1] : 0;
+      const isCompact = delimiter === QUOTE || delimiter === APOSTROPHE;
+      const value = isCompact ? lexer.value(at + 2, delimiter) : readValue(lexer);
       if (value === undefined || (at = lexer.pos + 1) >= end) return false;
       if (key.prefixed) prefixed = true;
       else if (key.text === "xmlns") checkDeclaration("", value);
-      attributes = withAttribute(attributes, key.text, value, this.#elements > LARGE_TREE);
+      attributes = withAttribute(attributes, key.text, value, this.#elementsInRecord > LARGE_TREE);
     }
     const isEmpty = bytes[at] === SLASH;
     if (isEmpty) {
@@ -284,14 +285,14 @@ export class Scanner {
         depth,
       );
     }
-    this.#elements++;
+    this.#elementsInRecord++;
     this.#sink.open(name.text, attributes);
   }
 
   #endTag(lexer: Lexer, start: number): boolean {
     const open = this.#open;
     const { bytes, end } = lexer;
-    const expected = open.length > this.#entityFloor ? open[open.length - 1] : undefined;
+    const expected = open.length > this.#entityDepth ? open[open.length - 1] : undefined;
     let at = start + (expected?.size ?? 0);
     if (!(expected && lexer.hasName(expected, start) && bytes[at] === GREATER)) {
       const name = lexer.name(start);
@@ -342,7 +343,7 @@ export class Scanner {
   }
 
   #cdata(lexer: Lexer, start: number): boolean {
-    if (this.#open.length <= this.#top) throw this.#misplaced("a CDATA section");
+    if (this.#open.length <= this.#textlessDepth) throw this.#misplaced("a CDATA section");
     const end = lexer.find("]]>", start);
     if (end < 0) return this.#partOfCdata(lexer, start);
     const text = lexer.literal(start, end);
@@ -402,7 +403,7 @@ export class Scanner {
   }
 
   #makeDoctype(): Doctype {
-    return this.#options.makeDoctype!(this.#listener, this.#standalone);
+    return this.#options.makeDoctype!(this.#realSink, this.#standalone);
   }
 
   /** §4.4.2: the replacement text is read as content, and must close what it opens. */
@@ -412,14 +413,14 @@ export class Scanner {
     if (!entities) throw undeclaredEntity(name);
     const text = entities.withContent(name, (bytes) => {
       const lexer = new Lexer(bytes, this.lexer.expand, this.#options, true);
-      const outerFloor = this.#entityFloor;
-      this.#entityFloor = this.#open.length;
+      const outerDepth = this.#entityDepth;
+      this.#entityDepth = this.#open.length;
       let complete = true;
       while (complete && lexer.pos < lexer.end) complete = this.#token(lexer, lexer.pos);
-      if (!complete || this.#open.length > this.#entityFloor) {
+      if (!complete || this.#open.length > this.#entityDepth) {
         throw new Fault("BAD_REFERENCE", `the entity "&${name};" leaves markup open`);
       }
-      this.#entityFloor = outerFloor;
+      this.#entityDepth = outerDepth;
     });
     if (text !== "") this.#sink.text(text);
   }

@@ -6,7 +6,7 @@ import type { Sink } from "./scanner.ts";
 import { type NodeSink, scopeInside } from "./tree.ts";
 
 export class SelectingSink implements Sink {
-  floor = Infinity;
+  recordDepth = Infinity;
   readonly #steps: readonly string[];
   readonly #records: NodeSink & Sink;
   #depth = 0;
@@ -24,7 +24,7 @@ export class SelectingSink implements Sink {
   }
 
   get #isInRecord(): boolean {
-    return this.#depth > this.floor;
+    return this.#depth > this.recordDepth;
   }
 
   open(name: string, attributes: string[]): void {
@@ -35,7 +35,7 @@ export class SelectingSink implements Sink {
       const scope = depth === 0 ? this.#records.implied : scopes[depth - 1];
       if (depth < this.#steps.length - 1) return void scopes.push(scopeInside(attributes, scope));
       this.#records.scope = scope;
-      this.floor = depth;
+      this.recordDepth = depth;
     }
     this.#records.open(name, attributes);
   }
@@ -43,7 +43,7 @@ export class SelectingSink implements Sink {
   close(name: string): void {
     if (this.#isInRecord) this.#records.close(name);
     const depth = --this.#depth;
-    if (depth === this.floor) this.floor = Infinity;
+    if (depth === this.recordDepth) this.recordDepth = Infinity;
     if (depth < this.#scopes.length) this.#scopes.pop();
   }
 
@@ -68,7 +68,7 @@ export class SelectingSink implements Sink {
   }
 
   reset(): void {
-    this.floor = Infinity;
+    this.recordDepth = Infinity;
     this.#depth = this.#scopes.length = 0;
     this.#records.reset();
   }

@@ -18,7 +18,7 @@ import { ByteOutput, TextOutput, type XmlOutput } from "./output.ts";
 
 /** The normal form of markup, which means the same in any document. */
 export function markupText({ kind, text, source }: Markup): string {
-  if (kind === "note") return source!;
+  if (kind === "misc") return source!;
   const escaped = escapeText(text);
   if (kind === "text") return escaped;
   // A section can hold neither its own end nor a CR, so it is left for each.
@@ -33,8 +33,10 @@ export function attributesToWrite(
   namespaces: Namespaces,
 ): readonly string[] {
   const scope = element[SCOPE];
-  const isCutOut = isRoot && element[PARENT] !== undefined;
-  if (!isCutOut && (scope === undefined || isInForce(scope, namespaces))) return element.attributes;
+  const isSubtree = isRoot && element[PARENT] !== undefined;
+  if (!isSubtree && (scope === undefined || isDeclared(scope, namespaces))) {
+    return element.attributes;
+  }
   return missingDeclarations(element, (prefix) => namespaces.uriOf(prefix))
     .concat(element.attributes);
 }
@@ -44,7 +46,7 @@ export function asWriteError(error: unknown): unknown {
 }
 
 /** Shared, since a record is written all at once and an idle connection should hold no buffer. */
-const bytes = new ByteOutput();
+const byteOutput = new ByteOutput();
 
 /** Writes nodes one after another, and knows which namespaces an open stream has declared. */
 export class Serializer {
@@ -56,14 +58,14 @@ export class Serializer {
     try {
       const chunks: Uint8Array[] = new Array(roots.length);
       for (let index = 0; index < roots.length; index++) {
-        bytes.begin();
-        namespaces = writeNode(bytes, roots[index], namespaces);
-        chunks[index] = bytes.take();
+        byteOutput.begin();
+        namespaces = writeNode(byteOutput, roots[index], namespaces);
+        chunks[index] = byteOutput.take();
       }
       this.#namespaces = namespaces;
       return chunks;
     } catch (error) {
-      bytes.discard();
+      byteOutput.discard();
       this.#namespaces.leave(1);
       throw asWriteError(error);
     }
@@ -139,7 +141,7 @@ function writeTree(output: XmlOutput, root: Element, namespaces: Namespaces, dep
 }
 
 /** A shortcut for relaying between like streams. It is not tried on a scope too big to be cheap. */
-function isInForce(scope: Scope, namespaces: Namespaces): boolean {
+function isDeclared(scope: Scope, namespaces: Namespaces): boolean {
   if (scope.size > 8) return false;
   for (const [prefix, uri] of scope) if (uri !== (namespaces.uriOf(prefix) ?? "")) return false;
   return true;

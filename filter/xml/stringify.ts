@@ -68,7 +68,9 @@ export function stringifyXml(node: XmlNode, options: StringifyXmlOptions = {}): 
   else if (options.declaration) head = `<?xml version="1.0" encoding="UTF-8"?>${newline}${before}`;
   if (indent && head.endsWith(">")) head += newline;
   try {
-    return withTrueEncoding(bom + head + new Writer(root, indent, newline).write() + after);
+    return withCorrectEncoding(
+      bom + head + new DocumentWriter(root, indent, newline).write() + after,
+    );
   } catch (error) {
     throw asWriteError(error);
   }
@@ -89,11 +91,11 @@ const DECLARED_ENCODING = /^(\ufeff?<\?xml\s[^>]*encoding\s*=\s*["'])([^"']*)/;
 const EXTENDS_ASCII = /^(?:us-ascii|iso-8859-\d+|windows-125\d)$/i;
 
 /** Text is saved as UTF-8, so another encoding stays declared only while that makes no difference. */
-function withTrueEncoding(text: string): string {
+function withCorrectEncoding(text: string): string {
   return text.replace(DECLARED_ENCODING, (declared, start: string, name: string) => {
-    const isTrue = /^utf-8$/i.test(name) ||
+    const isCorrect = /^utf-8$/i.test(name) ||
       (EXTENDS_ASCII.test(name) && encodingOf(name) !== undefined && !/[\x80-\uffff]/.test(text));
-    return isTrue ? declared : `${start}UTF-8`;
+    return isCorrect ? declared : `${start}UTF-8`;
   });
 }
 
@@ -105,7 +107,7 @@ interface Frame {
   readonly end: string;
 }
 
-class Writer {
+class DocumentWriter {
   readonly #namespaces = new Namespaces();
   readonly #open: Frame[] = [];
   readonly #pieces: string[] = [];
@@ -194,7 +196,7 @@ function keepsSpace(element: Element): boolean {
 function holdsOnlyElements(content: readonly Item[]): boolean {
   return content.some(isElement) && content.every((item) => {
     if (isElement(item)) return true;
-    if (typeof item !== "string" && item.kind !== "text") return item.kind === "note";
+    if (typeof item !== "string" && item.kind !== "text") return item.kind === "misc";
     return isBlank(typeof item === "string" ? item : item.source!) && textOf(item).includes("\n");
   });
 }

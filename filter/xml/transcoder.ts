@@ -14,33 +14,33 @@ export class Transcoder {
   readonly #decoder: TextDecoder | undefined;
 
   /**
-   * @param stopsAtTags Every record ends in ">". A piece that ends there too never reaches into
+   * @param stopsAfterTags Every record ends in ">". A piece that ends there too never reaches into
    * what follows a record, and tells exactly how much raw input the record took.
    */
-  constructor(readonly encoding: string, readonly stopsAtTags: boolean) {
+  constructor(readonly encoding: string, readonly stopsAfterTags: boolean) {
     if (encoding !== "iso-8859-1" && encoding !== "us-ascii") {
       this.#decoder = new TextDecoder(encoding, { fatal: true });
     }
   }
 
   /**
-   * The next piece of `raw`, or `undefined` if there is none. The first `textBytes` of `raw` were
+   * The next piece of `raw`, or `undefined` if there is none. The first `stringBytes` of `raw` were
    * given as a string, and so are UTF-8 already.
    */
-  next(raw: Uint8Array, textBytes = 0): Uint8Array | undefined {
+  next(raw: Uint8Array, stringBytes = 0): Uint8Array | undefined {
     const width = unitBytes(this.encoding);
     const start = this.consumed;
-    const isText = start < textBytes;
-    const limit = Math.min(isText ? textBytes : raw.length, start + PIECE_BYTES);
+    const isFromString = start < stringBytes;
+    const limit = Math.min(isFromString ? stringBytes : raw.length, start + PIECE_BYTES);
     let end = start;
     while (end + width <= limit) {
       end += width;
-      if (this.stopsAtTags && unitAt(raw, end - width, this.encoding) === GREATER) break;
+      if (this.stopsAfterTags && unitAt(raw, end - width, this.encoding) === GREATER) break;
     }
     if (end === start) return undefined;
     this.consumed = end;
     const piece = raw.subarray(start, end);
-    return isText ? piece : utf8(this.#decode(piece));
+    return isFromString ? piece : utf8(this.#decode(piece));
   }
 
   /** Checks that the input has not ended inside a character. */

@@ -13,13 +13,13 @@ export class AttributeLists {
   constructor(readonly entities: Entities) {}
 
   /** §3.3: the first declaration binds. */
-  declare(element: string, name: string, isTokenized: boolean, fallback?: string): void {
+  declare(element: string, name: string, isTokenized: boolean, defaultValue?: string): void {
     let list = this.#lists.get(element);
     if (!list) this.#lists.set(element, list = { isTokenized: new Map(), defaults: [] });
     if (list.isTokenized.has(name)) return;
     list.isTokenized.set(name, isTokenized);
-    if (fallback !== undefined) {
-      list.defaults.push([name, isTokenized ? collapse(fallback) : fallback]);
+    if (defaultValue !== undefined) {
+      list.defaults.push([name, isTokenized ? collapse(defaultValue) : defaultValue]);
     }
   }
 

@@ -6,7 +6,7 @@ const NAME_HERE = new RegExp(NAME, "uy");
 const NAME_TOKEN_HERE = new RegExp(NAME_TOKEN, "uy");
 
 /** A place in the text of a DOCTYPE or of a parameter entity, and the terminals of its grammar. */
-export class Cursor {
+export class DtdCursor {
   at = 0;
 
   constructor(readonly text: string) {}
@@ -16,16 +16,16 @@ export class Cursor {
   }
 
   get isAtQuote(): boolean {
-    return this.sees('"') || this.sees("'");
+    return this.isAt('"') || this.isAt("'");
   }
 
-  sees(literal: string): boolean {
+  isAt(literal: string): boolean {
     return this.text.startsWith(literal, this.at);
   }
 
   /** Steps over the first of `literals` that stands here, and returns it. */
   eat(...literals: string[]): string | undefined {
-    const found = literals.find((literal) => this.sees(literal));
+    const found = literals.find((literal) => this.isAt(literal));
     this.at += found?.length ?? 0;
     return found;
   }

@@ -1,7 +1,7 @@
 /** The grammar of a DOCTYPE. Numbers in brackets are productions of XML 1.0. */
 import { checkTarget } from "../chars.ts";
 import type { AttributeLists } from "./attributes.ts";
-import { Cursor } from "./cursor.ts";
+import { DtdCursor } from "./cursor.ts";
 import type { Entities } from "./entities.ts";
 
 export interface DeclarationEvents {
@@ -24,11 +24,11 @@ export class Declarations {
   ) {}
 
   /** [28] */
-  doctype(cursor: Cursor): void {
+  doctype(cursor: DtdCursor): void {
     cursor.expect("<!DOCTYPE");
     cursor.expectSpace();
     cursor.name();
-    if (cursor.eatSpace() && !cursor.sees("[") && !cursor.sees(">")) {
+    if (cursor.eatSpace() && !cursor.isAt("[") && !cursor.isAt(">")) {
       externalId(cursor);
       this.entities.hasUnreadDeclarations = true;
       cursor.eatSpace();
@@ -41,7 +41,7 @@ export class Declarations {
   }
 
   /** [28a] and [29] */
-  #declaration(cursor: Cursor): void {
+  #declaration(cursor: DtdCursor): void {
     if (cursor.eat("%")) return this.#parameterReference(cursor);
     if (cursor.eat("<!--")) return this.#comment(cursor);
     if (cursor.eat("<?")) return this.#processingInstruction(cursor);
@@ -55,52 +55,55 @@ export class Declarations {
     close(cursor);
   }
 
-  #parameterReference(cursor: Cursor): void {
+  #parameterReference(cursor: DtdCursor): void {
     const name = cursor.name();
     cursor.expect(";");
     const wasRead = this.entities.withDeclarations(name, (text) => {
-      const inner = new Cursor(text);
+      const inner = new DtdCursor(text);
       for (inner.eatSpace(); !inner.isAtEnd; inner.eatSpace()) this.#declaration(inner);
     });
     if (!wasRead && !this.entities.standalone) this.#ignoring = true;
   }
 
   /** [15] */
-  #comment(cursor: Cursor): void {
+  #comment(cursor: DtdCursor): void {
     const text = cursor.until("--");
     cursor.expect(">");
     this.events.comment?.(text);
   }
 
   /** [16] */
-  #processingInstruction(cursor: Cursor): void {
+  #processingInstruction(cursor: DtdCursor): void {
     const target = cursor.name();
     checkTarget(target);
-    if (!cursor.sees("?>")) cursor.expectSpace();
+    if (!cursor.isAt("?>")) cursor.expectSpace();
     const data = cursor.until("?>");
     this.events.processingInstruction?.(target, data);
   }
 
   /** [52] to [60] */
-  #attributeList(cursor: Cursor): void {
+  #attributeList(cursor: DtdCursor): void {
     const elementName = cursor.name();
-    while (cursor.eatSpace() && !cursor.sees(">")) {
+    while (cursor.eatSpace() && !cursor.isAt(">")) {
       const name = cursor.name();
       cursor.expectSpace();
       const isTokenized = !cursor.eat("CDATA");
       if (isTokenized && !cursor.eat(...TOKEN_TYPES)) enumeration(cursor);
       cursor.expectSpace();
-      let fallback: string | undefined;
+      let defaultValue: string | undefined;
       if (!cursor.eat("#REQUIRED", "#IMPLIED")) {
         if (cursor.eat("#FIXED")) cursor.expectSpace();
-        fallback = this.entities.normalize(cursor.quoted(), this.#ignoring ? () => "" : undefined);
+        defaultValue = this.entities.normalize(
+          cursor.quoted(),
+          this.#ignoring ? () => "" : undefined,
+        );
       }
-      if (!this.#ignoring) this.attributes.declare(elementName, name, isTokenized, fallback);
+      if (!this.#ignoring) this.attributes.declare(elementName, name, isTokenized, defaultValue);
     }
   }
 
   /** [70] to [76] */
-  #entity(cursor: Cursor): void {
+  #entity(cursor: DtdCursor): void {
     const percent = cursor.eat("%") ?? "";
     if (percent) cursor.expectSpace();
     const name = cursor.nameWithoutColon();
@@ -117,13 +120,13 @@ export class Declarations {
   }
 }
 
-function close(cursor: Cursor): void {
+function close(cursor: DtdCursor): void {
   cursor.eatSpace();
   cursor.expect(">");
 }
 
 /** [75], and [83] where the system literal is optional. */
-function externalId(cursor: Cursor, mayBePublicOnly = false): void {
+function externalId(cursor: DtdCursor, mayBePublicOnly = false): void {
   if (cursor.expect("SYSTEM", "PUBLIC") === "PUBLIC") {
     cursor.expectSpace();
     const start = cursor.at;
@@ -141,14 +144,14 @@ function externalId(cursor: Cursor, mayBePublicOnly = false): void {
 }
 
 /** [82] */
-function notation(cursor: Cursor): void {
+function notation(cursor: DtdCursor): void {
   cursor.nameWithoutColon();
   cursor.expectSpace();
   externalId(cursor, true);
 }
 
 /** [58] and [59] */
-function enumeration(cursor: Cursor): void {
+function enumeration(cursor: DtdCursor): void {
   const isNotation = cursor.eat("NOTATION");
   if (isNotation) cursor.expectSpace();
   cursor.expect("(");
@@ -161,7 +164,7 @@ function enumeration(cursor: Cursor): void {
 }
 
 /** [45], [46] and [51] */
-function element(cursor: Cursor): void {
+function element(cursor: DtdCursor): void {
   cursor.name();
   cursor.expectSpace();
   if (cursor.expect("EMPTY", "ANY", "(") !== "(") return;
@@ -177,7 +180,7 @@ function element(cursor: Cursor): void {
 }
 
 /** [47] to [50], after the first "(". A stack, not recursion, so that no nesting can overflow. */
-function contentModel(cursor: Cursor): void {
+function contentModel(cursor: DtdCursor): void {
   const separators: (string | undefined)[] = [undefined];
   for (;;) {
     for (cursor.eatSpace(); cursor.eat("("); cursor.eatSpace()) separators.push(undefined);

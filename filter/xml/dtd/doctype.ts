@@ -3,7 +3,7 @@ import { APOSTROPHE, CLOSE_BRACKET, CR, GREATER, LESS, LF, OPEN_BRACKET, QUOTE }
 import { Fault } from "../error.ts";
 import type { Lexer } from "../lexer.ts";
 import { AttributeLists } from "./attributes.ts";
-import { Cursor } from "./cursor.ts";
+import { DtdCursor } from "./cursor.ts";
 import { type DeclarationEvents, Declarations } from "./declarations.ts";
 import { Entities, type EntityOptions } from "./entities.ts";
 
@@ -15,7 +15,7 @@ export class Doctype {
   #searched = 0;
   #inSubset = false;
   /** What ends the literal, comment or processing instruction that the search is in. */
-  #closer = "";
+  #terminator = "";
 
   constructor(
     events: DeclarationEvents & { skippedEntity?(name: string): void },
@@ -31,7 +31,7 @@ export class Doctype {
   read(lexer: Lexer, start: number, offset: number): boolean {
     const last = this.#findEnd(lexer, start);
     if (last < 0) return false;
-    const cursor = new Cursor(`${lexer.literal(start, last)}>`);
+    const cursor = new DtdCursor(`${lexer.literal(start, last)}>`);
     this.entities.beginToken(offset + last);
     try {
       new Declarations(this.entities, this.attributes, this.#events).doctype(cursor);
@@ -47,19 +47,19 @@ export class Doctype {
     let at = start + this.#searched;
     for (; at < lexer.end; at++) {
       const byte = lexer.bytes[at];
-      if (this.#closer !== "") {
-        const closes = lexer.has(this.#closer, at);
+      if (this.#terminator !== "") {
+        const closes = lexer.has(this.#terminator, at);
         if (closes === undefined) break;
         if (!closes) continue;
-        at += this.#closer.length - 1;
-        this.#closer = "";
+        at += this.#terminator.length - 1;
+        this.#terminator = "";
       } else if (byte === QUOTE || byte === APOSTROPHE) {
-        this.#closer = String.fromCharCode(byte);
+        this.#terminator = String.fromCharCode(byte);
       } else if (byte === LESS) {
         const isComment = lexer.has("<!--", at);
         if (isComment === undefined) break;
-        this.#closer = isComment ? "-->" : lexer.has("<?", at) ? "?>" : "";
-        at += isComment ? 3 : this.#closer === "" ? 0 : 1;
+        this.#terminator = isComment ? "-->" : lexer.has("<?", at) ? "?>" : "";
+        at += isComment ? 3 : this.#terminator === "" ? 0 : 1;
       } else if (byte === OPEN_BRACKET || byte === CLOSE_BRACKET) {
         this.#inSubset = byte === OPEN_BRACKET;
       } else if (byte === GREATER && !this.#inSubset) return at;

@@ -5,7 +5,7 @@ import { isXmlCharacter, NAME, PREDEFINED_ENTITIES } from "../chars.ts";
 import { Fault, undeclaredEntity } from "../error.ts";
 import { joinSurrogateReferences } from "../surrogates.ts";
 
-const LEAST_BUDGET = 1024 * 1024;
+const MIN_BUDGET_BYTES = 1024 * 1024;
 const BUDGET_PER_INPUT_BYTE = 10;
 const REFERENCE = `&(?:#([0-9]+|x[0-9a-fA-F]+);|(${NAME});)?`;
 const IN_ENTITY_VALUE = new RegExp(`${REFERENCE}|%`, "gu");
@@ -83,11 +83,12 @@ export class Entities {
     const { maxEntityBytes } = this.options;
     const spent = this.#spent += size;
     const recordBytes = this.#inputBytes - this.#inputBeforeRecord;
-    const budget = maxEntityBytes ?? Math.max(LEAST_BUDGET, recordBytes * BUDGET_PER_INPUT_BYTE);
+    const budget = maxEntityBytes ??
+      Math.max(MIN_BUDGET_BYTES, recordBytes * BUDGET_PER_INPUT_BYTE);
     if (spent - this.#spentBeforeRecord > budget) throw overBudget(budget);
     // Many tiny records, each within its budget, would otherwise multiply without end.
-    const inAll = Math.max(MAX_MESSAGE_BYTES, this.#inputBytes * BUDGET_PER_INPUT_BYTE);
-    if (maxEntityBytes === undefined && spent > inAll) throw overBudget(inAll);
+    const totalBudget = Math.max(MAX_MESSAGE_BYTES, this.#inputBytes * BUDGET_PER_INPUT_BYTE);
+    if (maxEntityBytes === undefined && spent > totalBudget) throw overBudget(totalBudget);
   }
 
   /** Hands over the text of a parameter entity. Returns false if there is none to read. */
