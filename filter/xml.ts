@@ -30,9 +30,14 @@ export { type XmlAttributes, XmlNode } from "./xml/node.ts";
 export { parseXml, type ParseXmlOptions, XmlParser, type XmlParserOptions } from "./xml/parser.ts";
 export { stringifyXml, type StringifyXmlOptions } from "./xml/stringify.ts";
 
+/** Past this many elements, the rest of a record becomes a tree only when all of it has arrived. */
 const MAX_EAGER_ELEMENTS = 10_000;
 
-/** Options of {@linkcode XmlFilter}. */
+/**
+ * Options of {@linkcode XmlFilter}.
+ *
+ * @category XML
+ */
 export interface XmlFilterOptions extends XmlParserOptions {
   /**
    * Yield one tree for each document, in place of the stanzas of a stream.
@@ -42,18 +47,18 @@ export interface XmlFilterOptions extends XmlParserOptions {
   notStreaming?: boolean;
   /**
    * Read documents of any size, and yield only the elements at this path from the root, such as
-   * `"rss/channel/item"`. Each step is a name as `getChildren` takes it, or `*`. Limits then hold for
-   * each record, and a `handler` sees only the events inside records.
+   * `"rss/channel/item"`. Each step is a name as `getChildren` takes it, or `*`. Limits then hold
+   * for each record, and a `handler` sees only the events inside records.
    */
   select?: string;
-  /** Takes parse errors, which are thrown otherwise. */
+  /** Called with each parse error, which is then not thrown. */
   callback?: (error: XmlError) => void;
   /**
-   * Takes the SAX events. An `XmlHandler` also builds the nodes, and is cloned with the filter. Any
-   * other object only watches, and clones share it.
+   * Receives the SAX events. An `XmlHandler` also builds the nodes, and is cloned with the filter.
+   * Any other object only observes, and clones share it.
    */
   handler?: XmlHandler | XmlEvents;
-  /** Input to start with. A string is text already, whatever it declares. A clone starts without it. */
+  /** Input to start with. A string needs no decoding, whatever it declares. A clone has none. */
   buffer?: Uint8Array | string;
   /** @deprecated Use `notStreaming`. */
   NOTSTREAMING?: boolean | 0 | 1;
@@ -69,21 +74,49 @@ export interface XmlFilterOptions extends XmlParserOptions {
  * Reads and writes XML. A stream yields a `streamStart` node, each child of the root as a tree,
  * then a `streamEnd` node. After an error it yields nothing until `reset()`.
  *
- * It starts afresh, and loses no unread bytes, after a stream end, after each document, and when a
- * `streamStart` node is written other than in reply to the peer's.
+ * The parser restarts after a stream end, after each document, and when you write a `streamStart`
+ * node that is not the reply to the peer's. No unread bytes are lost by that.
+ *
+ * @example Read the stanzas of a stream
+ * ```ts
+ * import { XmlFilter } from "@wheelhouse/poe";
+ *
+ * const bytes = new TextEncoder().encode("<stream><message>hi</message><presence/>");
+ * const [start, ...stanzas] = new XmlFilter().get([bytes]);
+ * console.log(start.streamStart); // true
+ * console.log(stanzas.map((stanza) => stanza.name)); // [ "message", "presence" ]
+ * ```
+ *
+ * @example Read the records of a large document
+ * ```ts
+ * import { decodeStream, XmlFilter } from "@wheelhouse/poe";
+ *
+ * const file = new Blob(["<shop><item>Tea</item></shop>"]).stream();
+ * const filter = new XmlFilter({ select: "shop/item" });
+ * for await (const item of file.pipeThrough(decodeStream(filter))) {
+ *   console.log(item.text); // Tea
+ * }
+ * ```
+ *
+ * @category XML
  */
 export class XmlFilter extends Filter<XmlNode> {
   /** Whether it reads documents, whole or through `select`, rather than a stream. */
   readonly notStreaming: boolean;
   readonly #options: XmlFilterOptions;
   readonly #readerOptions: ReaderOptions;
+  /** Holds the finished nodes. It is also the sink, unless there is a handler or `select`. */
   readonly #builder: XmlHandler | TreeSink;
   readonly #sink: HandlerSink | TreeSink | SelectingSink;
   #reader: Reader;
   #serializer = new Serializer();
   #failed = false;
   #cloner: Cloner<this> | undefined;
-  /** Who has opened a stream that the other side has not yet answered. */
+  /**
+   * Which side has sent a stream start that the other has not replied to yet. It tells `put`
+   * whether a start is our reply, or opens a new stream so that the parser must restart (RFC 6120
+   * §4.3.3).
+   */
   #opener: "nobody" | "us" | "peer" = "nobody";
 
   /** Makes an XML filter. */
@@ -101,7 +134,7 @@ export class XmlFilter extends Filter<XmlNode> {
       sink = new HandlerSink(this.#builder, !this.notStreaming, scope);
     } else {
       sink = this.#builder = new TreeSink(!this.notStreaming, scope);
-      // Not with a handler, which gets its events as the bytes come.
+      // A handler must get its events as the bytes arrive, so only this case defers them.
       this.#readerOptions.maxEagerElements = MAX_EAGER_ELEMENTS;
     }
     this.#sink = rest.select === undefined ? sink : new SelectingSink(rest.select, sink);
@@ -111,8 +144,8 @@ export class XmlFilter extends Filter<XmlNode> {
   }
 
   /**
-   * Buffers input without parsing it. The chunks are not copied, here or by `get`: never write to one
-   * again. To read through one buffer that you fill again and again, pass a copy or use `XmlParser`.
+   * Buffers input without parsing it. The chunks are not copied, here or by `get`, so do not change
+   * them afterwards. To reuse one buffer for every read, pass a copy or use `XmlParser`.
    */
   getOneStart(chunks: Iterable<Uint8Array>): void;
   /** Buffers nothing. */
@@ -165,7 +198,7 @@ export class XmlFilter extends Filter<XmlNode> {
     return this.#reader.pending();
   }
 
-  /** Says that no more input will come. A stanza or document cut short is then an error. */
+  /** Ends the input. An incomplete stanza or document is then an error. */
   override end(): void {
     this.#reader.end();
   }
@@ -196,6 +229,7 @@ export class XmlFilter extends Filter<XmlNode> {
   }
 }
 
+/** Returns the options with POE's upper-case names replaced, and warns about each. */
 function withoutDeprecated(options: XmlFilterOptions): XmlFilterOptions {
   const current: Record<string, unknown> = { ...options };
   for (const name of ["notStreaming", "callback", "handler", "buffer"]) {

@@ -1,5 +1,8 @@
 /**
- * What the parser, the writers and XPath know of a node, and their unchecked ways to change one.
+ * The inside view of an `XmlNode`, for the parser, the writers and XPath.
+ *
+ * An `Element` is the same object as its `XmlNode`, under a type that shows the private state. The
+ * functions here change it without the checks that the public methods make.
  *
  * `children` holds only elements and joined text. An element that has anything more, such as a
  * comment or a CDATA section, also has a `content` list of everything in order. The functions here
@@ -15,7 +18,7 @@ export const EXTRAS: unique symbol = Symbol("extras");
 
 export type Kind = "element" | "streamStart" | "streamEnd" | "keepAlive";
 
-/** The namespaces that a node brings along from where it was read, by prefix. */
+/** The namespaces, by prefix, that a node inherited in the place where it was read or removed. */
 export type Scope = ReadonlyMap<string, string>;
 
 export interface Element {
@@ -30,10 +33,11 @@ export interface Element {
   lookupNamespace(prefix: string): string | undefined;
 }
 
-/** What few nodes have, and so is not worth a field in each. */
+/** State that few nodes have. It is kept apart, so that the others stay small. */
 export interface Extras {
+  /** Everything inside the element in order, if that is more than its `children`. */
   content?: Item[];
-  /** The place of each attribute, where there are many. */
+  /** The index of each attribute by name, for an element that has many. */
   index?: Map<string, number>;
   /** It is the root of a document that had a DOCTYPE. */
   hadDoctype?: boolean;
@@ -44,11 +48,14 @@ export interface Extras {
 
 export type Item = Element | string | Markup;
 
-/** A piece of content that is more than its text. */
+/** Content that a string cannot stand for, since the way in which it is written matters. */
 export class Markup {
   /**
+   * @param kind "text" is text with a spelling of its own, such as `&#65;`. "misc" is the word of
+   * the specification for a comment or a processing instruction.
    * @param text What it adds to the text of its element.
-   * @param source How it was written. A "misc", which is a comment or an instruction, always has one.
+   * @param source How it was written. It is always there for "misc".
+   * @param document Where it was read, since the source may use that document's entities.
    */
   constructor(
     readonly kind: "text" | "cdata" | "misc",
@@ -65,14 +72,15 @@ export interface Tags {
   readonly name: string;
   readonly attributes: readonly string[];
   readonly start: string;
-  /** It is "" for an empty-element tag. */
+  /** The end tag, or "" if `start` is an empty-element tag. */
   end: string;
 }
 
-/** What stood around the root of a preserved document, as it was written. */
+/** What surrounds the root of a preserved document, as it was written. */
 export interface Document {
   hasBom: boolean;
   declaration: string;
+  /** The source between the declaration and the root, and after the root. */
   before: string;
   after: string;
   hasDoctype: boolean;
@@ -80,6 +88,7 @@ export interface Document {
   newline?: "\n" | "\r\n";
 }
 
+/** Returns the extras of an element, and makes them if it has none. */
 export function extrasOf(element: Element): Extras {
   return element[EXTRAS] ??= {};
 }
@@ -92,12 +101,14 @@ export function isElement(item: Item): item is Element {
   return typeof item !== "string" && !(item instanceof Markup);
 }
 
+/** Appends an element that has no other parent. For `isLarge`, see `LARGE_TREE`. */
 export function addChild(parent: Element, child: Element, isLarge = false): void {
   child[PARENT] = parent;
   push(parent, child, isLarge);
   parent[EXTRAS]?.content?.push(child);
 }
 
+/** Appends text, and joins it to any text that was last. */
 export function addText(parent: Element, text: string, isLarge = false): void {
   if (text === "") return;
   pushText(parent, text, isLarge);
@@ -117,19 +128,22 @@ function pushText(parent: Element, text: string, isLarge: boolean): void {
 }
 
 /**
- * Once a program has kept many arrays from one literal, V8 makes all later ones there in the old
- * generation. That suits a large tree, and halves the speed of a stream, whose dead arrays then keep
- * their contents alive. So only a tree of more elements than this takes its arrays from literals.
+ * The number of elements from which a tree takes its arrays from literals, rather than `listOf`.
+ *
+ * When most arrays from one literal live long, V8 allocates later ones straight in the old
+ * generation. That suits a large document, and harms a stream of short-lived stanzas. With only
+ * literals the stream benchmark took 1.6 times as long, and with none so did the document
+ * benchmark.
  */
 export const LARGE_TREE = 1000;
 
-/** An array that always starts young. */
+/** Makes an array without an array literal. See `LARGE_TREE`. */
 export function listOf<Entry>(...entries: Entry[]): Entry[] {
   return entries;
 }
 
 function push(parent: Element, item: Element | string, isLarge: boolean): void {
-  // A first push would reserve seventeen slots, and most elements have one child.
+  // Most elements have one child, and appending to an empty array would reserve many slots.
   const { children } = parent;
   if (children.length === 0) parent.children = isLarge ? [item] : listOf(item);
   else children[children.length] = item;
@@ -149,7 +163,7 @@ export function splice(
   if (index < 0) return;
   const content = parent[EXTRAS]?.content;
   content?.splice(old ? content.indexOf(old) : 0, count, ...items.filter((item) => item !== ""));
-  // The neighbours take part, since they may be text to join.
+  // The children on either side are rewritten too, since they may be text to join.
   const from = Math.max(0, index - 1);
   const to = index + count + 1;
   const run = [...children.slice(from, index), ...items, ...children.slice(index + count, to)];
@@ -165,7 +179,7 @@ export function splice(
 }
 
 /**
- * Visits a tree in document order. It keeps its own stack, so no depth can overflow the real one.
+ * Visits a tree in document order. It keeps its own stack, so no depth can overflow the call stack.
  * `leave` follows the children of each element.
  */
 export function walk(
@@ -195,13 +209,17 @@ export function walk(
   }
 }
 
-/** The bindings in force at `root` that its tree uses. They keep its meaning anywhere else. */
+/**
+ * Returns the namespaces in scope at `root` that its tree uses. A node takes them along when it is
+ * cloned, moved or written alone, so that it means the same there.
+ */
 export function usedNamespaces(root: Element): Map<string, string> {
   const prefixes = new Set<string>();
   walk(root, (item) => {
     if (typeof item === "string") return;
     prefixes.add(prefixOf(item.name));
-    // A value may be a qualified name too, as in xsi:type="xs:int".
+    // Values are searched too, since one may be a qualified name, as in xsi:type="xs:int". Only a
+    // schema could tell, and a false match costs no more than an unused declaration.
     for (const text of item.attributes) if (text.indexOf(":") > 0) prefixes.add(prefixOf(text));
   });
   const used = new Map<string, string>();
@@ -213,8 +231,8 @@ export function usedNamespaces(root: Element): Map<string, string> {
 }
 
 /**
- * The declarations, as attributes, that `element` needs beside its own to mean the same in a place
- * where `uriOf` tells what is bound.
+ * Returns the namespace declarations that must be added to `element` for it to mean the same in
+ * another place, as alternating names and values. `uriOf` tells what is declared in that place.
  */
 export function missingDeclarations(
   element: Element,

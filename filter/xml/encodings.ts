@@ -1,12 +1,22 @@
-/** Finding the encoding of a document (§4.3.3 and appendix F), and its XML declaration. */
+/**
+ * Finds the encoding of a document (XML 1.0 §4.3.3 and appendix F), and checks its XML declaration.
+ *
+ * The declaration names the encoding, but is itself written in it. So the first bytes are looked at
+ * first: they tell UTF-16 from the encodings that extend ASCII, which is enough to read the
+ * declaration. A "unit" here is one byte, or two in UTF-16.
+ *
+ * A byte-order mark comes first in authority, then the caller's `encoding`, then the declaration.
+ * With none of them the document is UTF-8.
+ */
 import { latin1, quote } from "../_bytes.ts";
-import { GREATER, isSpace, LESS } from "./chars.ts";
+import { BANG, GREATER, HYPHEN, isSpace, LESS } from "./chars.ts";
 import { Fault } from "./error.ts";
 
+/** What the start of a document says about it. */
 export interface Prolog {
-  /** A name of the Encoding Standard, or "iso-8859-1" or "us-ascii", which it does not know. */
+  /** A name that `TextDecoder` takes, or "iso-8859-1" or "us-ascii", which we decode ourselves. */
   encoding: string;
-  /** The size of the byte-order mark. */
+  /** The size of the byte-order mark, or 0. */
   bomBytes: number;
   hasDeclaration: boolean;
   /** The encoding as the declaration spells it. */
@@ -24,17 +34,17 @@ export interface SniffOptions {
 const S = "[ \\t\\r\\n]";
 const pseudoAttribute = (name: string, value: string) =>
   `${S}+${name}${S}*=${S}*("${value}"|'${value}')`;
-// [23], but for the name of the encoding, which does not matter when it is overruled.
+// The XML declaration [23]. The encoding's name is checked apart, and only if it is used.
 const DECLARATION = new RegExp(
   `^<\\?xml${pseudoAttribute("version", "1\\.[0-9]+")}` +
     `(?:${pseudoAttribute("encoding", "[\\w .:-]*")})?` +
     `(?:${pseudoAttribute("standalone", "(?:yes|no)")})?${S}*\\?>$`,
 );
-// [81]
+// The name of an encoding [81].
 const ENCODING_NAME = /^[A-Za-z][\w.-]*$/;
 /**
- * Names as Java, Python and iconv spell them, once in lower case with only letters and digits, and
- * what `TextDecoder` calls each. A name that is not here is tried as it stands.
+ * The names that Java, Python and iconv use, each with the name that `TextDecoder` uses. A name is
+ * reduced to lower-case letters and digits before it is matched. Any other is tried unchanged.
  */
 const ALIASES: readonly (readonly [RegExp, string])[] = [
   [/^(?:utf8(?:sig|mb4)?|u8|cp65001)$/, "utf-8"],
@@ -68,8 +78,8 @@ const ALIASES: readonly (readonly [RegExp, string])[] = [
 ];
 
 /**
- * The name that `Prolog` has for an encoding, or "utf-16" for either byte order, or `undefined` if
- * the runtime cannot decode it.
+ * Returns the canonical name of an encoding, or `undefined` if the runtime cannot decode it. The
+ * name "utf-16" leaves the byte order open.
  */
 export function encodingOf(label: string): string | undefined {
   if (label === "UTF-8" || label === "utf-8") return "utf-8";
@@ -79,42 +89,47 @@ export function encodingOf(label: string): string | undefined {
   if (name === "utf-16" || name === "us-ascii" || name === "iso-8859-1") return name;
   try {
     const { encoding } = new TextDecoder(name);
-    // The web reads every other name of Latin-1 as Windows-1252. XML means what it says.
+    // `TextDecoder` maps every name of Latin-1 to Windows-1252. In XML they are different
+    // encodings.
     return encoding === "windows-1252" && name !== encoding ? "iso-8859-1" : encoding;
   } catch {
     return undefined;
   }
 }
 
+/** Returns the size of one code unit. */
 export function unitBytes(encoding: string): number {
   return encoding === "utf-16le" || encoding === "utf-16be" ? 2 : 1;
 }
 
-/** The code unit at `at`, or `undefined` if it is not all there. It is right for ASCII only. */
+/** Returns the code unit at `at`, to compare with ASCII, or `undefined` if it is incomplete. */
 export function unitAt(bytes: Uint8Array, at: number, encoding: string): number | undefined {
   if (at + unitBytes(encoding) > bytes.length) return undefined;
   if (encoding === "utf-16le") return bytes[at] | bytes[at + 1] << 8;
   return encoding === "utf-16be" ? bytes[at] << 8 | bytes[at + 1] : bytes[at];
 }
 
+/** Returns the offset after any white space at `at`. */
 export function skipSpaceUnits(bytes: Uint8Array, at: number, encoding: string): number {
   while (isSpace(unitAt(bytes, at, encoding) ?? 0)) at += unitBytes(encoding);
   return at;
 }
 
-/** What stands at `at`, or `undefined` if it is too early to say. */
+/** Tells what kind of markup starts at `at`, or returns `undefined` if more bytes are needed. */
 export function classify(
   bytes: Uint8Array,
   at: number,
   encoding: string,
 ): "declaration" | "comment or instruction" | "other" | undefined {
   const width = unitBytes(encoding);
+  // Compares the input with "<?xml" and one space, unit by unit.
   for (let index = 0; index < 6; index++) {
     const unit = unitAt(bytes, at + index * width, encoding);
     if (unit === undefined) return undefined;
-    if (index === 1 && unit === 0x21) {
+    if (index === 1 && unit === BANG) {
       const third = unitAt(bytes, at + 2 * width, encoding);
-      return third === undefined ? undefined : third === 0x2d ? "comment or instruction" : "other";
+      if (third === undefined) return undefined;
+      return third === HYPHEN ? "comment or instruction" : "other";
     }
     if (index < 5 ? unit !== "<?xml".charCodeAt(index) : !isSpace(unit)) {
       return index < 2 ? "other" : "comment or instruction";
@@ -129,7 +144,7 @@ export function sniff(
   options: SniffOptions,
   ended: boolean,
 ): Prolog | undefined {
-  // It takes four bytes to tell UTF-32, but "<s>" is a whole stream start, and has no zero.
+  // Telling UTF-32 takes four bytes. But "<s>" is a whole stream start in three, and must not wait.
   const isOneByteTag = bytes[0] === LESS && bytes[1] > 0 && bytes[2] > 0;
   if (bytes.length < 4 && !isOneByteTag && !ended) return undefined;
   const [found, bomBytes] = detectByFirstBytes(bytes);
@@ -156,6 +171,7 @@ export function sniff(
   };
 }
 
+/** Appendix F.1. "utf-8" with no byte-order mark stands for any encoding that extends ASCII. */
 function detectByFirstBytes(bytes: Uint8Array): [encoding: string, bomBytes: number] {
   const first = bytes[0] << 8 | bytes[1];
   if (bytes.length >= 4 && (first === 0 || (bytes[2] | bytes[3]) === 0)) {
@@ -168,6 +184,7 @@ function detectByFirstBytes(bytes: Uint8Array): [encoding: string, bomBytes: num
   return [first === 0x3c00 ? "utf-16le" : first === 0x003c ? "utf-16be" : "utf-8", 0];
 }
 
+/** Returns the text from `start` through the first ">", or `undefined` if there is none yet. */
 function declarationAt(bytes: Uint8Array, start: number, encoding: string): string | undefined {
   if (encoding === "utf-8") {
     const end = bytes.indexOf(GREATER, start);
@@ -179,7 +196,7 @@ function declarationAt(bytes: Uint8Array, start: number, encoding: string): stri
   return undefined;
 }
 
-/** The first bytes and the declared name must tell the same story. */
+/** Returns the encoding to use, or throws if `label` contradicts what the first bytes show. */
 function reconcile(found: string, hasBom: boolean, label: string | undefined): string {
   const isUtf16 = found !== "utf-8";
   if (label === undefined) {

@@ -1,7 +1,15 @@
+/**
+ * The errors of reading and writing XML. `XmlError` is what users see, and `Fault` is the form in
+ * which an error travels inside the parser and the serializer.
+ */
 import { quote } from "../_bytes.ts";
 import { FilterError } from "../filter.ts";
 
-/** The kinds of {@linkcode XmlError}. */
+/**
+ * The kinds of {@linkcode XmlError}.
+ *
+ * @category XML
+ */
 export type XmlErrorCode =
   | "SYNTAX"
   | "BAD_NAME"
@@ -19,6 +27,7 @@ export type XmlErrorCode =
 /**
  * XML that is not well formed, that crosses a limit, or that cannot be written.
  *
+ * @example Find where a document is wrong
  * ```ts
  * import { parseXml, XmlError } from "@wheelhouse/poe";
  *
@@ -28,17 +37,19 @@ export type XmlErrorCode =
  *   if (error instanceof XmlError) console.log(error.code, error.line); // MISMATCHED_TAG 2
  * }
  * ```
+ *
+ * @category XML
  */
 export class XmlError extends FilterError {
   /** The name of the class. */
   override name = "XmlError";
-  /** The kind of fault. */
+  /** The kind of error. */
   declare readonly code: XmlErrorCode;
-  /** The line of the input, from 1. It is 0 for a fault in writing. */
+  /** The line of the input, from 1. It is 0 for an error in writing. */
   readonly line: number;
-  /** The character in that line, from 1. It is 0 for a fault in writing. */
+  /** The character in that line, from 1. It is 0 for an error in writing. */
   readonly column: number;
-  /** The input around the fault. */
+  /** The input around the error. */
   readonly snippet: string;
   /**
    * The name of the encoding, if the error is that the runtime cannot decode it. A `BAD_ENCODING`
@@ -118,6 +129,7 @@ export class Fault {
   }
 }
 
+/** Makes the fault for a reference to an entity whose text is not known. */
 export function undeclaredEntity(name: string, why = "is not declared"): Fault {
   const reason = `the entity ${quote(`&${name};`)} ${why}`;
   return new Fault("BAD_REFERENCE", reason).withRemedy("entities");

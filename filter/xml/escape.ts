@@ -1,9 +1,13 @@
-/** Which characters may be written as they are, and what stands for the others. */
+/**
+ * Escaping for output: which characters may be written as they are, and the references for the
+ * others. A character that XML cannot hold in any form, such as U+0000, is refused with a `Fault`.
+ */
 import { quote } from "../_bytes.ts";
 import * as chars from "./chars.ts";
 import { Fault } from "./error.ts";
 
 const { AMPERSAND, GREATER, LESS, QUOTE, codePointName, isXmlCharacter } = chars;
+// See the note on `charCodeAt` in output.ts.
 const { charCodeAt } = String.prototype;
 
 // deno-lint-ignore no-control-regex
@@ -11,11 +15,15 @@ const NOT_PLAIN_TEXT = /[&<>\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]/;
 // deno-lint-ignore no-control-regex
 const NOT_PLAIN_VALUE = /[&<>"\x00-\x1f\ud800-\udfff\ufffe\uffff]/;
 
+// The flags of `PLAIN`.
 export const IN_TEXT = 1;
 export const IN_VALUE = 2;
 export const STARTS_NAME = 4;
 export const IN_NAME = 8;
-/** Where each ASCII character may be written as it is. A colon needs a closer look. */
+/**
+ * For each ASCII character, the places where it may be written as it is. The colon is left out of
+ * names, so that a name with a prefix gets the full check.
+ */
 export const PLAIN: Uint8Array = Uint8Array.from({ length: 128 }, (_, code) => {
   const character = String.fromCharCode(code);
   return (NOT_PLAIN_TEXT.test(character) ? 0 : IN_TEXT) |
@@ -50,7 +58,7 @@ function escape(text: string, where: number): string {
   return escaped + text.slice(start);
 }
 
-/** How to write an ASCII character of `text` that is not plain. */
+/** Returns the reference for an ASCII character that is not plain. `text` is for the error. */
 export function referenceTo(code: number, text: string): string {
   if (code === AMPERSAND) return "&amp;";
   if (code === LESS) return "&lt;";

@@ -1,10 +1,20 @@
+/**
+ * The public SAX interface.
+ *
+ * `HandlerSink` turns the scanner's events into calls on the user's `XmlEvents`. `XmlHandler` is
+ * the implementation of those events that builds trees, so a subclass can change what gets built.
+ */
 import { Cloner } from "../filter/cloner.ts";
 import { type Element, KIND, PARENT, type Scope } from "./element.ts";
 import { asElement, asNode, makeElement, type XmlNode } from "./node.ts";
 import type { Sink } from "./scanner.ts";
 import { NodeSink, TreeBuilder } from "./tree.ts";
 
-/** The SAX events of {@linkcode XmlParser}. A handler supplies those that it wants. */
+/**
+ * The SAX events of {@linkcode XmlParser}. A handler implements only those that it needs.
+ *
+ * @category XML
+ */
 export interface XmlEvents {
   /** A start tag, as a node with its attributes and namespaces and as yet no children. */
   startElement?(node: XmlNode): void;
@@ -16,13 +26,14 @@ export interface XmlEvents {
   comment?(text: string): void;
   /** A processing instruction. */
   processingInstruction?(target: string, data: string): void;
-  /** A reference to an undeclared entity, in the rare DTD where that is not a fault. */
+  /** A reference to an undeclared entity, in the rare DTD where that is not an error. */
   skippedEntity?(name: string): void;
 }
 
 /**
  * Builds the trees that an {@linkcode XmlFilter} yields. Subclass it to watch or change them.
  *
+ * @example Change text as it is read
  * ```ts
  * import { XmlFilter, XmlHandler } from "@wheelhouse/poe";
  *
@@ -31,9 +42,13 @@ export interface XmlEvents {
  *     super.characters(text.toUpperCase());
  *   }
  * }
- * const filter = new XmlFilter({ notStreaming: true, handler: new Shouting(), buffer: "<a>hi</a>" });
- * console.log(filter.getOne()); // <a>HI</a>
+ *
+ * const filter = new XmlFilter({ notStreaming: true, handler: new Shouting() });
+ * const [root] = filter.get([new TextEncoder().encode("<a>hi</a>")]);
+ * console.log(String(root)); // <a>HI</a>
  * ```
+ *
+ * @category XML
  */
 export class XmlHandler implements XmlEvents {
   readonly #builder = new TreeBuilder();
@@ -83,7 +98,7 @@ export class XmlHandler implements XmlEvents {
   }
 }
 
-/** Builds the usual trees, and shows each event to a plain object too. */
+/** Returns a handler that builds the usual trees, and passes each event on to `events`. */
 export function handlerThatNotifies(events: XmlEvents): XmlHandler {
   const handler = new XmlHandler();
   const names = [

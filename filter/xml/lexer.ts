@@ -1,8 +1,17 @@
 /**
- * Names and character data, read straight from UTF-8. Working on bytes keeps every offset exact,
- * and leaves alone whatever follows a record.
+ * Reads names, text and attribute values straight from UTF-8, and checks each character.
  *
- * A method that runs into `end` returns `undefined`, and its token is read again later.
+ * The input is never decoded as a whole. Working on bytes keeps every offset exact, and leaves
+ * alone whatever follows a record, which may not be XML at all.
+ *
+ * A method takes the offset to start at, and leaves `pos` after what it read. If it reaches `end`
+ * first it returns `undefined`, and the scanner calls it again when more input has come.
+ *
+ * A byte is "plain" if it is ASCII and stands for itself. Text that is all plain is sliced from the
+ * window, which is a string copy of a stretch of the input. Any other text is decoded into
+ * `scratch` as UTF-16, with its references replaced and its line ends normalized.
+ *
+ * Section numbers are those of XML 1.0, fifth edition.
  */
 import { latin1, quote, utf16 } from "../_bytes.ts";
 import * as chars from "./chars.ts";
@@ -11,19 +20,23 @@ import * as names from "./names.ts";
 import type { Name } from "./names.ts";
 import { isHighSurrogate, isLowSurrogate, joinSurrogates } from "./surrogates.ts";
 
-// Local constants are folded into hot loops; imported ones are loaded each time.
+// The hot loops below use local copies, which need no lookup in another module.
 const { AMPERSAND, CLOSE_BRACKET, CR, GREATER, HASH, LESS, LF, SEMICOLON, SPACE, TAB } = chars;
 const { BYTE_CLASS, NAME_BYTE, PLAIN_TEXT, PLAIN_VALUE, isSpace } = chars;
 const { NO_NAME, internName, isNameAt, notUtf8, predictNext } = names;
 
-/** ASCII is cut from a string copy of this much input, which is all that a kept string can pin. */
+/** The size of the window. A slice that the user keeps can keep this much memory alive. */
 const WINDOW_BYTES = 16384;
-/** V8 copies a shorter slice of a string, and makes a longer one a view. */
+/** V8 copies a shorter slice of a string. From this length on, a slice refers to its source. */
 const MIN_SLICED_LENGTH = 13;
-/** The `stop` of a run in which no character is markup. */
+/** A longer plain start of a text is sliced from the window, rather than copied to `scratch`. */
+const MAX_COPIED_PREFIX = 64;
+/** The `stop` for a comment or CDATA section, in which "<" and "&" are ordinary characters. */
 const NO_STOP = -1;
 const LOWER_X = 0x78;
+/** What reading a reference returns, in place of a character, if the input ends inside it. */
 const INCOMPLETE = -1;
+/** The same if it names an entity that is not predefined. The name is then in `Lexer.entity`. */
 const GENERAL_ENTITY = -2;
 /** The ASCII of "amp;", "lt;" and "gt;", each as a big-endian integer. */
 const PACKED_AMP = 0x616d703b;
@@ -32,6 +45,7 @@ const PACKED_GT = 0x67743b;
 /** For less input than this, making a `DataView` costs more than it saves. */
 const MIN_VIEW_BYTES = 128;
 const SCRATCH_UNITS = 8192;
+/** Shared by all lexers, since a text is decoded within one call. One character may overhang. */
 const scratch = new Uint16Array(SCRATCH_UNITS + 4);
 const scratchBytes = new Uint8Array(scratch.buffer);
 
@@ -58,11 +72,13 @@ type AtEnd = "complete" | "retry" | "split";
 
 export class Lexer {
   bytes: Uint8Array;
+  /** The offset after whatever was read last. */
   pos = 0;
+  /** The offset at which reading stops. A size limit may put it before the end of `bytes`. */
   end = 0;
   /** The name in the last reference to an entity that is not predefined. */
   entity = "";
-  /** No string is a view of the window. That makes a stream of short stanzas a quarter slower. */
+  /** Copy each string, so that none keeps the window alive. It is slower for short strings. */
   copiesText = false;
   /** The same bytes, to read four at a time. */
   #view: DataView | undefined;
@@ -73,8 +89,9 @@ export class Lexer {
   #windowEnd = 0;
 
   /**
-   * @param expand Gives the text of a general entity in an attribute value.
-   * @param isEntity The bytes are replacement text: all there, with line ends already normalized.
+   * @param expand Returns the text of a general entity in an attribute value.
+   * @param isEntity The bytes are the replacement text of an entity, so they are complete and their
+   * line ends are normalized already.
    */
   constructor(
     bytes: Uint8Array,
@@ -88,6 +105,7 @@ export class Lexer {
     this.end = bytes.length;
   }
 
+  /** Switches to new bytes, and goes on at `pos` in them. */
   load(bytes: Uint8Array, pos: number): void {
     this.bytes = bytes;
     this.#view = viewOf(bytes);
@@ -97,14 +115,14 @@ export class Lexer {
     this.#windowStart = this.#windowEnd = 0;
   }
 
-  /** The offset of the first byte from `at` that is not white space, or `end`. */
+  /** Returns the offset of the first byte from `at` that is not white space, or `end`. */
   skipSpace(at: number): number {
     const { bytes, end } = this;
     while (at < end && isSpace(bytes[at])) at++;
     return at;
   }
 
-  /** Whether ASCII `literal` stands at `at`. */
+  /** Whether ASCII `literal` is at `at`, or `undefined` if the input ends too soon to tell. */
   has(literal: string, at: number): boolean | undefined {
     for (let index = 0; index < literal.length; index++) {
       if (at + index >= this.end) return undefined;
@@ -113,7 +131,7 @@ export class Lexer {
     return true;
   }
 
-  /** The offset of ASCII `literal` from `at` on, or -1. */
+  /** Returns the offset of ASCII `literal` from `at` on, or -1. */
   find(literal: string, at: number): number {
     const first = literal.charCodeAt(0);
     for (; (at = this.bytes.indexOf(first, at)) >= 0 && at < this.end; at++) {
@@ -162,7 +180,10 @@ export class Lexer {
     return this.#lastName = name;
   }
 
-  /** Reads character data up to a tag or a reference to a general entity. */
+  /**
+   * Reads text up to a tag, or up to a reference to an entity that is not predefined. If such a
+   * reference comes first, it reads only that, sets `entity` and returns "".
+   */
   text(start: number): string | undefined {
     const { bytes, end } = this;
     const at = this.#skipPlain(start, end, PLAIN_TEXT);
@@ -192,6 +213,7 @@ export class Lexer {
     return this.#decode(start, at, this.end, NO_STOP, "split");
   }
 
+  /** Makes the fault for a syntax error at `at`. */
   unexpected(expected: string, at: number): Fault {
     const byte = this.bytes[at];
     const found = byte < 0x80
@@ -200,13 +222,14 @@ export class Lexer {
     return new Fault("SYNTAX", `expected ${expected} but found ${found}`, at);
   }
 
-  /** The offset of the first byte that does not stand for itself, or `end`. */
+  /** Returns the offset of the first byte that is not of the class `plain`, or `end`. */
   #skipPlain(at: number, end: number, plain: number): number {
     const { bytes } = this;
     while (at < end && (BYTE_CLASS[bytes[at]] & plain) !== 0) at++;
     return at;
   }
 
+  /** Returns plain bytes as a string, and moves the window if they lie outside it. */
   #ascii(start: number, end: number): string {
     if (end - start >= MIN_SLICED_LENGTH && this.copiesText) return latin1(this.bytes, start, end);
     if (end > this.#windowEnd || start < this.#windowStart) {
@@ -217,7 +240,12 @@ export class Lexer {
     return this.#window.slice(start - this.#windowStart, end - this.#windowStart);
   }
 
-  /** The general case of the three readers above. The bytes before `plainEnd` are plain. */
+  /**
+   * Decodes characters that are not all plain.
+   *
+   * @param plainEnd The bytes from `start` up to here are known to be plain.
+   * @param stop The byte that ends the run: "<" for text, a quote for a value, or `NO_STOP`.
+   */
   #decode(
     start: number,
     plainEnd: number,
@@ -229,9 +257,9 @@ export class Lexer {
     const { bytes } = this;
     const plain = stop === LESS || stop === NO_STOP ? PLAIN_TEXT : PLAIN_VALUE;
     const mayContinue = atEnd !== "complete";
-    // The loop also ends before a character whose meaning depends on bytes that have not come.
+    // If this stays false, the input ran out, perhaps in the middle of a character or a reference.
     let foundStop = false;
-    let at = plainEnd - start > 64 ? plainEnd : start;
+    let at = plainEnd - start > MAX_COPIED_PREFIX ? plainEnd : start;
     let text = at > start ? this.#ascii(start, at) : "";
     let count = 0;
     for (;;) {
@@ -289,6 +317,7 @@ export class Lexer {
         code = this.#specialCharacter(code, at++, end, stop);
       }
       if (code > 0xffff) {
+        // A surrogate pair. 0xd7c0 is 0xd800 less the offset of 0x10000, shifted.
         scratch[count++] = 0xd7c0 + (code >> 10);
         code = 0xdc00 + (code & 0x3ff);
       }
@@ -313,8 +342,11 @@ export class Lexer {
   }
 
   /**
-   * Adds plain bytes and the common characters of two and three bytes to `scratch`, and returns the
-   * new count. V8 makes much better code of this loop when it stands alone.
+   * The inner loop of `#decode`, which makes long non-ASCII text 1.8 times as fast to read. It adds
+   * to `scratch` only characters that need no further check: plain bytes, and U+0080 to U+07FF and
+   * U+1000 to U+CFFF. It stops at any other, sets `pos` and returns the new count.
+   *
+   * Four bytes can be read at every offset before `last`. Each `| 0` keeps a sum a 32-bit integer.
    */
   #decodeCommon(at: number, last: number, count: number, plain: number): number {
     const view = this.#view!;
@@ -322,6 +354,7 @@ export class Lexer {
       const word = view.getInt32(at, true);
       const first = word & 0xff;
       if ((BYTE_CLASS[first] & plain) !== 0) {
+        // Copies two bytes, and keeps the second only if it is plain too.
         const second = word >> 8 & 0xff;
         scratch[count] = first;
         scratch[count + 1 | 0] = second;
@@ -329,10 +362,12 @@ export class Lexer {
         count = count + size | 0;
         at = at + size | 0;
       } else if ((word & 0xc0e0) === 0x80c0 && first >= 0xc2) {
+        // 110xxxxx 10xxxxxx
         scratch[count] = (word & 0x1f) << 6 | word >> 8 & 0x3f;
         count = count + 1 | 0;
         at = at + 2 | 0;
       } else if ((word & 0xc0c000) === 0x808000 && first > 0xe0 && first < 0xed) {
+        // 1110xxxx 10xxxxxx 10xxxxxx
         scratch[count] = (word & 0x0f) << 12 | word >> 2 & 0xfc0 | word >> 16 & 0x3f;
         count = count + 1 | 0;
         at = at + 3 | 0;
@@ -342,7 +377,7 @@ export class Lexer {
     return count;
   }
 
-  /** What an ASCII character that is not plain stands for, if it is allowed. */
+  /** Returns what an ASCII character that is not plain stands for, or throws if it is misplaced. */
   #specialCharacter(code: number, at: number, end: number, stop: number): number {
     const inValue = stop !== LESS && stop !== NO_STOP;
     if (code < SPACE) {
@@ -363,7 +398,7 @@ export class Lexer {
     return code;
   }
 
-  /** Reads the reference at `start` and returns its character. */
+  /** Reads the reference at `start`. Returns its character, `GENERAL_ENTITY` or `INCOMPLETE`. */
   #reference(start: number): number {
     const { bytes } = this;
     if (start + 1 >= this.end) return INCOMPLETE;
@@ -454,6 +489,8 @@ function scratchText(count: number): string {
 /** Decodes a sequence of two to four bytes, by the table in RFC 3629 §4. */
 function codePointAt(bytes: Uint8Array, at: number, size: number): number {
   const first = bytes[at];
+  // Flipping the top bit turns a continuation byte into its six bits, and any other into 0x40 or
+  // more.
   const second = bytes[at + 1] ^ 0x80;
   if (size === 2) {
     if (first >= 0xc2 && second < 0x40) return (first & 0x1f) << 6 | second;

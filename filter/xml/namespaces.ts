@@ -1,4 +1,10 @@
-/** The constraints of Namespaces in XML 1.0, for reading and for writing. */
+/**
+ * The rules of Namespaces in XML 1.0, for both reading and writing. Section numbers are from there.
+ *
+ * `Namespaces` follows a walk through a document. `enter` adds the declarations of an element and
+ * checks that its prefixes are declared, and `leave` undoes those declarations. Nodes do not use it
+ * to look up a namespace: they ask their ancestors.
+ */
 import { quote } from "../_bytes.ts";
 import { IS_QUALIFIED_NAME } from "./chars.ts";
 import { Fault } from "./error.ts";
@@ -6,21 +12,19 @@ import { Fault } from "./error.ts";
 export const XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace";
 const XMLNS_NAMESPACE = "http://www.w3.org/2000/xmlns/";
 
-/** The prefix of a name, or "" for none. */
+/** Returns the prefix of a name, or "" for none. */
 export function prefixOf(name: string): string {
   const colon = name.indexOf(":");
   return colon < 0 ? "" : name.slice(0, colon);
 }
 
-/** The prefix that an attribute declares, with "" for the default namespace. */
+/** Returns the prefix that an attribute declares, if it does, with "" for the default namespace. */
 export function declaredPrefix(attribute: string): string | undefined {
-  return attribute === "xmlns"
-    ? ""
-    : attribute.startsWith("xmlns:")
-    ? attribute.slice(6)
-    : undefined;
+  if (attribute === "xmlns") return "";
+  return attribute.startsWith("xmlns:") ? attribute.slice("xmlns:".length) : undefined;
 }
 
+/** Returns the name of the attribute that declares a prefix. */
 export function declarationOf(prefix: string): string {
   return prefix === "" ? "xmlns" : `xmlns:${prefix}`;
 }
@@ -36,21 +40,28 @@ export function checkDeclaration(prefix: string, uri: string): void {
   }
 }
 
+/** Throws unless this is a name with at most one prefix. */
 export function checkQualifiedName(name: string): void {
   if (typeof name === "string" && IS_QUALIFIED_NAME.test(name)) return;
   throw new Fault("BAD_NAME", `${quote(String(name))} is not a name for an element or attribute`);
 }
 
-/** A namespace in scope. Equal names share one, so that a long name is never compared twice. */
+/**
+ * A namespace that is in scope. Prefixes with the same URI share one, so that attributes are
+ * compared by its short `id` rather than by a URI of any length.
+ */
 interface Binding {
   readonly uri: string;
   readonly id: number;
+  /** The number of declarations in scope that refer to it. */
   uses: number;
 }
 
+/** Unused entries are swept out only when they outnumber those in use by this many. */
+const MIN_SWEPT_ENTRIES = 64;
 const XML_BINDING: Binding = { uri: XML_NAMESPACE, id: -1, uses: 1 };
 
-/** How to take back one declaration. */
+/** What undoes one declaration. These form a stack, linked by `outer`. */
 interface Undo {
   readonly depth: number;
   readonly prefix: string;
@@ -70,10 +81,12 @@ export class Namespaces {
   #byPrefix: Map<string, Binding | undefined> | undefined;
   #byUri: Map<string, Binding> | undefined;
   #undo: Undo | undefined;
+  /** The number of prefixes declared in scope, and the number released since the last sweep. */
   #bound = 0;
   #released = 0;
   #nextId = 0;
 
+  /** @param implied Prefixes that need no declaration. */
   constructor(implied?: Readonly<Record<string, string>>) {
     for (const prefix in implied) this.#bind(prefix, implied[prefix], -1);
   }
@@ -82,7 +95,7 @@ export class Namespaces {
     return prefix === "" ? this.#default : this.#bindingOf(prefix)?.uri;
   }
 
-  /** Takes in the declarations of an element, and checks the prefixes that it uses. */
+  /** Adds the declarations of an element, and checks the prefixes that it uses. */
   enter(name: string, attributes: readonly string[], depth: number): void {
     let qualified = 0;
     for (let index = 0; index < attributes.length; index += 2) {
@@ -101,7 +114,7 @@ export class Namespaces {
     if (qualified > 0) this.#checkAttributes(attributes, qualified > 1 ? new Set() : undefined);
   }
 
-  /** Drops the declarations of the elements at `depth` and below it. */
+  /** Undoes the declarations of the elements at `depth` or deeper. */
   leave(depth: number): void {
     while (this.depth >= depth) {
       const { prefix, previous, previousDefault, outer } = this.#undo!;
@@ -118,7 +131,9 @@ export class Namespaces {
     byPrefix.set(prefix, previous);
     // Deleting and adding one key over and over is quadratic in a large Map, so unused entries are
     // swept out in batches.
-    if (++this.#released < 64 + --this.#bound) return;
+    this.#released++;
+    this.#bound--;
+    if (this.#released < MIN_SWEPT_ENTRIES + this.#bound) return;
     this.#byPrefix = new Map([...byPrefix].filter(([, binding]) => binding));
     this.#byUri = new Map([...this.#byUri!].filter(([, binding]) => binding.uses > 0));
     this.#released = 0;
@@ -128,7 +143,10 @@ export class Namespaces {
     const previous = prefix === "" ? undefined : this.#byPrefix?.get(prefix);
     this.#undo = { depth, prefix, previous, previousDefault: this.#default, outer: this.#undo };
     this.depth = depth;
-    if (prefix === "") return void (this.#default = uri);
+    if (prefix === "") {
+      this.#default = uri;
+      return;
+    }
     let binding = (this.#byUri ??= new Map()).get(uri);
     if (!binding) this.#byUri.set(uri, binding = { uri, id: this.#nextId++, uses: 0 });
     binding.uses++;

@@ -1,3 +1,13 @@
+/**
+ * `XmlNode`, the public face of a tree.
+ *
+ * Its methods check their arguments and then change the tree through element.ts, which sees the
+ * same objects as `Element`. Names and characters are not checked here, but when a node is written.
+ *
+ * A node looks up a namespace in its own attributes, then in its `#scope`, then in its ancestors.
+ * The scope holds what it inherited in a place that it has left, so that moving it keeps its
+ * meaning.
+ */
 import {
   addChild,
   addMarkup,
@@ -23,13 +33,19 @@ import { setChildren } from "./rearrange.ts";
 import { NO_ATTRIBUTES } from "./scanner.ts";
 import { display, nodeText } from "./serializer.ts";
 
-/** Attributes to give a node. One that is `undefined` or `null` is left out. */
+/**
+ * Attributes to give a node. One that is `undefined` or `null` is left out.
+ *
+ * @category XML
+ */
 export type XmlAttributes = Readonly<Record<string, string | number | boolean | undefined>>;
 
+/** Returns the same object, typed so that its private state shows. */
 export function asElement(node: XmlNode): Element {
   return node as unknown as Element;
 }
 
+/** Returns the same object under its public type. */
 export function asNode(element: Element): XmlNode {
   return element as unknown as XmlNode;
 }
@@ -55,10 +71,11 @@ const MAX_UNINDEXED_ATTRIBUTES = 16;
  * An element with its attributes, text and child elements. Names and characters are checked when
  * it is written, so output is always well formed.
  *
- * `text` reads all the text inside, and setting it replaces the children. `streamStart` and
- * `streamEnd` tell the two tags of a stream, which `XmlNode.streamStart(name, attributes)` and
- * `XmlNode.streamEnd(name)` make.
+ * `text` is all the text inside, and setting it replaces the children. The start and end tags of a
+ * stream are nodes too: `XmlNode.streamStart(name, attributes)` and `XmlNode.streamEnd(name)` make
+ * them, and the properties of the same names identify them.
  *
+ * @example Build a tree, read it and write it
  * ```ts
  * import { XmlNode } from "@wheelhouse/poe";
  *
@@ -66,6 +83,8 @@ const MAX_UNINDEXED_ATTRIBUTES = 16;
  * console.log(message.getChild("body")?.text); // 1 < 2
  * console.log(String(message)); // <message to="bob"><body>1 &lt; 2</body></message>
  * ```
+ *
+ * @category XML
  */
 export class XmlNode {
   /** The name as written, with any prefix. */
@@ -79,7 +98,7 @@ export class XmlNode {
   #kind: Kind = "element";
   #extras: Extras | undefined;
 
-  /** Makes an element. */
+  /** Makes an element. A child that has a parent is moved. */
   constructor(
     name: string,
     attributes?: Readonly<Record<string, XmlAttributes[string] | null>> | null,
@@ -107,7 +126,9 @@ export class XmlNode {
     return node;
   }
 
-  /** Makes one space to `put` between stanzas, which keeps a quiet stream open (RFC 6120 §4.6.1). */
+  /**
+   * Makes one space to `put` between stanzas, which keeps a quiet stream open (RFC 6120 §4.6.1).
+   */
   static keepAlive(): XmlNode {
     const node = new XmlNode("");
     node.#kind = "keepAlive";
@@ -327,6 +348,7 @@ export class XmlNode {
 
   /** Returns a deep copy that has no parent, and keeps its namespaces and what was preserved. */
   clone(): XmlNode {
+    // The copy is built under a temporary parent, so that its root needs no special case.
     const holder = makeElement("", NO_ATTRIBUTES);
     let parent = holder;
     walk(asElement(this), (item) => {
@@ -379,7 +401,7 @@ export class XmlNode {
     this.#parent = parent;
   }
 
-  /** Private: the namespaces that it brings along. */
+  /** Private: the namespaces that it inherited. */
   private get [SCOPE](): Scope | undefined {
     return this.#scope;
   }
@@ -388,7 +410,7 @@ export class XmlNode {
     this.#scope = scope;
   }
 
-  /** Private: what few nodes have. */
+  /** Private: state that few nodes have. */
   private get [EXTRAS](): Extras | undefined {
     return this.#extras;
   }
@@ -428,6 +450,7 @@ export class XmlNode {
     return this;
   }
 
+  /** Puts `items` in the place of the child `old`, or with no `old` at the start. */
   #splice(old: XmlNode | undefined, items: readonly (XmlNode | string)[]): void {
     this.#check(items);
     const once = withoutRepeats(items);
@@ -435,7 +458,9 @@ export class XmlNode {
     splice(asElement(this), old && asElement(old), asItems(once));
   }
 
-  /** Every change checks all that it adds first, so that a refused one changes nothing. */
+  /**
+   * Throws unless all these can become children. It runs first, so that a refusal changes nothing.
+   */
   #check(items: readonly (XmlNode | string)[]): void {
     if (items.length > 0 && (this.#kind === "streamEnd" || this.#kind === "keepAlive")) {
       const what = this.streamEnd ? "the end tag of a stream" : "a keep-alive";
@@ -448,6 +473,7 @@ export class XmlNode {
           `Cannot append to <${this.name}>: a child must be an element or a string`,
         );
       }
+      // An element with no children is nobody's ancestor, which spares most calls the walk.
       let ancestor: XmlNode | undefined = item.children.length > 0 ? this.#parent : undefined;
       while (ancestor && ancestor !== item) ancestor = ancestor.#parent;
       if (ancestor || item === this) throw new TypeError(`Cannot append <${item.name}> to itself`);
@@ -462,6 +488,7 @@ export class XmlNode {
     );
   }
 
+  /** Forgets the parent, and keeps the namespaces that were inherited from it. */
   #detach(): void {
     this.#scope = usedNamespaces(asElement(this));
     this.#parent = undefined;
@@ -472,6 +499,7 @@ export class XmlNode {
       (namespace === undefined || (this.namespace ?? "") === namespace);
   }
 
+  /** Returns the index of an attribute's name in `attributes`, or -1. */
   #indexOf(name: string): number {
     const { attributes } = this;
     if (attributes.length <= MAX_UNINDEXED_ATTRIBUTES * 2) {
@@ -501,11 +529,12 @@ function withoutRepeats(items: readonly (XmlNode | string)[]): (XmlNode | string
   return items.filter((item, index) => typeof item === "string" || lastIndexes.get(item) === index);
 }
 
-/** The text of an attribute, or `undefined` for one to leave out. */
+/** Returns the text of an attribute, or `undefined` for one to leave out. */
 function attributeText(name: string, value: unknown): string | undefined {
   if (typeof value === "string") return value;
   if (value === undefined || value === null) return undefined;
-  // A URL or the like has a text of its own. These would give "[object Object]" or source code.
+  // An object with its own `toString`, such as a URL, is fine. Others would be written as
+  // "[object Object]", and a function as its source code.
   const { toString = Object.prototype.toString } = value as { toString?: unknown };
   if (typeof value === "function" || toString === Object.prototype.toString) {
     throw new TypeError(`Cannot use a value of type ${typeof value} as the attribute "${name}"`);
@@ -513,7 +542,7 @@ function attributeText(name: string, value: unknown): string | undefined {
   return String(value);
 }
 
-/** The extras for `copy`, whose children are already copied. */
+/** Returns the extras for `copy`, with `content` pointing at its children, which are copies too. */
 function copyOfExtras(extras: Extras, copy: Element): Extras {
   const elements = copy.children.filter(isElement).reverse();
   const content = extras.content?.map((item) => isElement(item) ? elements.pop()! : item);

@@ -1,9 +1,13 @@
 /**
- * Trees as the plain objects of `@libs/xml`.
+ * Converts trees to and from plain objects, in the shape that `@libs/xml` uses.
  *
- * In that shape the "#text" of `<p>Hello <b>big</b> world</p>` is "Hello big world": all the text
- * inside, trimmed and joined by spaces. To make a tree of it again, each child must go back to its
- * place in that text.
+ * In that shape an attribute is "@name", children are grouped by name, and "#text" is all the text
+ * inside, trimmed and joined by spaces. So `<p>Hello <b>big</b> world</p>` becomes
+ * `{ p: { b: "big", "#text": "Hello big world" } }`, which no longer says where `<b>` was.
+ *
+ * `fromObject` has two ways to put such a child back. For an object that `toObject` made, it has
+ * the exact order on record, in `layouts`. For a copy, it searches "#text" for the text of each
+ * child.
  */
 import {
   addChild,
@@ -32,9 +36,11 @@ export function setOwn(object: Record<string, unknown>, key: string, value: unkn
   }
 }
 
-/** What the shape has no room for. */
+/** What `toObject` knew about an element, and the shape cannot express. */
 interface Layout {
-  /** The "#text" that `items` stands for. */
+  /**
+   * The "#text" when `items` was recorded. If the user has changed that, `items` is out of date.
+   */
   text?: unknown;
   /** Mixed content in order: text as it was, and the name and untrimmed text of each child. */
   items?: (string | { name: string; text: string })[];
@@ -43,11 +49,12 @@ interface Layout {
 }
 
 /**
- * This cannot travel in the object. A key that JSON would carry is not in the shape, and one that is
- * not enumerable is lost in every copy all the same, while `assertEquals` of Deno's library sees it.
+ * The layout of each object that `toObject` made. It cannot be a property: an enumerable one would
+ * change the shape, and `assertEquals` of Deno's standard library sees even a hidden one.
  */
 const layouts = new WeakMap<object, Layout>();
 
+/** An open element in `toObject`, with the "#text" collected for it so far. */
 interface Frame {
   readonly object: Record<string, unknown>;
   readonly keepsSpace: boolean;
@@ -57,6 +64,7 @@ interface Frame {
   text: string;
 }
 
+/** Returns an object whose one key is the name of the root. */
 export function toObject(root: Element): Record<string, unknown> {
   const document = {};
   const frames: Frame[] = [
@@ -65,7 +73,8 @@ export function toObject(root: Element): Record<string, unknown> {
   const join = (frame: Frame, text: string) => {
     if (text !== "") frame.text += frame.text === "" || frame.keepsSpace ? text : ` ${text}`;
   };
-  // A default namespace as "@xmlns" would turn the string of `<body>hi</body>` into an object.
+  // An inherited default namespace goes in the layout. As an "@xmlns" key, it would turn the plain
+  // string for `<body>hi</body>` into an object.
   const inherited = root.lookupNamespace("");
   if (inherited !== undefined) layouts.set(document, { scope: new Map([["", inherited]]) });
   walk(root, (item) => {
@@ -110,6 +119,7 @@ function itemOf(child: Element | string): string | { name: string; text: string 
   return { name: child.name, text: typeof first === "string" ? first : "" };
 }
 
+/** Makes an element. It is passed in, since node.ts imports this file. */
 type Make = (name: string, attributes: string[]) => Element;
 
 /** An element that has been made, and what it adds to the "#text" of its parent. */
@@ -120,7 +130,7 @@ interface Built {
 
 type Part = Built | Markup | string;
 
-/** Keys of the shape for things that such a tree does not hold. */
+/** The keys in which `@libs/xml` keeps comments, the DOCTYPE and its own bookkeeping. */
 const NOT_CONTENT = /^(?:~|#(?:comments?|instructions|doctype)$)/;
 
 export function fromObject(document: Readonly<Record<string, unknown>>, make: Make): Element {
@@ -133,6 +143,7 @@ export function fromObject(document: Readonly<Record<string, unknown>>, make: Ma
   return element;
 }
 
+/** Makes the element for one value. `ancestors` holds the objects around it, to detect a cycle. */
 function build(name: string, value: unknown, make: Make, ancestors: Set<unknown>): Built {
   const element = make(name, []);
   if (typeof value !== "object" || value === null) {
@@ -185,7 +196,7 @@ function isBuilt(part: Part): part is Built {
   return typeof part !== "string" && !(part instanceof Markup);
 }
 
-/** The children of each name, with the first at the end. */
+/** Groups the children by name, each group as a stack with its first child on top. */
 function stacksOf(parts: readonly Part[]): Map<string, Built[]> {
   const stacks = new Map<string, Built[]>();
   for (const child of parts.filter(isBuilt).reverse()) {
@@ -194,7 +205,7 @@ function stacksOf(parts: readonly Part[]): Map<string, Built[]> {
   return stacks;
 }
 
-/** For an object that `toObject` made. Its children may have been changed since. */
+/** Orders the parts as `toObject` recorded them. Children that were added since go last. */
 function placeByLayout(parts: readonly Part[], items: NonNullable<Layout["items"]>): Part[] {
   const stacks = stacksOf(parts);
   const placed = items.map((item) => {
@@ -209,8 +220,15 @@ function placeByLayout(parts: readonly Part[], items: NonNullable<Layout["items"
 }
 
 /**
- * For a copy, such as one from JSON: finds the text of each child in "#text". Returns `undefined`
- * if "#text" is no such summary, but text that stands beside the children. A summary follows them.
+ * Orders the parts of an object that has no layout, such as a copy from JSON, by finding the text
+ * of each child in "#text". At each step it takes the child whose text occurs earliest.
+ *
+ * This is a guess. It stays because the manual promises that mixed content survives such a copy,
+ * and the shape offers nothing else to go by.
+ *
+ * Returns `undefined` if "#text" does not include the children's text, and so is ordinary text
+ * beside them. That is always so when its key comes before a child's, since `toObject` puts it
+ * last.
  */
 function placeByText(parts: readonly Part[], gap: string, name: string): Part[] | undefined {
   const whole = parts.find((part) => typeof part === "string");
@@ -220,6 +238,7 @@ function placeByText(parts: readonly Part[], gap: string, name: string): Part[] 
   const padded = gap + whole + gap;
   const find = (text: string, from: number) =>
     text === "" ? from : padded.indexOf(gap + text + gap, from);
+  // `at` caches where the text of the child on top of each stack was found.
   const stacks = [...stacksOf(parts).values()].map((stack) => ({ stack, at: -1 }));
   const placed: Part[] = [];
   let from = 0;
@@ -231,7 +250,7 @@ function placeByText(parts: readonly Part[], gap: string, name: string): Part[] 
       if (entry.at < 0) {
         if (!isSummary(whole, children)) return undefined;
         throw new TypeError(
-          `Cannot tell where the children of <${name}> stand in its "#text": use new XmlNode()`,
+          `Cannot tell where the children of <${name}> belong in its "#text": use new XmlNode()`,
         );
       }
       const isLonger = entry.at === next?.at && text.length > next.stack.at(-1)!.text.length;

@@ -1,3 +1,9 @@
+/**
+ * `parseXml`, `XmlParser`, and the options that they share with `XmlFilter`.
+ *
+ * Each of the three pairs a `Reader` with a sink. `readerOptions` checks the user's options and
+ * turns them into the reader's. The layers below are described in reader.ts.
+ */
 import { limitOf } from "../../internal/options.ts";
 import { copyOf, quote } from "../_bytes.ts";
 import { MAX_DEPTH, MAX_MESSAGE_BYTES, MAX_STANZA_BYTES } from "../_limits.ts";
@@ -14,7 +20,11 @@ import { PreservingSink } from "./preserve.ts";
 import { readDocument, Reader, type ReaderOptions } from "./reader.ts";
 import { TreeSink } from "./tree.ts";
 
-/** Options of everything that reads XML. */
+/**
+ * Options of everything that reads XML.
+ *
+ * @category XML
+ */
 export interface XmlParserOptions {
   /**
    * What to do with a DOCTYPE. `"parse"` checks the internal subset, expands its entities and
@@ -23,17 +33,18 @@ export interface XmlParserOptions {
    */
   doctype?: "refuse" | "parse";
   /**
-   * The text of entities that are declared outside the document, such as `{ nbsp: "\u00a0" }`. It is
-   * plain text, never markup. A definition in the document itself comes first.
+   * The text of entities that are declared outside the document, such as `{ nbsp: "\u00a0" }`. It
+   * is plain text, never markup. A definition in the document takes precedence.
    */
   entities?: Readonly<Record<string, string>>;
   /**
-   * The encoding of the bytes, whatever their declaration says. Only a byte-order mark overrules it.
+   * The encoding of the bytes, whatever their declaration says. Only a byte-order mark overrules
+   * it. Common aliases are accepted, so `"latin1"` and `"iso-8859-1"` are the same.
    */
   encoding?: string;
   /**
-   * Prefixes to take as declared, such as `{ xi: "http://www.w3.org/2001/XInclude" }`. A declaration
-   * in the document itself comes first.
+   * Prefixes to take as declared, such as `{ xi: "http://www.w3.org/2001/XInclude" }`. A
+   * declaration in the document takes precedence.
    */
   namespaces?: Readonly<Record<string, string>>;
   /**
@@ -62,11 +73,15 @@ export interface XmlParserOptions {
   maxEntityBytes?: number;
 }
 
-/** Options of {@linkcode parseXml}. */
+/**
+ * Options of {@linkcode parseXml}.
+ *
+ * @category XML
+ */
 export interface ParseXmlOptions extends XmlParserOptions {
   /**
-   * Keep the declaration, DOCTYPE, comments, processing instructions, CDATA sections and layout, for
-   * `stringifyXml` to write again. The tree reads the same either way.
+   * Keep the declaration, DOCTYPE, comments, processing instructions, CDATA sections and layout,
+   * for `stringifyXml` to write again. The tree reads the same either way.
    *
    * @default {false}
    */
@@ -83,6 +98,7 @@ const ADVICE: Partial<Record<Remedy, string>> = {
   surrogatePairs: 'set the "tolerant" option to join the two halves',
 };
 
+/** Checks the options that a user gave, and returns those for the reader. */
 export function readerOptions(
   options: ParseXmlOptions,
   mode: ReaderOptions["mode"],
@@ -129,6 +145,7 @@ export function readerOptions(
 
 function checkEntity(name: string, text: string): void {
   if (!IS_NAME.test(name)) throw new Fault("BAD_NAME", 'give the name with no "&" or ";"');
+  // Throws for a character that XML cannot hold.
   escapeText(text);
 }
 
@@ -163,13 +180,18 @@ function tableOf(
 /**
  * A SAX parser for one document of any size, fed in chunks.
  *
+ * @example List the elements of a document
  * ```ts
  * import { XmlParser } from "@wheelhouse/poe";
  *
- * const parser = new XmlParser({ startElement: (node) => console.log(node.name) });
- * parser.write(new TextEncoder().encode("<feed><entry/></feed>")); // feed, entry
+ * const names: string[] = [];
+ * const parser = new XmlParser({ startElement: (node) => names.push(node.name) });
+ * parser.write(new TextEncoder().encode("<feed><entry/></feed>"));
  * parser.end();
+ * console.log(names); // [ "feed", "entry" ]
  * ```
+ *
+ * @category XML
  */
 export class XmlParser {
   readonly #reader: Reader;
@@ -182,15 +204,21 @@ export class XmlParser {
   }
 
   /**
-   * Parses the next bytes. It is done with `chunk` when it returns, so one buffer can be filled again
-   * and again. Once it has thrown an `XmlError`, it throws the same again.
+   * Parses the next bytes. It keeps no reference to `chunk`, so the caller may reuse that buffer.
+   *
+   * @throws {XmlError} If the XML is malformed or exceeds a limit. Later calls throw the same
+   * error.
    */
   write(chunk: Uint8Array): void {
     if (!this.#failure) this.#reader.push(chunk instanceof Uint8Array ? copyOf(chunk) : chunk);
     this.#run();
   }
 
-  /** Says that the document is over, and throws if it is cut short. */
+  /**
+   * Ends the input.
+   *
+   * @throws {XmlError} If the document is incomplete.
+   */
   end(): void {
     this.#reader.end();
     this.#run();
@@ -208,22 +236,32 @@ export class XmlParser {
 }
 
 const NO_OPTIONS: ParseXmlOptions = {};
-const DEFAULT_SETTINGS = readerOptions(NO_OPTIONS, "document");
+/** The settings for a call with no options, made on first use. */
+let defaultSettings: ReturnType<typeof readerOptions> | undefined;
 
 /**
- * Reads exactly one document and returns its root, or throws an {@linkcode XmlError}.
+ * Parses one XML document into a tree.
  *
+ * @example Read an attribute and text
  * ```ts
  * import { parseXml } from "@wheelhouse/poe";
  *
- * console.log(parseXml('<user id="7">Zoë</user>').getAttribute("id")); // 7
+ * const user = parseXml('<user id="7">Zoë</user>');
+ * console.log(user.getAttribute("id"), user.text); // 7 Zoë
  * ```
+ *
+ * @param input Bytes in the encoding that they declare, or a string, which needs no decoding.
+ * @returns The root element.
+ * @throws {XmlError} If the input is not exactly one well-formed document, or exceeds a limit.
+ * @category XML
  */
 export function parseXml(
   input: Uint8Array | string,
   options: ParseXmlOptions = NO_OPTIONS,
 ): XmlNode {
-  const settings = options === NO_OPTIONS ? DEFAULT_SETTINGS : readerOptions(options, "document");
+  const settings = options === NO_OPTIONS
+    ? defaultSettings ??= readerOptions(options, "document")
+    : readerOptions(options, "document");
   if (options.preserve) {
     const sink = new PreservingSink(settings.scope, options);
     readDocument(input, sink, settings);

@@ -1,9 +1,13 @@
 /**
- * Builds a tree that remembers how it was written.
+ * The `preserve` option: a sink that builds a tree which remembers how it was written.
  *
- * The scanner tells the events of a token first, and then its source. So the events wait in a list,
- * and where they are one thing, the source is kept with it. Only a reference to an entity that holds
- * markup gives several, and those are kept as if they stood in its place.
+ * The scanner sends the events of a token first, and then its source. So events wait in a list
+ * until the source comes, and the source is then stored with what they built: in the `Tags` of an
+ * element, as `Markup` in its content, or in the `Document` if it lies outside the root.
+ * stringify.ts copies it back out for whatever has not changed.
+ *
+ * One token gives several nodes only if it refers to an entity that holds markup. Those nodes are
+ * kept with no source, as if they had been written in place of the reference.
  */
 import {
   addChild,
@@ -112,6 +116,9 @@ export class PreservingSink implements Sink {
     } else document.before += source;
   }
 
+  /**
+   * Applies the events of a token inside the root, and keeps its source where that can be reused.
+   */
   #keepInside(source: string, events: readonly Event[]): void {
     const document = this.#document;
     const parent = this.#current!;
@@ -133,6 +140,7 @@ export class PreservingSink implements Sink {
     for (const event of events) this.#apply(event);
   }
 
+  /** Adds text, with its source only if writing the text would not give that source again. */
   #keepText(source: string, text: string): void {
     const parent = this.#current!;
     const kind = source[0] === "<" ? "cdata" : "text";
@@ -142,7 +150,10 @@ export class PreservingSink implements Sink {
     } else addMarkup(parent, new Markup(kind, text, source, this.#document));
   }
 
-  /** Text from the `entities` option is written out, so that the output reads without it. */
+  /**
+   * Whether the source refers to an entity from the `entities` option. Such source is not kept, so
+   * that the saved file holds the text itself and can be read without the option.
+   */
   #needsOption(source: string): boolean {
     const supplied = this.#supplied;
     return supplied !== undefined &&

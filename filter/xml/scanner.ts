@@ -1,4 +1,16 @@
-/** The grammar of a document: tokens in, checked events out. */
+/**
+ * The grammar of an XML document: it reads tokens with the lexer, and sends events to a sink.
+ *
+ * A token is one tag, run of text, comment, CDATA section, processing instruction, entity reference
+ * or DOCTYPE. A token is read whole or not at all: if the input ends inside it, nothing has
+ * changed, and it is read again later. (With `splitsText`, each part of a long text is a token.) So
+ * the scanner's state is little more than the stack of open elements.
+ *
+ * The sink sees only well-formed XML: tags match, attributes are unique and prefixes are declared.
+ *
+ * Depth is the number of open elements. `run` returns whenever a record is complete, which is when
+ * the depth falls to `#recordDepth`: 0 for documents, and 1 for the stanzas of a stream.
+ */
 import { EMPTY, quote } from "../_bytes.ts";
 import { overLimit } from "../_limits.ts";
 import * as chars from "./chars.ts";
@@ -15,22 +27,24 @@ const { AMPERSAND, APOSTROPHE, BANG, EQUALS, GREATER, LESS, QUESTION, QUOTE, SLA
 /** Shared by every element without attributes, and never changed. */
 export const NO_ATTRIBUTES: string[] = [];
 
+/** Receives the events of a document, in order. */
 export interface Sink {
   /** `attributes` alternates names and values, and now belongs to the sink. */
   open(name: string, attributes: string[]): void;
   close(name: string): void;
+  /** Text or a CDATA section. One run of text may come in several calls. */
   text(text: string): void;
   comment?(text: string): void;
   processingInstruction?(target: string, data: string): void;
   skippedEntity?(name: string): void;
-  /** Called before all else if the document starts with a byte-order delimiter. */
+  /** Called before all else if the document starts with a byte-order mark. */
   byteOrderMark?(): void;
   doctype?(): void;
-  /** Follows the events of each token, and of white space outside the root, with its bytes. */
+  /** Called with the bytes of each token after its events, and of white space outside the root. */
   source?(bytes: Uint8Array): void;
   /**
-   * A sink that picks its own records says where it is: the depth of the parent of the open record,
-   * or `Infinity` between records.
+   * Only for a sink that selects its own records: the number of elements around the open record, or
+   * `Infinity` between records. The scanner reads it again after each token.
    */
   readonly recordDepth?: number;
 }
@@ -42,23 +56,23 @@ export interface ScannerOptions extends LexerOptions {
   maxDepth: number;
   maxEntityBytes: number | undefined;
   /**
-   * Makes what reads a DOCTYPE and expands entities. It is passed in, so that a reader that needs
-   * neither does not load it.
+   * Makes the object that reads a DOCTYPE and expands entities. It is passed in so that XML-RPC,
+   * which needs neither, does not load that code.
    */
   makeDoctype?(sink: Sink, standalone: boolean): Doctype;
-  /** Entities are known even with no DOCTYPE. */
+  /** The user has supplied entities, so a `Doctype` is needed even if the document has none. */
   hasEntities?: boolean;
   /**
-   * After this many elements of one record, look ahead for its end before telling the sink more.
-   * A tree can take 25 times the memory of its bytes, and a peer that never finishes its record
-   * should hold only the bytes.
+   * After this many elements of one record, send no more events until the record's end has arrived.
+   * A tree can take 25 times the memory of its bytes, so this bounds the cost of a peer that never
+   * finishes its record. See `#lookAhead`.
    */
   maxEagerElements?: number;
   /** Prefixes that need no declaration. */
   implied?: Readonly<Record<string, string>>;
 }
 
-/** Where to come back to after looking ahead. */
+/** The state to restore after looking ahead. `at` counts from the start of the document. */
 interface Bookmark {
   readonly at: number;
   readonly open: Name[];
@@ -72,28 +86,31 @@ export class Scanner {
   readonly lexer: Lexer;
   /** The offset of the token being read. */
   tokenStart = 0;
-  /** The bytes of this document that lie before `lexer.bytes`. */
+  /** The number of bytes of this document that have been dropped from before `lexer.bytes`. */
   offset = 0;
   rootClosed = false;
   readonly #realSink: Sink;
+  /** Where events go now: `#realSink`, or `NULL_SINK` while looking ahead. */
   #sink: Sink;
   readonly #options: ScannerOptions;
-  /** Where the depth is at most this, there is no text. */
+  /** Up to this depth, text is not allowed and white space is dropped. */
   readonly #textlessDepth: number;
-  /** Where the depth is at most this, no record is open. */
+  /** Up to this depth, no record is open. */
   #recordDepth = 0;
   #open: Name[] = [];
   #namespaces: Namespaces | undefined;
   #doctype: Doctype | undefined;
+  /** The next token is the XML declaration, which `sniff` has checked already. */
   #declarationIsNext = false;
   /** Nothing but white space has been read of this document. */
   #isAtStart = true;
   /** Part of a CDATA section has been delivered, and the next token is the rest of it. */
   #isInCdata = false;
   #standalone = false;
-  /** The depth at which the innermost entity began. It must not close an element above. */
+  /** The depth at which the innermost entity began. It may close only elements that it opened. */
   #entityDepth = 0;
   #elementsInRecord = 0;
+  /** Set while looking ahead. */
   #bookmark: Bookmark | undefined;
   #hasLookedAhead = false;
 
@@ -116,12 +133,12 @@ export class Scanner {
   /** No record has begun, so the input before `lexer.pos` is not needed again. */
   get isBetweenRecords(): boolean {
     const depth = this.#open.length;
-    // The prolog is part of the first record, unless the sink picks its own.
+    // What precedes the root is part of the first record, unless the sink selects its own records.
     return this.rootClosed ||
       (depth > 0 ? depth <= this.#recordDepth : this.#recordDepth === Infinity);
   }
 
-  /** A stream that stops between stanzas has lost nothing: its reader sees no stream end. */
+  /** Whether the input may end here. A stream may end between stanzas, since nothing is lost. */
   get mayEnd(): boolean {
     return this.rootClosed || (this.#textlessDepth === 1 && this.#open.length === 1);
   }
@@ -172,7 +189,7 @@ export class Scanner {
     return true;
   }
 
-  /** Steps over white space where no text may stand, and returns true if it can be dropped. */
+  /** Skips white space where text is not allowed. Returns true if the reader can drop it now. */
   #stepBetweenRecords(): boolean {
     this.#elementsInRecord = 0;
     this.#hasLookedAhead = false;
@@ -189,7 +206,13 @@ export class Scanner {
     return false;
   }
 
-  /** Starts to read on with no sink, namespaces or entities, or comes back from the record's end. */
+  /**
+   * Called after each token of a record that has more than `maxEagerElements` elements.
+   *
+   * The first call bookmarks the state, and scanning goes on with no events, namespaces or
+   * entities. The call at the end of the record goes back to the bookmark, and the rest of the
+   * record is then read a second time, with events.
+   */
   #lookAhead(): void {
     const bookmark = this.#bookmark;
     const isInside = this.#open.length > this.#recordDepth;
@@ -232,6 +255,7 @@ export class Scanner {
     return this.#startTag(lexer, start + 1);
   }
 
+  /** Reads a start tag or an empty-element tag. `start` is the offset of its name. */
   #startTag(lexer: Lexer, start: number): boolean {
     const name = lexer.name(start);
     if (name === undefined) return false;
@@ -248,6 +272,7 @@ export class Scanner {
       const key = lexer.name(at);
       if (key === undefined) return false;
       at = lexer.pos;
+      // Nearly every attribute has its "=" and quote directly after the name.
       const delimiter = at + 1 < end && bytes[at] === EQUALS ? bytes[at + 1] : 0;
       const isCompact = delimiter === QUOTE || delimiter === APOSTROPHE;
       const value = isCompact ? lexer.value(at + 2, delimiter) : readValue(lexer);
@@ -268,6 +293,7 @@ export class Scanner {
     return true;
   }
 
+  /** `prefixed` says that the name or some attribute has a prefix, which must be checked. */
   #openElement(name: Name, attributes: string[], prefixed: boolean): void {
     const depth = this.#open.length;
     const { maxDepth } = this.#options;
@@ -289,6 +315,7 @@ export class Scanner {
     this.#sink.open(name.text, attributes);
   }
 
+  /** Reads an end tag. `start` is the offset of its name. */
   #endTag(lexer: Lexer, start: number): boolean {
     const open = this.#open;
     const { bytes, end } = lexer;
@@ -317,6 +344,7 @@ export class Scanner {
     this.#sink.close(name.text);
   }
 
+  /** Reads a token that starts with "<!". */
   #markupDeclaration(lexer: Lexer, start: number): boolean {
     const isComment = lexer.has("<!--", start);
     if (isComment) return this.#comment(lexer, start + 4);
@@ -395,7 +423,7 @@ export class Scanner {
       throw new Fault("DOCTYPE_REFUSED", reason).withRemedy("doctype");
     }
     if (this.#open.length > 0 || this.rootClosed || this.#doctype?.isComplete) {
-      throw new Fault("BAD_DOCTYPE", "a DOCTYPE may stand only once, before the root element");
+      throw new Fault("BAD_DOCTYPE", "a DOCTYPE may appear only once, before the root element");
     }
     this.#sink.doctype?.();
     this.#doctype ??= this.#makeDoctype();
@@ -433,7 +461,10 @@ export class Scanner {
   }
 }
 
-/** A push would reserve twenty slots, so a short list is made anew at its exact size. */
+/**
+ * Returns the list with one more attribute. `push` would leave spare capacity in every element of a
+ * tree, so a short list is made anew at its exact size. For `isLarge`, see `LARGE_TREE`.
+ */
 function withAttribute(list: string[], name: string, value: string, isLarge: boolean): string[] {
   if (list.length === 0) return isLarge ? [name, value] : listOf(name, value);
   if (list.length === 2) {
@@ -458,6 +489,7 @@ function readValue(lexer: Lexer): string | undefined {
   return lexer.value(at + 1, bytes[at]);
 }
 
+/** §3.1: no attribute is given twice. A long list is checked with a set, to stay linear. */
 function checkUnique(attributes: readonly string[]): void {
   const seen = attributes.length > 32 ? new Set([attributes[0]]) : undefined;
   for (let index = 2; index < attributes.length; index += 2) {

@@ -1,4 +1,10 @@
-/** Picks the records of a document by their path, and lets everything else go by. */
+/**
+ * The `select` option: a sink that passes on the events of the elements at one path, and drops the
+ * rest.
+ *
+ * Outside a record it keeps only the namespaces of the open elements that are on the path, so that
+ * each record inherits them. Memory therefore does not grow with the document.
+ */
 import { quote } from "../_bytes.ts";
 import { IS_QUALIFIED_NAME } from "./chars.ts";
 import type { Scope } from "./element.ts";
@@ -6,6 +12,7 @@ import type { Sink } from "./scanner.ts";
 import { type NodeSink, scopeInside } from "./tree.ts";
 
 export class SelectingSink implements Sink {
+  /** The number of elements around the open record, or `Infinity` between records. */
   recordDepth = Infinity;
   readonly #steps: readonly string[];
   readonly #records: NodeSink & Sink;
@@ -31,9 +38,13 @@ export class SelectingSink implements Sink {
     const depth = this.#depth++;
     if (!this.#isInRecord) {
       const scopes = this.#scopes;
+      // With fewer scopes than open elements, some ancestor is off the path.
       if (scopes.length < depth || !matches(this.#steps[depth], name)) return;
       const scope = depth === 0 ? this.#records.implied : scopes[depth - 1];
-      if (depth < this.#steps.length - 1) return void scopes.push(scopeInside(attributes, scope));
+      if (depth < this.#steps.length - 1) {
+        scopes.push(scopeInside(attributes, scope));
+        return;
+      }
       this.#records.scope = scope;
       this.recordDepth = depth;
     }

@@ -1,4 +1,11 @@
-/** Trees to well-formed text or UTF-8. */
+/**
+ * Writes trees in normal form: double quotes, no added white space, and `<a/>` for an empty
+ * element. It serves `put()` and `toString()`. Files with preserved formatting are written by
+ * stringify.ts.
+ *
+ * The output is always well formed. Names, characters and prefixes are checked on the way out, and
+ * a node gets a declaration for each namespace that it inherited and the output lacks.
+ */
 import {
   contentOf,
   type Element,
@@ -16,17 +23,19 @@ import { escapeText } from "./escape.ts";
 import { checkQualifiedName, Namespaces } from "./namespaces.ts";
 import { ByteOutput, TextOutput, type XmlOutput } from "./output.ts";
 
-/** The normal form of markup, which means the same in any document. */
+const MAX_COMPARED_PREFIXES = 8;
+
+/** Returns markup in normal form, which does not depend on the entities of any document. */
 export function markupText({ kind, text, source }: Markup): string {
   if (kind === "misc") return source!;
   const escaped = escapeText(text);
   if (kind === "text") return escaped;
-  // A section can hold neither its own end nor a CR, so it is left for each.
+  // A CDATA section can hold neither "]]>" nor a CR, so it is closed and reopened around each.
   const inside = text.replaceAll("]]>", "]]]]><![CDATA[>").replaceAll("\r", "]]>&#13;<![CDATA[");
   return `<![CDATA[${inside}]]>`;
 }
 
-/** Its own attributes, after any declarations that it inherited and the output lacks. */
+/** Returns the attributes of an element, after any inherited declarations that the output lacks. */
 export function attributesToWrite(
   element: Element,
   isRoot: boolean,
@@ -41,6 +50,7 @@ export function attributesToWrite(
     .concat(element.attributes);
 }
 
+/** Turns a `Fault` into an `XmlError`, and returns any other error as it is. */
 export function asWriteError(error: unknown): unknown {
   return error instanceof Fault ? error.toError("write XML") : error;
 }
@@ -52,7 +62,7 @@ const byteOutput = new ByteOutput();
 export class Serializer {
   #namespaces = new Namespaces();
 
-  /** Writes them all, or throws and still knows the stream as it was. */
+  /** Returns a chunk for each node. If one is refused, it throws and the stream is unchanged. */
   chunks(roots: readonly Element[]): Uint8Array[] {
     let namespaces = this.#namespaces;
     try {
@@ -72,7 +82,7 @@ export class Serializer {
   }
 }
 
-/** One node as text, outside any stream. */
+/** Returns one node as text, outside any stream. */
 export function nodeText(root: Element): string {
   const output = new TextOutput();
   try {
@@ -83,7 +93,7 @@ export function nodeText(root: Element): string {
   return output.written;
 }
 
-/** Returns the namespaces that are in force after the node. */
+/** Writes a node of any kind, and returns the namespaces that are in scope after it. */
 function writeNode(output: XmlOutput, root: Element, namespaces: Namespaces): Namespaces {
   const kind = root[KIND];
   if (kind === "element") writeTree(output, root, namespaces, 1);
@@ -97,6 +107,7 @@ function writeNode(output: XmlOutput, root: Element, namespaces: Namespaces): Na
   return namespaces;
 }
 
+/** An open element, and the index of its next item. These form a stack, linked by `outer`. */
 interface Frame {
   readonly name: string;
   readonly content: readonly Item[];
@@ -104,13 +115,19 @@ interface Frame {
   readonly outer: Frame | undefined;
 }
 
-/** Depth 0 is the start tag of a stream, which is not closed, and whose declarations stay. */
+/**
+ * Writes an element and all inside it, without recursion.
+ *
+ * @param depth 1 for a document or a stanza. 0 for the start tag of a stream, which is left open
+ * and whose declarations stay in scope.
+ */
 function writeTree(output: XmlOutput, root: Element, namespaces: Namespaces, depth: number): void {
   let open: Frame | undefined;
   let item: Item | undefined = root;
   for (;;) {
     if (typeof item === "string") output.text(item);
     else if (item === undefined) {
+      // The content of the open element has ended.
       if (--depth === 0) return;
       output.endTag(open!.name);
       if (namespaces.depth >= depth) namespaces.leave(depth);
@@ -140,18 +157,22 @@ function writeTree(output: XmlOutput, root: Element, namespaces: Namespaces, dep
   }
 }
 
-/** A shortcut for relaying between like streams. It is not tried on a scope too big to be cheap. */
+/**
+ * Whether the output declares all of `scope` already, as it does when a stanza is relayed between
+ * like streams. That saves a walk through the tree. A large scope is not worth comparing.
+ */
 function isDeclared(scope: Scope, namespaces: Namespaces): boolean {
-  if (scope.size > 8) return false;
+  if (scope.size > MAX_COMPARED_PREFIXES) return false;
   for (const [prefix, uri] of scope) if (uri !== (namespaces.uriOf(prefix) ?? "")) return false;
   return true;
 }
 
-/** An indented view for people. It never throws, and is not meant to be parsed. */
+/** Returns an indented view for `console.log`. It never throws, and is not meant to be parsed. */
 export function display(root: Element): string {
   if (root[KIND] === "streamEnd") return `</${root.name}>`;
   if (root[KIND] === "keepAlive") return "(keep-alive)";
   const show = (text: string) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
+  // For each open element, what starts the line of a child, or `undefined` where there is text.
   const indents: (string | undefined)[] = [];
   let text = "";
   walk(root, (item) => {

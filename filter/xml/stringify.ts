@@ -1,6 +1,9 @@
 /**
- * Trees to the text of a file. Whatever was preserved and has not changed is written from its
- * source, and the rest in normal form.
+ * `stringifyXml`: writes a tree as the text of a file.
+ *
+ * A tree that was read with `preserve` carries its source (see preserve.ts). Whatever has not
+ * changed is copied from that source, down to single attributes, and the rest is written in normal
+ * form. Changes are not tracked: the writer compares each element with what was read.
  */
 import { quote } from "../_bytes.ts";
 import { isBlank } from "./chars.ts";
@@ -22,19 +25,23 @@ import { checkQualifiedName, Namespaces } from "./namespaces.ts";
 import { asElement, asNode, XmlNode } from "./node.ts";
 import { asWriteError, attributesToWrite, markupText } from "./serializer.ts";
 
-/** Options of {@linkcode stringifyXml}. */
+/**
+ * Options of {@linkcode stringifyXml}.
+ *
+ * @category XML
+ */
 export interface StringifyXmlOptions {
   /**
-   * Put each element on a line of its own, with this many spaces or this white space for each level.
-   * An element that holds text or has `xml:space="preserve"` stays as it is, with all inside it.
-   * By default nothing is indented.
+   * Put each element on a line of its own, with this many spaces or this white space for each
+   * level. An element that holds text or has `xml:space="preserve"` stays as it is, with all inside
+   * it. By default nothing is indented.
    */
   indent?: number | string;
   /** Whether to write an XML declaration. By default there is one only if one was preserved. */
   declaration?: boolean;
   /**
-   * Start the text with a byte-order mark (U+FEFF) if the preserved document had one, so that saving
-   * does not change the first line of the file.
+   * Start the text with a byte-order mark (U+FEFF) if the preserved document had one, so that
+   * saving does not change the first line of the file.
    *
    * @default {false}
    */
@@ -42,9 +49,9 @@ export interface StringifyXmlOptions {
 }
 
 /**
- * Writes a document, with whatever `parseXml` preserved of it, or throws an `XmlError` if it would
- * not be well formed. Save the text as UTF-8: a declaration that would then be false is corrected.
+ * Writes a document, with whatever {@linkcode parseXml} preserved of it.
  *
+ * @example Change one attribute, and keep the rest as it was
  * ```ts
  * import { parseXml, stringifyXml } from "@wheelhouse/poe";
  *
@@ -52,6 +59,10 @@ export interface StringifyXmlOptions {
  * root.setAttribute("port", 8080);
  * console.log(stringifyXml(root)); // <!-- ports --><server port='8080'/>
  * ```
+ *
+ * @returns Text to save as UTF-8. A declared encoding that would then be wrong is changed to UTF-8.
+ * @throws {XmlError} If a name, a character or a prefix would make the document malformed.
+ * @category XML
  */
 export function stringifyXml(node: XmlNode, options: StringifyXmlOptions = {}): string {
   const root = asElement(node);
@@ -90,7 +101,7 @@ const DECLARED_ENCODING = /^(\ufeff?<\?xml\s[^>]*encoding\s*=\s*["'])([^"']*)/;
 /** The standard names of encodings in which ASCII is the same bytes as in UTF-8. */
 const EXTENDS_ASCII = /^(?:us-ascii|iso-8859-\d+|windows-125\d)$/i;
 
-/** Text is saved as UTF-8, so another encoding stays declared only while that makes no difference. */
+/** The text will be saved as UTF-8, so it may declare another encoding only if it is all ASCII. */
 function withCorrectEncoding(text: string): string {
   return text.replace(DECLARED_ENCODING, (declared, start: string, name: string) => {
     const isCorrect = /^utf-8$/i.test(name) ||
@@ -99,14 +110,16 @@ function withCorrectEncoding(text: string): string {
   });
 }
 
+/** An open element, the index of its next item, and the text that will close it. */
 interface Frame {
   readonly content: readonly Item[];
   index: number;
-  /** What starts the line of each item, if the content is laid out anew. */
+  /** The line end and indentation to write before each item, if the content is being indented. */
   readonly margin: string | undefined;
   readonly end: string;
 }
 
+/** Writes the root element and all inside it, without recursion. */
 class DocumentWriter {
   readonly #namespaces = new Namespaces();
   readonly #open: Frame[] = [];
@@ -134,7 +147,12 @@ class DocumentWriter {
     return this.#pieces.join("");
   }
 
-  /** `margin` starts the line of the element, unless it stands where nothing may be added. */
+  /**
+   * Writes a start tag, and opens a frame for the content.
+   *
+   * @param margin The line end and indentation of this element, or `undefined` in a place where no
+   * white space may be added.
+   */
   #enter(element: Element, margin: string | undefined): void {
     const { name } = element;
     const attributes = attributesToWrite(element, element === this.root, this.#namespaces);
@@ -154,6 +172,7 @@ class DocumentWriter {
       this.#open.push({ content, index: 0, margin: undefined, end: endTag });
       return;
     }
+    // The old white space is dropped, and elements and comments each get a line.
     const lines = content.filter((item) => isElement(item) || textOf(item) === "");
     this.#open.push({
       content: lines,
@@ -169,13 +188,14 @@ class DocumentWriter {
       ? escapeText(item)
       : (isCopied && item.source) || markupText(item);
     const last = this.#pieces.at(-1)!;
-    // Two sources that an edit has brought together must not make "]]>", or one line end of two.
+    // An edit may have brought two texts together. They must not form "]]>", nor a CRLF out of two
+    // line ends.
     if (last.endsWith("]")) text = text.replace(/^(\]?)>/, "$1&gt;");
     if (typeof item === "string") text = text.replaceAll("\n", this.newline);
     this.#pieces.push(last.endsWith("\r") && text[0] === "\n" ? `\n${text}` : text);
   }
 
-  /** Source from a document with a DOCTYPE may rest on its entities and defaults. */
+  /** Source from a document with a DOCTYPE may need its entities, so it is valid only there. */
   #mayCopy(from: Document | undefined): boolean {
     return !from?.hasDoctype || from === this.root[EXTRAS]?.document;
   }
@@ -190,7 +210,7 @@ function keepsSpace(element: Element): boolean {
 }
 
 /**
- * Whether content is free to be laid out. White space counts as layout only if it breaks the line:
+ * Whether content may be indented. White space counts as layout only if it breaks the line:
  * the space in `<b>a</b> <i>b</i>` is text.
  */
 function holdsOnlyElements(content: readonly Item[]): boolean {
@@ -201,9 +221,13 @@ function holdsOnlyElements(content: readonly Item[]): boolean {
   });
 }
 
+/** One attribute in source: the space before it, its name, the "=" and its quoted value. */
 const ATTRIBUTE = /([ \t\r\n]+)([^ \t\r\n=]+)([ \t\r\n]*=[ \t\r\n]*)("[^"]*"|'[^']*')/y;
 
-/** A start tag up to its last attribute, and the white space that follows that. */
+/**
+ * Returns a start tag up to its last attribute, and the white space that followed that in the
+ * source. Attributes that were read keep their order, spacing and quotes. New ones go last.
+ */
 function startTag(name: string, attributes: readonly string[], tags?: Tags): [string, string] {
   const unwritten = mapOf(attributes);
   let text = `<${name}`;
@@ -221,7 +245,8 @@ function startTag(name: string, attributes: readonly string[], tags?: Tags): [st
       unwritten.delete(key);
     }
     space = tags.start.slice(at, tags.end ? -1 : -2);
-    // What was read but is not in the source is a default of the DOCTYPE, for that name.
+    // An attribute that was read but is not in the source is a default from the DOCTYPE. It need
+    // not be written, unless it has changed or the element has been renamed.
     for (const [key, value] of read) {
       if (name === tags.name && unwritten.get(key) === value) unwritten.delete(key);
     }

@@ -1,3 +1,9 @@
+/**
+ * Turns a document in another encoding into UTF-8, which is all that the lexer reads.
+ *
+ * It works a piece at a time, on request, and counts the input that it has used. So the reader can
+ * tell which of the original bytes come after a record, and leave those untouched.
+ */
 import { latin1, utf8 } from "../_bytes.ts";
 import { GREATER } from "./chars.ts";
 import { unitAt, unitBytes } from "./encodings.ts";
@@ -5,17 +11,16 @@ import { Fault } from "./error.ts";
 
 const PIECE_BYTES = 65536;
 
-/** Turns another encoding into UTF-8 for the lexer, a piece at a time. */
 export class Transcoder {
-  /** The raw bytes that have been turned. */
+  /** The number of input bytes transcoded. The reader resets it when it drops those bytes. */
   consumed = 0;
-  /** Set once the last piece has stopped short at a bad byte. */
+  /** Set when a piece ends early at an invalid byte. The caller throws it after that piece. */
   fault: Fault | undefined;
   readonly #decoder: TextDecoder | undefined;
 
   /**
-   * @param stopsAfterTags Every record ends in ">". A piece that ends there too never reaches into
-   * what follows a record, and tells exactly how much raw input the record took.
+   * @param stopsAfterTags End each piece after a ">". Every record ends in one, so no piece then
+   * reaches past a record, and `consumed` is exact when the record ends.
    */
   constructor(readonly encoding: string, readonly stopsAfterTags: boolean) {
     if (encoding !== "iso-8859-1" && encoding !== "us-ascii") {
@@ -24,8 +29,8 @@ export class Transcoder {
   }
 
   /**
-   * The next piece of `raw`, or `undefined` if there is none. The first `stringBytes` of `raw` were
-   * given as a string, and so are UTF-8 already.
+   * Returns the next piece of `raw` as UTF-8, or `undefined` if there is none. The first
+   * `stringBytes` of `raw` were given as a string, and so are UTF-8 already.
    */
   next(raw: Uint8Array, stringBytes = 0): Uint8Array | undefined {
     const width = unitBytes(this.encoding);
@@ -60,13 +65,15 @@ export class Transcoder {
     try {
       return this.#decoder.decode(piece, { stream: true });
     } catch {
-      // If this piece is sound by itself, the bad character began in the one before.
+      // `TextDecoder` does not say where it failed, so the piece is decoded again with replacement
+      // characters. If there is none, the bad character began in the previous piece. This affects
+      // only the place that the error reports.
       const text = new TextDecoder(this.encoding).decode(piece);
       return this.#stopAfter(text.slice(0, Math.max(0, text.indexOf("\ufffd"))));
     }
   }
 
-  /** The text before the bad byte is still read, so that the error has the right place. */
+  /** Sets `fault`, and returns the text before the bad byte so that the error is placed there. */
   #stopAfter(text: string): string {
     const advice = "the encoding declaration is wrong, or the input is damaged";
     this.fault = new Fault("BAD_ENCODING", `the bytes are not ${this.encoding}: ${advice}`)

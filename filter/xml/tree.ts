@@ -1,4 +1,9 @@
-/** Nodes from the scanner's events. */
+/**
+ * Builds nodes from the scanner's events.
+ *
+ * `NodeSink` makes the nodes that have no parent, and `TreeBuilder` hangs the others under them.
+ * `TreeSink` joins the two. When the user has a handler, handler.ts puts that between them instead.
+ */
 import { Queue } from "../../internal/queue.ts";
 import {
   addChild,
@@ -17,7 +22,7 @@ import { NO_ATTRIBUTES, type Sink } from "./scanner.ts";
 
 /** Makes the nodes that have no parent: roots, stanzas and the two tags of a stream. */
 export abstract class NodeSink {
-  /** The namespaces that the next such node inherits. */
+  /** The namespaces that the next such node inherits, from its stream or from an option. */
   scope: Scope | undefined;
   #isInStream = false;
   #sawDoctype = false;
@@ -35,13 +40,14 @@ export abstract class NodeSink {
     this.#isInStream = this.#sawDoctype = false;
   }
 
+  /** Makes a root, a stanza or the start tag of a stream. */
   protected outermost(name: string, attributes: string[]): Element {
     const element = makeElement(name, attributes);
     element[SCOPE] = this.scope;
     if (this.streaming && !this.#isInStream) {
       element[KIND] = "streamStart";
       this.#isInStream = true;
-      // Having no default namespace is part of a stanza's meaning too, so "" is always bound.
+      // "" is always bound, so that a stanza in no namespace stays in none on another stream.
       this.scope = scopeInside(attributes, new Map([["", ""], ...this.implied ?? []]));
     }
     if (this.#sawDoctype) extrasOf(element).hadDoctype = true;
@@ -146,7 +152,7 @@ export class TreeSink extends NodeSink implements Sink {
   }
 }
 
-/** The scope inside an element that has these attributes. */
+/** Returns the scope inside an element that has these attributes. */
 export function scopeInside(attributes: readonly string[], outer?: Scope): Scope | undefined {
   let scope: Map<string, string> | undefined;
   for (let index = 0; index < attributes.length; index += 2) {
@@ -156,7 +162,7 @@ export function scopeInside(attributes: readonly string[], outer?: Scope): Scope
   return scope ?? outer;
 }
 
-/** Reads what we wrote ourselves, which has no DOCTYPE and needs no limits. */
+/** Parses XML that this library wrote, which has no DOCTYPE and needs no limits. */
 export function parseTree(text: string): XmlNode {
   const sink = new TreeSink(false);
   readDocument(text, sink, {

@@ -161,7 +161,7 @@ Deno.test("a bad character that straddles two chunks is an error", () => {
   assert.throws(() => readAll(documents(), chunks), { code: "BAD_ENCODING" });
 });
 
-Deno.test("a string is text already, whatever it declares", () => {
+Deno.test("a string is not decoded, whatever it declares", () => {
   assert.equal(parseXml(`${declared("UTF-16")}<a>é</a>`).text, "é");
 });
 
@@ -199,7 +199,7 @@ Deno.test("XmlParser gives SAX events with namespaces, and limits only single to
   assert.throws(() => new XmlParser({}).end(), { code: "TRUNCATED" });
 });
 
-Deno.test("XmlParser is done with a chunk when write returns", () => {
+Deno.test("XmlParser keeps no reference to a chunk", () => {
   const text = `<r><i id="1234">some text é</i><!--${"c".repeat(99)}--><i id="5678"/></r>`;
   for (const bytes of [utf8(text), utf16le(`\ufeff${text}`), latin1(declared("latin1") + text)]) {
     for (const buffer of [new Uint8Array(1), new Uint8Array(12), Buffer.alloc(64)]) {
@@ -220,7 +220,7 @@ Deno.test("XmlParser is done with a chunk when write returns", () => {
   assert.throws(() => new XmlParser({}).write("<a/>"), /must be a Uint8Array/);
 });
 
-Deno.test("a string buffer is text already, and the bytes after it are as declared", () => {
+Deno.test("a string buffer is not decoded, and the bytes after it are as declared", () => {
   const texts = (buffer, chunks, options) =>
     readAll(documents({ buffer, ...options }), chunks).map((root) => root.text);
   for (const name of ["ISO-8859-1", "Shift_JIS", "US-ASCII", "UTF-16", "unheard-of"]) {

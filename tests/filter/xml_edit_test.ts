@@ -62,7 +62,7 @@ Deno.test("an edit changes only its own place", () => {
   }
 });
 
-Deno.test("a node that leaves its document no longer rests on the DOCTYPE", () => {
+Deno.test("a node that leaves its document no longer depends on the DOCTYPE", () => {
   const root = open(FILE);
   assert.equal(stringifyXml(root.getChild("dep")), '<dep xmlns="urn:p" id="a" scope="compile"/>');
   const other = open("<o/>").append(root.getChild("name"));
@@ -92,7 +92,7 @@ Deno.test("text that an edit brings together keeps its meaning", () => {
   }
 });
 
-Deno.test("the declaration is true of the text, saved as UTF-8", () => {
+Deno.test("the declared encoding is correct for the text saved as UTF-8", () => {
   const declared = (name) => `<?xml version="1.0" encoding='${name}'?>`;
   const root = open(latin1(`${declared("ISO-8859-1")}<a>x</a>`));
   assert.equal(stringifyXml(root), `${declared("ISO-8859-1")}<a>x</a>`);

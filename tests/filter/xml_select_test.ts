@@ -99,7 +99,7 @@ Deno.test("a record comes with its last byte, and nothing before it is kept", ()
   assert.deepEqual(filter.getPending(), []);
 });
 
-Deno.test("a fault or a cut anywhere in the document is an error, after the good records", () => {
+Deno.test("a mistake or a cut anywhere in the document is an error, after the good records", () => {
   for (
     const [rest, code] of [
       ["", "TRUNCATED"],

@@ -150,7 +150,7 @@ Deno.test("a handler sees every event, can drop nodes, and is cloned with its fi
   assert.deepEqual(handler.comments, ["1", "2"]);
 });
 
-Deno.test("a plain object as the handler watches, and the trees are built as usual", () => {
+Deno.test("a plain object as the handler only observes, and the trees are built as usual", () => {
   const texts = [];
   const filter = new XmlFilter({ handler: { characters: (text) => texts.push(text) } }).clone();
   assert.deepEqual([String(read(filter, "<s><a>x<b>y</b></a>")[1]), texts], ["<a>x<b>y</b></a>", [

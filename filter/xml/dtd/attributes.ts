@@ -1,4 +1,7 @@
-/** What attribute-list declarations change in a document: defaults, and spaces in tokens. */
+/**
+ * The two ways in which `<!ATTLIST …>` changes a document: an attribute that is left out gets its
+ * default value, and the spaces in one whose type is not CDATA are collapsed.
+ */
 import type { Entities } from "./entities.ts";
 
 interface AttributeList {
@@ -12,7 +15,7 @@ export class AttributeLists {
 
   constructor(readonly entities: Entities) {}
 
-  /** §3.3: the first declaration binds. */
+  /** §3.3: of two declarations of one attribute, the first counts. */
   declare(element: string, name: string, isTokenized: boolean, defaultValue?: string): void {
     let list = this.#lists.get(element);
     if (!list) this.#lists.set(element, list = { isTokenized: new Map(), defaults: [] });
@@ -35,7 +38,7 @@ export class AttributeLists {
     }
     for (const [name, value] of list.defaults) {
       if (given.has(name)) continue;
-      // Many defaults on many elements multiply just as entities do.
+      // Many defaults on many elements can blow up a small document, just as entities can.
       this.entities.spend(name.length + value.length);
       result.push(name, value);
     }
@@ -43,7 +46,7 @@ export class AttributeLists {
   }
 }
 
-/** §3.3.3 */
+/** §3.3.3: trims spaces, and reduces each run of them to one. */
 function collapse(value: string): string {
   return value.split(" ").filter((token) => token !== "").join(" ");
 }

@@ -1,3 +1,8 @@
+/**
+ * A position in the text of a DOCTYPE or of a parameter entity, with a method for each terminal of
+ * the grammar. The `eat` methods step over something if it is there, and the others throw if it is
+ * not.
+ */
 import { quote } from "../../_bytes.ts";
 import { isSpace, NAME, NAME_TOKEN } from "../chars.ts";
 import { Fault } from "../error.ts";
@@ -5,7 +10,6 @@ import { Fault } from "../error.ts";
 const NAME_HERE = new RegExp(NAME, "uy");
 const NAME_TOKEN_HERE = new RegExp(NAME_TOKEN, "uy");
 
-/** A place in the text of a DOCTYPE or of a parameter entity, and the terminals of its grammar. */
 export class DtdCursor {
   at = 0;
 
@@ -23,7 +27,7 @@ export class DtdCursor {
     return this.text.startsWith(literal, this.at);
   }
 
-  /** Steps over the first of `literals` that stands here, and returns it. */
+  /** Steps over the first of `literals` that is here, and returns it. */
   eat(...literals: string[]): string | undefined {
     const found = literals.find((literal) => this.isAt(literal));
     this.at += found?.length ?? 0;
@@ -59,6 +63,7 @@ export class DtdCursor {
     return this.#match(NAME_TOKEN_HERE);
   }
 
+  /** Returns the text between a pair of quotes. */
   quoted(): string {
     return this.until(this.expect('"', "'"));
   }

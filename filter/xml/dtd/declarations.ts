@@ -1,4 +1,10 @@
-/** The grammar of a DOCTYPE. Numbers in brackets are productions of XML 1.0. */
+/**
+ * A recursive-descent parser for a DOCTYPE. Numbers in brackets are productions of XML 1.0.
+ *
+ * Nothing is validated against the DTD, so element and notation declarations are checked for syntax
+ * and then forgotten. Entity and attribute-list declarations are recorded, since they change how
+ * the document reads.
+ */
 import { checkTarget } from "../chars.ts";
 import type { AttributeLists } from "./attributes.ts";
 import { DtdCursor } from "./cursor.ts";
@@ -10,11 +16,14 @@ export interface DeclarationEvents {
 }
 
 const PUBLIC_ID = /^[-'()+,./:=?;!*#@$_%a-zA-Z0-9 \r\n]*$/;
-// Where one starts with another, the longer comes first.
+// The first that matches is taken, so "IDREFS" must come before "IDREF" and "ID".
 const TOKEN_TYPES = ["IDREFS", "IDREF", "ID", "ENTITY", "ENTITIES", "NMTOKENS", "NMTOKEN"];
 
 export class Declarations {
-  /** §5.1: after an entity that was not read, a later declaration might be overridden by it. */
+  /**
+   * §5.1: set after a reference to a parameter entity that was not read. That entity might have
+   * declared the same names first, so later declarations are checked but not recorded.
+   */
   #ignoring = false;
 
   constructor(
@@ -23,7 +32,7 @@ export class Declarations {
     readonly events: DeclarationEvents,
   ) {}
 
-  /** [28] */
+  /** The whole DOCTYPE [28]. */
   doctype(cursor: DtdCursor): void {
     cursor.expect("<!DOCTYPE");
     cursor.expectSpace();
@@ -40,7 +49,7 @@ export class Declarations {
     if (!cursor.isAtEnd) cursor.fail("nothing more");
   }
 
-  /** [28a] and [29] */
+  /** One item of the internal subset: [28a] and [29]. */
   #declaration(cursor: DtdCursor): void {
     if (cursor.eat("%")) return this.#parameterReference(cursor);
     if (cursor.eat("<!--")) return this.#comment(cursor);
@@ -65,14 +74,14 @@ export class Declarations {
     if (!wasRead && !this.entities.standalone) this.#ignoring = true;
   }
 
-  /** [15] */
+  /** The rest of a comment [15]. */
   #comment(cursor: DtdCursor): void {
     const text = cursor.until("--");
     cursor.expect(">");
     this.events.comment?.(text);
   }
 
-  /** [16] */
+  /** The rest of a processing instruction [16]. */
   #processingInstruction(cursor: DtdCursor): void {
     const target = cursor.name();
     checkTarget(target);
@@ -81,7 +90,7 @@ export class Declarations {
     this.events.processingInstruction?.(target, data);
   }
 
-  /** [52] to [60] */
+  /** The inside of `<!ATTLIST …>`: [52] to [60]. */
   #attributeList(cursor: DtdCursor): void {
     const elementName = cursor.name();
     while (cursor.eatSpace() && !cursor.isAt(">")) {
@@ -102,7 +111,7 @@ export class Declarations {
     }
   }
 
-  /** [70] to [76] */
+  /** The inside of `<!ENTITY …>`: [70] to [76]. */
   #entity(cursor: DtdCursor): void {
     const percent = cursor.eat("%") ?? "";
     if (percent) cursor.expectSpace();
@@ -125,7 +134,7 @@ function close(cursor: DtdCursor): void {
   cursor.expect(">");
 }
 
-/** [75], and [83] where the system literal is optional. */
+/** A SYSTEM or PUBLIC identifier [75]. A notation may leave out the system literal [83]. */
 function externalId(cursor: DtdCursor, mayBePublicOnly = false): void {
   if (cursor.expect("SYSTEM", "PUBLIC") === "PUBLIC") {
     cursor.expectSpace();
@@ -143,14 +152,14 @@ function externalId(cursor: DtdCursor, mayBePublicOnly = false): void {
   cursor.quoted();
 }
 
-/** [82] */
+/** The inside of `<!NOTATION …>` [82]. */
 function notation(cursor: DtdCursor): void {
   cursor.nameWithoutColon();
   cursor.expectSpace();
   externalId(cursor, true);
 }
 
-/** [58] and [59] */
+/** An attribute type that lists its values: [58] and [59]. */
 function enumeration(cursor: DtdCursor): void {
   const isNotation = cursor.eat("NOTATION");
   if (isNotation) cursor.expectSpace();
@@ -163,7 +172,7 @@ function enumeration(cursor: DtdCursor): void {
   } while (cursor.expect("|", ")") === "|");
 }
 
-/** [45], [46] and [51] */
+/** The inside of `<!ELEMENT …>`: [45], [46] and [51]. */
 function element(cursor: DtdCursor): void {
   cursor.name();
   cursor.expectSpace();
@@ -179,8 +188,12 @@ function element(cursor: DtdCursor): void {
   else cursor.expect(")*", ")");
 }
 
-/** [47] to [50], after the first "(". A stack, not recursion, so that no nesting can overflow. */
+/**
+ * A content model such as `(a, (b | c)*)`, after its first "(": [47] to [50]. It uses a stack
+ * rather than recursion, so that no nesting can overflow the call stack.
+ */
 function contentModel(cursor: DtdCursor): void {
+  // For each open group, its separator once that is known. A group may not mix "," and "|".
   const separators: (string | undefined)[] = [undefined];
   for (;;) {
     for (cursor.eatSpace(); cursor.eat("("); cursor.eatSpace()) separators.push(undefined);

@@ -1,4 +1,11 @@
-/** A DOCTYPE as the scanner sees it: one token, parsed when all of it has come. */
+/**
+ * The DOCTYPE of one document, and what it declares.
+ *
+ * To the scanner a DOCTYPE is a single token. `#findEnd` searches for its closing ">" as input
+ * arrives, and resumes where it stopped. Once all of it is there, it is decoded to a string and
+ * parsed by declarations.ts, which fills `entities` and `attributes` for the rest of the document
+ * to use.
+ */
 import { APOSTROPHE, CLOSE_BRACKET, CR, GREATER, LESS, LF, OPEN_BRACKET, QUOTE } from "../chars.ts";
 import { Fault } from "../error.ts";
 import type { Lexer } from "../lexer.ts";
@@ -12,9 +19,11 @@ export class Doctype {
   readonly attributes: AttributeLists;
   isComplete = false;
   readonly #events: DeclarationEvents;
+  /** The number of bytes that `#findEnd` has searched. */
   #searched = 0;
+  /** The search is between the "[" and "]" of the internal subset. */
   #inSubset = false;
-  /** What ends the literal, comment or processing instruction that the search is in. */
+  /** What will end the literal, comment or processing instruction that the search is in, or "". */
   #terminator = "";
 
   constructor(
@@ -27,7 +36,11 @@ export class Doctype {
     this.attributes = new AttributeLists(this.entities);
   }
 
-  /** Reads the DOCTYPE at `start`, or returns false if it is not all there. */
+  /**
+   * Reads the DOCTYPE at `start`, or returns false if it is incomplete.
+   *
+   * @param offset The number of bytes of the document that lie before `lexer.bytes`.
+   */
   read(lexer: Lexer, start: number, offset: number): boolean {
     const last = this.#findEnd(lexer, start);
     if (last < 0) return false;
@@ -43,6 +56,7 @@ export class Doctype {
     return this.isComplete = true;
   }
 
+  /** Returns the offset of the ">" that closes the DOCTYPE, or -1. */
   #findEnd(lexer: Lexer, start: number): number {
     let at = start + this.#searched;
     for (; at < lexer.end; at++) {
@@ -58,8 +72,13 @@ export class Doctype {
       } else if (byte === LESS) {
         const isComment = lexer.has("<!--", at);
         if (isComment === undefined) break;
-        this.#terminator = isComment ? "-->" : lexer.has("<?", at) ? "?>" : "";
-        at += isComment ? 3 : this.#terminator === "" ? 0 : 1;
+        if (isComment) {
+          this.#terminator = "-->";
+          at += "!--".length;
+        } else if (lexer.has("<?", at)) {
+          this.#terminator = "?>";
+          at += "?".length;
+        }
       } else if (byte === OPEN_BRACKET || byte === CLOSE_BRACKET) {
         this.#inSubset = byte === OPEN_BRACKET;
       } else if (byte === GREATER && !this.#inSubset) return at;
@@ -69,7 +88,10 @@ export class Doctype {
   }
 }
 
-/** The offset that lies `units` of decoded text, with its line ends normalized, after `at`. */
+/**
+ * Maps an index into the decoded text back to a byte offset, to place an error. The text starts at
+ * the offset `at`, and a CRLF is one unit in it.
+ */
 function byteOffset(bytes: Uint8Array, at: number, units: number): number {
   while (units > 0) {
     const byte = bytes[at];

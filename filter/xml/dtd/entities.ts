@@ -1,4 +1,12 @@
-/** Declared entities, and their expansion within a budget. Nothing external is ever opened. */
+/**
+ * The entities of one document, and their expansion. Nothing external is ever opened.
+ *
+ * Entities can refer to each other, so a few lines can expand to gigabytes. Each expansion is
+ * therefore charged to a budget, which is `maxEntityBytes` or else grows with the input. The
+ * scanner reports its progress through `beginToken` and `beginRecord`.
+ *
+ * Section numbers are those of XML 1.0.
+ */
 import { quote } from "../../_bytes.ts";
 import { MAX_DEPTH, MAX_MESSAGE_BYTES, overLimit } from "../../_limits.ts";
 import { isXmlCharacter, NAME, PREDEFINED_ENTITIES } from "../chars.ts";
@@ -14,7 +22,9 @@ const IN_ATTRIBUTE_VALUE = new RegExp(`${REFERENCE}|[<\\t\\n\\r]`, "gu");
 interface Entity {
   /** The replacement text. An external entity has none. */
   readonly text: string | undefined;
+  /** The same as UTF-8, once it has been read as content. */
   bytes?: Uint8Array;
+  /** It is being expanded, so another reference to it would be endless. */
   isOpen?: boolean;
 }
 
@@ -26,6 +36,7 @@ export interface EntityOptions {
   joinsSurrogatePairs: boolean;
 }
 
+/** Returns the character for the digits of a character reference, such as "65" or "x41". */
 function characterOf(reference: string, digits: string | undefined): string {
   const code = digits === undefined ? -1 : Number(`0${digits}`);
   if (isXmlCharacter(code)) return String.fromCodePoint(code);
@@ -58,11 +69,12 @@ export class Entities {
     readonly onSkipped: (name: string) => void,
   ) {}
 
-  /** §4.2: the first declaration binds. */
+  /** §4.2: of two declarations of one entity, the first counts. */
   declare(key: string, text: string | undefined): void {
     if (!this.#declared.has(key)) this.#declared.set(key, { text });
   }
 
+  /** Called before each token, with the number of bytes of the document read so far. */
   beginToken(inputBytes: number): void {
     this.#inputBytes = inputBytes;
     this.#spentBeforeToken = this.#spent;
@@ -73,12 +85,13 @@ export class Entities {
     this.#spent = this.#spentBeforeToken;
   }
 
-  /** What follows has a budget of its own. */
+  /** Called before each selected record, which has a budget of its own. */
   beginRecord(): void {
     this.#inputBeforeRecord = this.#inputBytes;
     this.#spentBeforeRecord = this.#spent;
   }
 
+  /** Charges `size` characters of added text, and throws if that exceeds the budget. */
   spend(size: number): void {
     const { maxEntityBytes } = this.options;
     const spent = this.#spent += size;
@@ -91,7 +104,7 @@ export class Entities {
     if (maxEntityBytes === undefined && spent > totalBudget) throw overBudget(totalBudget);
   }
 
-  /** Hands over the text of a parameter entity. Returns false if there is none to read. */
+  /** Calls `read` with the text of a parameter entity. Returns false if that text is not known. */
   withDeclarations(name: string, read: (text: string) => void): boolean {
     this.#usesParameterEntities = true;
     const entity = this.#declared.get(`%${name}`);
@@ -103,7 +116,10 @@ export class Entities {
     return entity?.text !== undefined;
   }
 
-  /** Hands over the replacement text to be read as content, or returns plain text to use. */
+  /**
+   * Expands a reference in content. For a declared entity, it calls `read` with the replacement
+   * text and returns "". For one that the user supplied, it returns the plain text.
+   */
   withContent(name: string, read: (bytes: Uint8Array) => void): string {
     const entity = this.#general(name);
     if (typeof entity === "string") return entity;
@@ -111,6 +127,7 @@ export class Entities {
     return "";
   }
 
+  /** Returns the text that a reference stands for in an attribute value. */
   attributeText(name: string): string {
     const entity = this.#general(name);
     if (typeof entity === "string") return entity;
@@ -128,7 +145,7 @@ export class Entities {
     });
   }
 
-  /** §3.3.3, for a default value or for replacement text. */
+  /** §3.3.3: replaces the references and white space in a default value or in replacement text. */
   normalize(literal: string, expand = (name: string) => this.attributeText(name)): string {
     const source = this.#withPairsJoined(literal);
     return source.replace(IN_ATTRIBUTE_VALUE, (match, digits?: string, name?: string) => {
@@ -147,7 +164,7 @@ export class Entities {
     throw new Fault("BAD_REFERENCE", reason).withRemedy("surrogatePairs");
   }
 
-  /** An entity to expand, or plain text. */
+  /** Looks up a general entity. Returns one to expand, or plain text to use as it is. */
   #general(name: string): Entity | string {
     const entity = this.#declared.get(name);
     if (entity?.text !== undefined) return entity;
@@ -160,11 +177,11 @@ export class Entities {
     if (this.standalone || !(this.hasUnreadDeclarations || this.#usesParameterEntities)) {
       throw undeclaredEntity(name);
     }
-    // It may well stand for text, and passing over it would lose that without a word.
+    // The specification allows skipping it, but its text would then be lost silently.
     if (this.hasUnreadDeclarations) {
       throw undeclaredEntity(name, "is not declared here, and an external DTD is not opened");
     }
-    // §4.1: where parameter entities are used, this is a matter of validity only.
+    // §4.1: in a DTD that uses parameter entities, an undeclared entity is still well formed.
     this.onSkipped(name);
     return "";
   }
@@ -173,7 +190,7 @@ export class Entities {
     if (entity.isOpen) {
       throw new Fault("BAD_REFERENCE", `the entity ${quote(`&${name};`)} refers to itself`);
     }
-    // Expansion recurses, so the call stack caps it whatever the option says.
+    // Expansion is recursive, so a raised `maxDepth` must not let it overflow the call stack.
     const maxDepth = Math.min(this.options.maxDepth, MAX_DEPTH);
     if (this.#depth >= maxDepth) {
       const message = overLimit("read entity nesting", maxDepth, "maxDepth", "levels");
