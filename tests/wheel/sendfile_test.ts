@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { setTimeout as delay } from "node:timers/promises";
+import { KernelSocket } from "../../driver/device/kernel_socket.ts";
 import { SendfileWheel, StreamFilter, SysRW } from "../../mod.ts";
 import { join, pattern, same, textOf, utf8 } from "../support/bytes.ts";
 import { cert, key, trust } from "../support/certificate.ts";
@@ -107,7 +108,7 @@ for (const [method, options] of [[BEST, {}], ["copy", WITHOUT_FFI]]) {
     assert.equal(textOf((await Promise.all([readToEnd(peer), wheel.close()]))[0]), "fine\r\n");
   });
 
-  test("a file that shrinks is an error, with the octets unsent", async () => {
+  test("a file that shrinks is an error, with the count of bytes unsent", async () => {
     using file = fileOf(FLOOD);
     const [handle, peer] = await pair();
     const sent = new SendfileWheel({ handle }).sendfile(file.path);
@@ -259,3 +260,85 @@ leakTest("sendfile finds an IPv6 socket", async () => {
   ]);
   assert.deepEqual([result.method, received], [BEST, file.bytes]);
 }, { ignore: !Deno.networkInterfaces().some(({ address }) => address === "::1") });
+
+leakTest("when sendfile(2) fails, it is not called again, and the rest is copied", async () => {
+  using file = fileOf(1_000_000);
+  const { sendfile } = KernelSocket.prototype;
+  const errnos = { EPERM: 1, EIO: 5, EINVAL: 22, EOPNOTSUPP: 95, "error 121": 121 };
+  try {
+    for (const [name, errno] of Object.entries(errnos)) {
+      let calls = 0;
+      KernelSocket.prototype.sendfile = function (...args) {
+        return ++calls === 1 ? sendfile.apply(this, args) : -errno;
+      };
+      const [handle, peer] = await pair();
+      const wheel = new SendfileWheel({ handle });
+      const [result, received] = await Promise.all([
+        wheel.sendfile({ file: file.path, blockSize: 10_000 }),
+        readToEnd(peer),
+        wheel.close(),
+      ]);
+      const reason = `sendfile(2) failed with ${name}`;
+      assert.deepEqual([calls, result], [2, { bytes: 1_000_000, method: "copy", reason }]);
+      assert.ok(same(received, file.bytes));
+    }
+  } finally {
+    KernelSocket.prototype.sendfile = sendfile;
+  }
+}, { ignore: !isLinux });
+
+leakTest("a descriptor that has passed to another client is never written to", async () => {
+  using file = fileOf(1000);
+  const [handle, peer] = await pair();
+  const wheel = new SendfileWheel({ handle, onError() {} });
+  assert.equal((await wheel.sendfile(file.path)).method, "sendfile");
+  handle.close();
+  await readToEnd(peer);
+
+  // Linux assigns the lowest free descriptors, so one of these sockets gets the wheel's.
+  const newcomers = (await Promise.all([pair(), pair(), pair(), pair()])).flat();
+  const outcome = await wheel.sendfile(file.path).catch((error) => error.code);
+  await Promise.all(newcomers.map((conn) => conn.closeWrite()));
+  const leaked = join(await Promise.all(newcomers.map(readToEnd)));
+  wheel.destroy();
+  assert.deepEqual([leaked.length, outcome], [0, "EBADF"]);
+}, { ignore: !isLinux });
+
+leakTest(
+  "a socket is not taken on Deno's word, unless it has the connection's addresses",
+  async () => {
+    const [one, other] = await pair();
+    const found = [];
+    for (let fd = 0; fd < 256; fd++) {
+      if (typeof KernelSocket.of(one, fd) !== "string") found.push(fd);
+    }
+    one.close();
+    other.close();
+    assert.equal(found.length, 1);
+  },
+  { ignore: !isLinux },
+);
+
+leakTest("a file that claims to be empty is sent with what it holds", async () => {
+  const [handle, peer] = await pair();
+  const wheel = new SendfileWheel({ handle });
+  const [result, received] = await Promise.all([
+    wheel.sendfile("/proc/version"),
+    readToEnd(peer),
+    wheel.close(),
+  ]);
+  assert.deepEqual([result.method, textOf(received)], [
+    "copy",
+    Deno.readTextFileSync("/proc/version"),
+  ]);
+}, { ignore: !isLinux });
+
+leakTest("a driver that sends messages refuses a file, and the wheel goes on", async () => {
+  const handle = new ScriptedHandle();
+  const driver = Object.defineProperty(new SysRW(), "keepsBoundaries", { value: true });
+  const wheel = new SendfileWheel({ handle, driver });
+  await assert.rejects(wheel.sendfile("LICENSE"), { operation: "sendfile", code: "ENOTSUP" });
+  wheel.put("fine");
+  await wheel.flush();
+  assert.equal(textOf(handle.output), "fine\r\n");
+});
