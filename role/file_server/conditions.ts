@@ -1,76 +1,94 @@
-/** Conditional requests (RFC 9110 §13) and ranges (§14). */
+/** Conditional requests and ranges. The section numbers are those of RFC 9110. */
 import type { HttpHeaders } from "../../filter/http/headers.ts";
 
+/** What a request's conditions are compared with. */
 export interface Validators {
+  /** The ETag with its quotes, and with "W/" if it is weak. */
   readonly etag: string;
   /** The time of the last change, cut to whole seconds as HTTP dates are. NaN if unknown. */
   readonly modified: number;
-  /** Other content has been served under dates up to this one, so none of them proves anything. */
+  /**
+   * The latest Last-Modified under which other content was served for this path. A client that sends
+   * this date or an earlier one may hold that content, so such a date never counts as a match.
+   */
   readonly staleUpTo: number;
 }
 
-/** §13.2.2: the status that ends the request early, if any does. */
+/** §13.2.2: returns the status to send in place of the content, if a condition is false. */
 export function failedCondition(
   headers: HttpHeaders,
   validators: Validators,
 ): 304 | 412 | undefined {
   const { etag } = validators;
-  const match = headers.get("if-match");
-  if (
-    match === null
-      ? hasChangedSince(headers.get("if-unmodified-since"), validators)
-      : !lists(match, etag)
-  ) return 412;
-  const noneMatch = headers.get("if-none-match");
-  if (noneMatch === null) {
-    const hasChanged = hasChangedSince(headers.get("if-modified-since"), validators);
-    return hasChanged === false ? 304 : undefined;
+  const ifMatch = headers.get("if-match");
+  if (ifMatch !== null) {
+    if (!anyTag(ifMatch, (tag) => isStrongMatch(tag, etag))) return 412;
+  } else if (hasChangedSince(headers.get("if-unmodified-since"), validators) === true) {
+    return 412;
   }
-  return lists(noneMatch, etag) || lists(noneMatch, `W/${etag}`) ? 304 : undefined;
+
+  const ifNoneMatch = headers.get("if-none-match");
+  const isCurrent = ifNoneMatch !== null
+    ? anyTag(ifNoneMatch, (tag) => isWeakMatch(tag, etag))
+    : hasChangedSince(headers.get("if-modified-since"), validators) === false;
+  return isCurrent ? 304 : undefined;
 }
 
 /**
- * The one range to send, or `undefined` for the whole file. §14.2 lets a server ignore Range, and
- * this one does when it is malformed or asks for several.
+ * Returns the one range to send, or `undefined` for the whole file. §14.2 lets a server ignore Range,
+ * and this one does when the header is malformed or asks for several ranges.
  */
-export function rangeOf(
+export function requestedRange(
   headers: HttpHeaders,
   validators: Validators,
-  total: number,
+  fileSize: number,
 ): { offset: number; size: number } | "unsatisfiable" | undefined {
   const range = headers.get("range");
   if (range === null) return undefined;
   const [, first, last] = /^bytes=(\d*)-(\d*)$/i.exec(range) ?? [];
   if (!first && !last) return undefined;
-  const condition = headers.get("if-range");
-  if (condition !== null && !matchesStrongly(condition, validators)) return undefined;
+  const ifRange = headers.get("if-range");
+  if (ifRange !== null && !satisfiesIfRange(ifRange, validators)) return undefined;
   if (first && last && +last < +first) return undefined;
-  // No Content-Range can describe the end of an empty file.
-  if (!first && +last > 0 && total === 0) return undefined;
-  const offset = first ? +first : Math.max(0, total - +last);
-  const end = first && last ? Math.min(+last + 1, total) : total;
-  return offset < total ? { offset, size: end - offset } : "unsatisfiable";
+  // With no `first`, the request is for the last bytes. No Content-Range can describe those of an
+  // empty file.
+  if (!first && +last > 0 && fileSize === 0) return undefined;
+  const offset = first ? +first : Math.max(0, fileSize - +last);
+  const end = first && last ? Math.min(+last + 1, fileSize) : fileSize;
+  return offset < fileSize ? { offset, size: end - offset } : "unsatisfiable";
 }
 
-function lists(tags: string, etag: string): boolean {
-  return tags === "*" || tags.split(",").some((tag) => tag.trim() === etag);
+/** Whether the value of If-Match or If-None-Match is "*", or lists a tag that passes `test`. */
+function anyTag(value: string, test: (tag: string) => boolean): boolean {
+  return value === "*" || value.split(",").some((tag) => test(tag.trim()));
 }
 
-/** It is `undefined` if either date is unknown, and the condition is then ignored. */
+/** §8.8.3.2: in a strong comparison, a weak tag matches nothing. */
+function isStrongMatch(tag: string, etag: string): boolean {
+  return tag === etag && !etag.startsWith("W/");
+}
+
+function isWeakMatch(tag: string, etag: string): boolean {
+  return tag.replace(/^W\//, "") === etag.replace(/^W\//, "");
+}
+
+/** Returns `undefined` if either date is missing or invalid. The condition is then ignored. */
 function hasChangedSince(date: string | null, validators: Validators): boolean | undefined {
-  const time = date === null ? NaN : timeOf(date);
-  if (Number.isNaN(time + validators.modified)) return undefined;
+  const time = date === null ? NaN : parseHttpDate(date);
+  if (Number.isNaN(time) || Number.isNaN(validators.modified)) return undefined;
   return validators.modified > time || time <= validators.staleUpTo;
 }
 
-/** §13.1.5 and §8.8.2.2: a date will do only if the file cannot have changed twice within it. */
-function matchesStrongly(condition: string, { etag, modified, staleUpTo }: Validators): boolean {
-  return condition === etag ||
-    (timeOf(condition) === modified && modified > staleUpTo && Date.now() >= modified + 1000);
+/** §13.1.5: the value is an ETag or a date, and either must be a strong match. */
+function satisfiesIfRange(value: string, { etag, modified, staleUpTo }: Validators): boolean {
+  if (isStrongMatch(value, etag)) return true;
+  // §8.8.2.2: while the second of the last change lasts, the file can change again under that date.
+  const isDateStrong = modified > staleUpTo && Date.now() >= modified + 1000;
+  return isDateStrong && parseHttpDate(value) === modified;
 }
 
-/** §5.6.7. It is NaN for text that is not an HTTP date. */
-function timeOf(date: string): number {
+/** §5.6.7: parses any of the three forms of an HTTP date. Returns NaN for other text. */
+function parseHttpDate(date: string): number {
   if (!/^[A-Z][a-z]{2,8},? [^,]* \d\d:\d\d:\d\d (?:GMT|\d{4})$/.test(date)) return NaN;
   const [, day, digits, time] = /^\w+, (\d\d-\w{3})-(\d\d) (.*)$/.exec(date) ?? [];
   if (digits === undefined) return Date.parse(date.endsWith("GMT") ? date : `${date} GMT`);

@@ -1,7 +1,8 @@
+/** Finds the Content-Type of a file from the extension of its name. */
 import { lookup } from "npm:mrmime@^2.0.1";
 
-/** What sites hold and `mrmime` lacks. It leaves out every vendor's and unregistered type. */
-const MORE: Readonly<Record<string, string>> = {
+/** Types that are common on sites and that `mrmime` lacks, since it has no `vnd.` or `x-` type. */
+const EXTRA_TYPES: Readonly<Record<string, string>> = {
   "7z": "application/x-7z-compressed",
   apk: "application/vnd.android.package-archive",
   avi: "video/x-msvideo",
@@ -40,12 +41,14 @@ const MORE: Readonly<Record<string, string>> = {
   zst: "application/zstd",
 };
 
-export function mediaTypeOf(name: string, own: ReadonlyMap<string, string>): string {
+/** `userTypes` are by extension, and are used as they are, with no charset added. */
+export function mediaTypeOf(name: string, userTypes: ReadonlyMap<string, string>): string {
   const dot = name.lastIndexOf(".");
   const extension = dot > 0 ? name.slice(dot + 1).toLowerCase() : "";
-  if (own.has(extension)) return own.get(extension)!;
+  if (userTypes.has(extension)) return userTypes.get(extension)!;
   // The tables are plain objects, where a name such as "x.constructor" finds a function.
-  const type: unknown = MORE[extension] ?? lookup(extension);
+  const type: unknown = EXTRA_TYPES[extension] ?? lookup(extension);
   if (typeof type !== "string") return "application/octet-stream";
+  // An XML document declares its own encoding, which a charset here would override.
   return type.startsWith("text/") && type !== "text/xml" ? `${type}; charset=utf-8` : type;
 }

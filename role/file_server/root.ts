@@ -1,36 +1,42 @@
-/** Finds what a path leads to. Nothing is remembered, so the root may be a link that is moved. */
+/**
+ * The folder that is served, and the rule of what may be served from it.
+ *
+ * A request's path arrives here as a list of decoded names. It is served only if every name is an
+ * ordinary name that is not hidden, and, after symbolic links are resolved, the real path is inside
+ * the root and has no hidden name either.
+ *
+ * Nothing is cached, so the root may be a link that a deploy points at a new release.
+ */
 import { join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { codeOf } from "../../internal/errors.ts";
+import { examine, type FileStatus, realPath, requireFolder } from "../../internal/file.ts";
 
 export interface Found {
   readonly path: string;
-  readonly info: Deno.FileInfo;
+  readonly status: FileStatus;
 }
 
+/** Failures that tell of the request's path, and not of a fault in the server. */
 const NOT_FOUND_CODES = ["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EACCES", "ENOTCAPABLE"];
 
 export class Root {
+  /** The absolute path, which ends with a separator. */
   readonly #path: string;
+  readonly #dotfiles: true | readonly string[];
 
-  /** Throws if `root` is not a folder. */
-  constructor(root: string | URL, readonly showsDotfiles: boolean) {
-    try {
-      if (!Deno.statSync(root).isDirectory) {
-        throw new Deno.errors.NotADirectory(`Cannot serve "${root}": it is not a folder`);
-      }
-    } catch (error) {
-      if (!(error instanceof Deno.errors.NotFound)) throw error;
-      throw new Deno.errors.NotFound(`Cannot serve "${root}": there is no such folder`);
-    }
+  /** Throws if `root` is not a folder, or `dotfiles` is not as `ServeFilesOptions` describes. */
+  constructor(root: string | URL, dotfiles: boolean | readonly string[]) {
+    this.#dotfiles = dotfiles === true ? true : checkedDotfiles(dotfiles || []);
+    requireFolder(root, "serve");
     this.#path = join(root instanceof URL ? fileURLToPath(root) : resolve(root), sep);
   }
 
-  /** What some names lead to, if that is inside the root and may be shown. */
+  /** Returns what the names lead to, if that exists and may be served. */
   find(names: readonly string[]): Found | undefined {
     if (!this.#allows(names)) return undefined;
     try {
-      return this.#walk(names) ?? this.#resolve(names);
+      return this.#findWithoutLinks(names) ?? this.#findByRealPath(names);
     } catch (error) {
       if (NOT_FOUND_CODES.includes(codeOf(error))) return undefined;
       throw error;
@@ -38,32 +44,56 @@ export class Root {
   }
 
   #allows(names: readonly string[]): boolean {
-    return names.every((name) => isPlainName(name) && (this.showsDotfiles || name[0] !== "."));
+    return names.every((name) => isPlainName(name) && !this.#isHidden(name));
   }
 
-  /** A path with no link below the root is inside it, which costs one call for each name. */
-  #walk(names: readonly string[]): Found | undefined {
-    // On Windows a hidden name has a short form too, which only the real path shows.
+  #isHidden(name: string): boolean {
+    return name.startsWith(".") && this.#dotfiles !== true && !this.#dotfiles.includes(name);
+  }
+
+  /**
+   * Examines each name in turn, and returns `undefined` on meeting a link. A path with no link below
+   * the root cannot leave it, so the usual request needs no real path.
+   */
+  #findWithoutLinks(names: readonly string[]): Found | undefined {
+    // On Windows a hidden name also has a short form with no dot, which only the real path reveals.
     if (sep !== "/") return undefined;
-    let path = this.#path;
-    if (names.length === 0) return { path, info: Deno.statSync(path) };
-    for (let level = 0;; path += sep) {
-      const info = Deno.lstatSync(path += names[level]);
-      if (info.isSymlink) return undefined;
-      if (++level === names.length) return { path, info };
+    // The separator at the end of the root's path makes this follow a root that is a link.
+    if (names.length === 0) return { path: this.#path, status: examine(this.#path) };
+    let found: Found | undefined;
+    for (const name of names) {
+      const path = found ? found.path + sep + name : this.#path + name;
+      found = { path, status: examine(path) };
+      if (found.status.kind === "link") return undefined;
     }
+    return found;
   }
 
-  #resolve(names: readonly string[]): Found | undefined {
-    const base = join(Deno.realPathSync(this.#path), sep);
-    const path = Deno.realPathSync(base + names.join(sep));
-    const isInside = (path + sep).startsWith(base) &&
-      this.#allows(path.slice(base.length).split(sep));
-    return isInside ? { path, info: Deno.statSync(path) } : undefined;
+  #findByRealPath(names: readonly string[]): Found | undefined {
+    const root = join(realPath(this.#path), sep);
+    const path = realPath(root + names.join(sep));
+    const isInside = (path + sep).startsWith(root);
+    if (!isInside || !this.#allows(path.slice(root.length).split(sep))) return undefined;
+    return { path, status: examine(path) };
   }
 }
 
+/**
+ * Whether a name means one entry of a folder. Names have been percent-decoded, so "%2F" can put a
+ * slash in one, and "a/../../b" would pass every other check.
+ */
 function isPlainName(name: string): boolean {
   if (name === "." || name === ".." || name.includes("/") || name.includes("\0")) return false;
   return sep === "/" || !/[\\:]/.test(name);
+}
+
+/** Returns a copy of the list. A string is refused, since taking it for `true` would expose all. */
+function checkedDotfiles(names: unknown): string[] {
+  const isDotName = (name: unknown) =>
+    typeof name === "string" && name.startsWith(".") && isPlainName(name);
+  if (Array.isArray(names) && names.every(isDotName)) return [...names];
+  throw new TypeError(
+    `Cannot use ${JSON.stringify(names)} as "dotfiles": it must be true, false, ` +
+      'or a list of names that start with a dot and have no slash, such as [".well-known"]',
+  );
 }

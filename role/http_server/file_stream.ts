@@ -1,63 +1,93 @@
-/** A file as the body of a web `Response`, which `HttpServer` can still recognise as a file. */
-import { HttpResponse, webResponse } from "../../filter/http/message.ts";
-import { FileContent, type FilePart, realPathOf } from "./file_content.ts";
-
-export type FileAnswer = HttpResponse & FilePart;
+/**
+ * A file as the body of a web `Response`.
+ *
+ * Any server can read that body as a stream. The stream also remembers its file, so that
+ * `HttpServer` can ignore the stream and use sendfile, as long as nothing has begun to read it.
+ *
+ * A body is often dropped without being read or cancelled, as middleware does for HEAD. So the stream
+ * opens its file only at the first read, and a stream that is dropped after that closes the file when
+ * it is garbage-collected.
+ */
+import { systemError } from "../../internal/errors.ts";
+import { type FileSlice, realPath } from "../../internal/file.ts";
+import { type HttpResponse, webResponse } from "../../filter/http/message.ts";
+import { WheelError } from "../../wheel/read_write.ts";
+import { type OpenFile, openFileBody } from "./file_body.ts";
+import { openContent } from "./file_content.ts";
+import { type FileSource, pinOf } from "./file_version.ts";
 
 const BLOCK_BYTES = 256 * 1024;
 
-/** On the stream and not the `Response`, which middleware replaces to add a header. */
-const ORIGIN = Symbol("file response");
+/** It is set on the stream and not on the `Response`, which middleware replaces to add a header. */
+const SOURCE = /* @__PURE__ */ Symbol("file source");
 
-/** The response that an unread stream was made from, if it was. */
-export function fileOf(body: ReadableStream): FileAnswer | undefined {
-  return body.locked ? undefined : (body as { [ORIGIN]?: FileAnswer })[ORIGIN];
+let droppedStreams: FinalizationRegistry<FileSlice> | undefined;
+
+/** Returns the file that a stream would read, if it is a file's stream and has no reader. */
+export function fileOf(body: ReadableStream): FileSource | undefined {
+  return body.locked ? undefined : (body as { [SOURCE]?: FileSource })[SOURCE];
 }
 
-/** The head of a file's answer, with the file's length in the place of any other framing. */
-export function withBody(head: HttpResponse, body?: Uint8Array, size = body!.length): HttpResponse {
-  const { status, reason, headers } = head;
-  const copy = new HttpResponse({ status, reason, headers, body });
-  copy.headers.delete("transfer-encoding");
-  copy.headers.set("Content-Length", size);
-  return copy;
+/** Returns the web form of a file response. Throws a `WheelError` if the file cannot be opened. */
+export function webResponseOfFile(fileResponse: HttpResponse & FileSource): Response {
+  const { response, file } = openFileBody(fileResponse, fileResponse, false);
+  if (!file) return response.toResponse();
+  file.close();
+  const stream = streamOf(reopener(file), file.offset, file.offset + file.size);
+  return webResponse(response, Object.assign(stream, { [SOURCE]: file.source }));
 }
 
-/** Throws a `WheelError` if the file cannot be opened, or has not the `identity` given. */
-export function fileAsResponse(response: FileAnswer, identity?: string): Response {
-  // By its real path, so that a link which is moved meanwhile does not spoil the answer.
-  const file = realPathOf(response.file);
-  const content = new FileContent({ file, offset: response.offset, size: response.size }, identity);
-  try {
-    if (content.isSmall) return withBody(response, content.read()).toResponse();
-    const body = Object.assign(streamOf(file, content), { [ORIGIN]: response });
-    return webResponse(withBody(response, undefined, content.size), body);
-  } finally {
+/** Returns a function that opens the same file again, or throws ESTALE if that has changed. */
+function reopener({ source, identity }: OpenFile): () => FileSlice {
+  const file = withoutLinks(source.file);
+  const version = pinOf(source)?.version;
+  return () => {
+    const content = openContent({ file });
+    if (content.identity === identity && (version?.matches(content) ?? true)) return content;
     content.close();
+    const cause = systemError("ESTALE", "it has changed");
+    const message = `Cannot open ${JSON.stringify(String(file))}: ${cause.message}`;
+    throw new WheelError("open", "ESTALE", message, { cause });
+  };
+}
+
+/** Resolves symbolic links now, so that a deploy which moves one does not fail this response. */
+function withoutLinks(file: string | URL): string | URL {
+  try {
+    return realPath(file);
+  } catch {
+    // The first read of the stream reports what is wrong with the path.
+    return file;
   }
 }
 
-/** It opens the file at its first read, since a body is often dropped with no word, as for HEAD. */
-function streamOf(file: string | URL, { offset, size, identity }: FileContent) {
-  let content: FileContent | undefined;
-  let sent = 0;
-  const close = () => {
-    content?.close();
-    content = undefined;
-  };
+/** Returns a stream of the bytes from `start` up to `end` of the file that `open` returns. */
+function streamOf(open: () => FileSlice, start: number, end: number): ReadableStream<Uint8Array> {
+  let content: FileSlice | undefined;
+  let position = start;
   return new ReadableStream<Uint8Array>({
     pull(controller) {
       try {
-        content ??= new FileContent({ file, offset, size }, identity);
-        const block = content.read(sent, Math.min(BLOCK_BYTES, size - sent));
+        if (!content) {
+          content = open();
+          droppedStreams ??= new FinalizationRegistry(closeContent);
+          droppedStreams.register(controller, content);
+        }
+        const block = content.read(position, Math.min(BLOCK_BYTES, end - position));
+        position += block.length;
         controller.enqueue(block);
-        if ((sent += block.length) < size) return;
+        if (position < end) return;
         controller.close();
       } catch (error) {
         controller.error(error);
       }
-      close();
+      content?.close();
     },
-    cancel: close,
+    cancel: () => content?.close(),
   }, { highWaterMark: 0 });
+}
+
+/** Not a closure in `streamOf`, where it would keep the first stream alive with the registry. */
+function closeContent(content: FileSlice): void {
+  content.close();
 }

@@ -172,7 +172,7 @@ leakTest("dotfiles and the index can be set, and the root must be a folder", asy
 });
 
 leakTest(
-  "a file that is replaced while its answer waits is sent whole, with its new validators",
+  "a file that is replaced while its response waits is sent whole, with its new validators",
   async () => {
     using dir = tempDir();
     const file = `${dir.path}/a`;
@@ -336,7 +336,7 @@ leakTest("a caller's headers go on a file and its 304, and icons have a type", a
   }
 });
 
-leakTest("an answer that is made afresh keeps the headers that were added to it", async () => {
+leakTest("a response that is made again keeps the headers that were added to it", async () => {
   for (const size of SIZES) {
     using dir = tempDir();
     release(`${dir.path}/a`, "1".repeat(size));
@@ -390,4 +390,71 @@ leakTest("a web response never has one version's tag on another's bytes", async 
   const unread = ask();
   Deno.writeTextFileSync(path, old.slice(2));
   await assert.rejects(unread.text(), { code: "ESTALE" });
+});
+
+/** Writes a file whose last byte is `last`, with the same mtime each time, as in one clock step. */
+function rewrite(path, size, last) {
+  release(path, "x".repeat(size - 1) + last, Date.parse(MODIFIED) / 1000);
+}
+
+leakTest("a file that has just been written has a strong tag only from its content", async () => {
+  using dir = tempDir();
+  const files = serveFiles(dir.path);
+  for (let round = 0; round < 20; round++) {
+    rewrite(`${dir.path}/a`, 40_000, "1");
+    const unread = ask(files, "/a");
+    const etag = unread.headers.get("etag");
+    assert.match(etag, /^"/);
+    rewrite(`${dir.path}/a`, 40_000, "2");
+    assert.equal(ask(files, "/a", { "If-None-Match": etag }).status, 200);
+    await assert.rejects(unread.text(), { code: "ESTALE" });
+  }
+});
+
+leakTest("a large file has a weak tag at first, and a different, strong one later", () => {
+  using dir = tempDir();
+  const files = serveFiles(dir.path);
+  const statusFor = (headers) => ask(files, "/a", headers).status;
+  rewrite(`${dir.path}/a`, 1_000_000, "1");
+  using _ = later();
+  const written = Deno.statSync(`${dir.path}/a`).ctime.getTime();
+
+  Date.now = () => written;
+  const weak = ask(files, "/a").headers.get("etag");
+  assert.match(weak, /^W\/"/);
+  assert.equal(statusFor({ "If-None-Match": weak }), 304);
+  assert.equal(statusFor({ "If-Match": weak }), 412);
+  assert.equal(statusFor({ "If-Range": weak, Range: "bytes=1-" }), 200);
+
+  Date.now = () => written + 2000;
+  const strong = ask(files, "/a").headers.get("etag");
+  assert.equal(statusFor({ "If-None-Match": weak }), 200);
+  assert.equal(statusFor({ "If-Range": strong, Range: "bytes=1-" }), 206);
+  assert.equal(statusFor({ "If-Modified-Since": MODIFIED }), 304);
+});
+
+leakTest("a response that is made again keeps the status that a handler gave it", async () => {
+  using dir = tempDir();
+  release(`${dir.path}/404.html`, "old");
+  const files = serveFiles(dir.path);
+  await using site = await serve(async () => {
+    const response = files(new HttpRequest({ uri: "/404.html" }));
+    response.status = 404;
+    await Deno.writeTextFile(`${dir.path}/404.html`, "newer");
+    return response;
+  });
+  const response = await fetch(site.url);
+  assert.deepEqual([response.status, await response.text()], [404, "newer"]);
+});
+
+leakTest("a download goes on when its file is replaced", async () => {
+  using dir = tempDir();
+  release(`${dir.path}/a`, "1".repeat(1_000_000));
+  let text = "";
+  for await (const block of ask(serveFiles(dir.path), "/a").body) {
+    text += latin1Of(block);
+    release(`${dir.path}/new`, "2");
+    Deno.renameSync(`${dir.path}/new`, `${dir.path}/a`);
+  }
+  assert.equal(text, "1".repeat(1_000_000));
 });
