@@ -57,13 +57,7 @@ export async function postByFetch(post: Post, send: typeof fetch = fetch): Promi
 
 async function replyOf(response: Response, maxBytes: number): Promise<Reply> {
   const { status, headers, type } = response;
-  // A stream costs a tenth of a small call, so a body whose size is sure is read without one. A
-  // response that was made by hand, or that hides its coding from a page, is not of type "basic".
-  const isBounded = type === "basic" && Number(headers.get("content-length") ?? NaN) <= maxBytes &&
-    !headers.has("content-encoding") && !headers.has("transfer-encoding");
-  const body = isBounded
-    ? new Uint8Array(await response.arrayBuffer())
-    : await readUpTo(response.body, maxBytes);
+  const body = await readUpTo(response.body, maxBytes);
   if (body.length > maxBytes) throw tooLarge(maxBytes);
   // A browser shows nothing of a redirect.
   const reason = type === "opaqueredirect" ? "(a redirect)" : response.statusText;
