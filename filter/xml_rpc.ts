@@ -22,7 +22,7 @@ import {
 export { decodeCall, decodeResponse, encodeCall, encodeResponse } from "./xml_rpc/codec.ts";
 export type { XmlRpcEncodeOptions } from "./xml_rpc/encoder.ts";
 export { XmlRpcError, XmlRpcFault } from "./xml_rpc/errors.ts";
-export { determineType } from "./xml_rpc/guess.ts";
+export { determineType } from "./xml_rpc/determine_type.ts";
 export { XmlRpcRequest, XmlRpcResponse } from "./xml_rpc/messages.ts";
 export type { XmlRpcDecodeOptions } from "./xml_rpc/reading.ts";
 export type { XmlRpcType } from "./xml_rpc/scalars.ts";

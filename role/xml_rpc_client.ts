@@ -16,9 +16,9 @@
  *
  * @module
  */
-import { faultOf, show, XmlRpcError, type XmlRpcFault } from "../filter/xml_rpc/errors.ts";
+import { describeValue, faultOf, XmlRpcError, type XmlRpcFault } from "../filter/xml_rpc/errors.ts";
 import type { XmlRpcValue } from "../filter/xml_rpc/value.ts";
-import { Channel } from "./xml_rpc_client/channel.ts";
+import { Session } from "./xml_rpc_client/session.ts";
 import type { XmlRpcClientOptions } from "./xml_rpc_client/options.ts";
 import { proxyFor } from "./xml_rpc_client/proxy.ts";
 
@@ -117,13 +117,13 @@ export type XmlRpcCall<Methods> = {
 export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unknown>> {
   readonly #url: string | URL;
   readonly #options: XmlRpcClientOptions;
-  readonly #channel: Channel;
+  readonly #session: Session;
 
   /** Makes a client. It connects when it is called. */
   constructor(url: string | URL, options: XmlRpcClientOptions = {}) {
     this.#url = url;
     this.#options = options;
-    this.#channel = new Channel(url, options);
+    this.#session = new Session(url, options);
   }
 
   /** The methods as properties: `proxy.system.listMethods()`. Awaiting or logging it calls nothing. */
@@ -172,11 +172,11 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
       methodName: method,
       params: given(params),
     }));
-    const { value: results, server } = await this.#channel.call("system.multicall", [entries]);
+    const { value: results, server } = await this.#session.call("system.multicall", [entries]);
     if (!Array.isArray(results) || results.length !== calls.length) {
       throw new XmlRpcError(
         "BAD_MESSAGE",
-        `Cannot read the answers to ${calls.length} calls in ${show(results)}`,
+        `Cannot read the answers to ${calls.length} calls in ${describeValue(results)}`,
         "params[0]",
       );
     }
@@ -192,12 +192,12 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
     const headers = new Headers(this.#options.headers);
     for (const [name, value] of new Headers(options.headers)) headers.set(name, value);
     const client = new XmlRpcClient<Methods>(this.#url, { ...this.#options, ...options, headers });
-    client.#channel.join(this.#channel);
+    client.#session.join(this.#session);
     return client;
   }
 
   async #call(method: string, params: readonly unknown[]): Promise<unknown> {
-    return (await this.#channel.call(method, given(params))).value;
+    return (await this.#session.call(method, given(params))).value;
   }
 }
 

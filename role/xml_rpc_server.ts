@@ -18,12 +18,12 @@ import { overLimit } from "../filter/_limits.ts";
 import { HttpError } from "../filter/http/error.ts";
 import { HttpRequest, HttpResponse } from "../filter/http/message.ts";
 import type { XmlRpcDecodeOptions } from "../filter/xml_rpc/reading.ts";
-import { Written, type XmlRpcEncodeOptions } from "../filter/xml_rpc/encoder.ts";
+import { EncodedValue, type XmlRpcEncodeOptions } from "../filter/xml_rpc/encoder.ts";
 import { XmlRpcFault } from "../filter/xml_rpc/errors.ts";
 import { refuseMisplacedTls } from "./_options.ts";
 import { plainResponse } from "./_plain_response.ts";
 import { readUpTo } from "./_read_body.ts";
-import { type Call, CallReader } from "./xml_rpc_server/calls.ts";
+import { CallReader, type DecodedCall } from "./xml_rpc_server/call_reader.ts";
 import {
   faultOfBadCall,
   INTERNAL_ERROR,
@@ -36,8 +36,8 @@ import {
   type XmlRpcMethod,
   type XmlRpcMethodDefinition,
 } from "./xml_rpc_server/methods.ts";
-import { type Bytes, type Form, ResultWriter } from "./xml_rpc_server/results.ts";
-import { Queue, Turn } from "./xml_rpc_server/turn.ts";
+import { type Bytes, type Form, ResultWriter } from "./xml_rpc_server/result_writer.ts";
+import { LargeCallQueue, TimeSlice } from "./xml_rpc_server/scheduling.ts";
 
 export type { XmlRpcContext, XmlRpcMethod, XmlRpcMethodDefinition };
 
@@ -92,7 +92,7 @@ export class XmlRpcServer {
   constructor(options: XmlRpcServerOptions) {
     refuseMisplacedTls(options, "pass it to listen() of the HttpServer that runs the service");
     this.#onError = options.onError;
-    const queue = new Queue();
+    const queue = new LargeCallQueue();
     this.#calls = new CallReader(options, queue);
     this.#results = new ResultWriter(options, queue);
     this.#maxMulticall = limitOf("maxMulticall", options.maxMulticall, 1000, 0);
@@ -124,7 +124,7 @@ export class XmlRpcServer {
     const { maxBytes } = this.#calls;
     const answer = Number(request.headers.get("content-length")) > maxBytes
       ? await this.#refusal(this.#calls.tooLarge())
-      : await this.#answer(request, await readUpTo(request.body, maxBytes, new Turn().share));
+      : await this.#answer(request, await readUpTo(request.body, maxBytes, new TimeSlice().share));
     return answer instanceof HttpResponse
       ? answer.toResponse()
       : this.#results.webResponseOf(answer);
@@ -139,7 +139,7 @@ export class XmlRpcServer {
     if (request.method !== "POST") {
       return plainResponse(405, "XML-RPC calls are POSTed", { Allow: "POST" });
     }
-    let call: Call | Promise<Call>;
+    let call: DecodedCall | Promise<DecodedCall>;
     try {
       call = this.#calls.read(body, request.headers);
     } catch (error) {
@@ -160,7 +160,7 @@ export class XmlRpcServer {
       : this.#results.write("response", faultOfBadCall(error));
   }
 
-  #call(asked: Asked, { method, params }: Call, form: Form): Bytes | Promise<Bytes> {
+  #call(asked: Asked, { method, params }: DecodedCall, form: Form): Bytes | Promise<Bytes> {
     const context = { request: asked.request, method };
     const write = (outcome: unknown) => this.#results.write(form, outcome, asked.isLarge);
     const fail = (error: unknown) => write(this.#faultOf(error, context));
@@ -183,15 +183,15 @@ export class XmlRpcServer {
   }
 
   /** Each result is written as soon as it is there, before a later call can change it. */
-  async #multicall(asked: Asked, calls: unknown[]): Promise<Written[]> {
+  async #multicall(asked: Asked, calls: unknown[]): Promise<EncodedValue[]> {
     if (calls.length > this.#maxMulticall) {
       throw new XmlRpcFault(
         INVALID_PARAMS,
         overLimit("make a multicall", this.#maxMulticall, "maxMulticall", "calls"),
       );
     }
-    const entries: Written[] = [];
-    const turn = new Turn();
+    const entries: EncodedValue[] = [];
+    const turn = new TimeSlice();
     for (const call of calls) {
       const { methodName: method, params = [] } = (call ?? {}) as Record<string, unknown>;
       const isCall = typeof method === "string" && method !== "system.multicall" &&
@@ -203,7 +203,7 @@ export class XmlRpcServer {
           "A call needs a methodName other than system.multicall, and params",
         ),
       );
-      entries.push(new Written(await entry));
+      entries.push(new EncodedValue(await entry));
       await turn.share();
     }
     return entries;

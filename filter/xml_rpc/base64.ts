@@ -20,7 +20,7 @@ export function fromBase64(text: string): Uint8Array | undefined {
 }
 
 /** Decodes long base64 as it comes, so that its text is never all in memory, nor read in one go. */
-export class LongBase64 {
+export class Base64Accumulator {
   readonly #chunks: Uint8Array[] = [];
 
   /** Takes all but the last group of `text`, and returns that. Returns `undefined` for a fault. */

@@ -2,10 +2,10 @@
 import { type Remedy, XmlError } from "../xml/error.ts";
 import { bytesOfText } from "../xml/reader.ts";
 import { Decoder } from "./decoder.ts";
-import { dialectOf, Encoder, type XmlRpcEncodeOptions } from "./encoder.ts";
+import { Encoder, encodeSettingsOf, type XmlRpcEncodeOptions } from "./encoder.ts";
 import { faultOf, XmlRpcError } from "./errors.ts";
-import { read, readingOf, type XmlRpcDecodeOptions } from "./reading.ts";
-import type { Source } from "./source.ts";
+import { decodeSettingsOf, read, type XmlRpcDecodeOptions } from "./reading.ts";
+import type { RawMessage } from "./raw_message.ts";
 import { describeStrayText, withoutStrayText } from "./stray_text.ts";
 
 /**
@@ -22,7 +22,7 @@ export function encodeCall(
   params: readonly unknown[] = [],
   options: XmlRpcEncodeOptions = {},
 ): Uint8Array<ArrayBuffer> {
-  return new Encoder(dialectOf(options)).call(method, params).finish();
+  return new Encoder(encodeSettingsOf(options)).call(method, params).finish();
 }
 
 /**
@@ -38,7 +38,7 @@ export function encodeResponse(
   value: unknown,
   options: XmlRpcEncodeOptions = {},
 ): Uint8Array<ArrayBuffer> {
-  return new Encoder(dialectOf(options)).response(value).finish();
+  return new Encoder(encodeSettingsOf(options)).response(value).finish();
 }
 
 /** Reads a call, or throws an `XmlRpcError` or an `XmlError`. See {@linkcode encodeCall}. */
@@ -46,9 +46,9 @@ export function decodeCall(
   input: Uint8Array | string,
   options: XmlRpcDecodeOptions = {},
 ): { method: string; params: unknown[] } {
-  const reading = readingOf(options);
+  const reading = decodeSettingsOf(options);
   const decoder = new Decoder("methodCall", reading);
-  read(sourceOf(input, options), decoder, reading.maxBytes, { advise: adviceOnCharset });
+  read(rawMessageOf(input, options), decoder, reading.maxBytes, { advise: adviceOnCharset });
   return { method: decoder.method, params: decoder.params };
 }
 
@@ -60,8 +60,8 @@ export function decodeResponse(
   input: Uint8Array | string,
   options: XmlRpcDecodeOptions = {},
 ): unknown {
-  const reading = readingOf(options);
-  const source = sourceOf(input, options);
+  const reading = decodeSettingsOf(options);
+  const source = rawMessageOf(input, options);
   const decoder = new Decoder("methodResponse", reading);
   // The limit counts stray text too, so a message over it is left for the strict way to refuse.
   if (options.tolerant && source.bytes.length <= reading.maxBytes) readTolerantly(source, decoder);
@@ -70,7 +70,7 @@ export function decodeResponse(
   return decoder.params[0] ?? null;
 }
 
-function readTolerantly(source: Source, decoder: Decoder): void {
+function readTolerantly(source: RawMessage, decoder: Decoder): void {
   read(withoutStrayText(source), decoder, Infinity, {
     allowsControls: true,
     joinsSurrogatePairs: true,
@@ -79,7 +79,7 @@ function readTolerantly(source: Source, decoder: Decoder): void {
 }
 
 /** Reads a response. If `tolerant` would have accepted it, the error says so. */
-function readStrictly(source: Source, decoder: Decoder, maxBytes: number): void {
+function readStrictly(source: RawMessage, decoder: Decoder, maxBytes: number): void {
   const advise = (remedy: Remedy) => adviceOnCharset(remedy) ?? adviceOnValue(remedy, decoder.path);
   try {
     read(source, decoder, maxBytes, { advise });
@@ -113,7 +113,7 @@ function appendToMessage(error: Error, addition: string): void {
 }
 
 /** A string is text already, whatever its declaration says. */
-function sourceOf(input: Uint8Array | string, { charset }: XmlRpcDecodeOptions): Source {
+function rawMessageOf(input: Uint8Array | string, { charset }: XmlRpcDecodeOptions): RawMessage {
   return typeof input === "string"
     ? { bytes: bytesOfText(input), charset: "utf-8" }
     : { bytes: input, charset };

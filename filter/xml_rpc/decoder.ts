@@ -11,9 +11,9 @@ import { isBlank } from "../xml/chars.ts";
 import { type Element, walk } from "../xml/element.ts";
 import { setOwn } from "../xml/object.ts";
 import type { Sink } from "../xml/scanner.ts";
-import { LongBase64 } from "./base64.ts";
+import { Base64Accumulator } from "./base64.ts";
 import { isSameValue } from "./equality.ts";
-import { memberStep, show, XmlRpcError } from "./errors.ts";
+import { describeValue, memberStep, XmlRpcError } from "./errors.ts";
 import { fitsDouble, readScalar, typeOfTag, type XmlRpcType } from "./scalars.ts";
 import type { Zone } from "./zones.ts";
 
@@ -56,7 +56,7 @@ function isData(tag: string): boolean {
 }
 
 /** An open element. Frames are reused, so that a tag allocates nothing. */
-class Frame {
+class OpenElement {
   kind = DOCUMENT;
   tag = "";
   isImplied = false;
@@ -81,11 +81,11 @@ export class Decoder implements Sink {
   fault: unknown;
   readonly #root: string;
   readonly #options: DecoderOptions;
-  readonly #frames: Frame[] = [new Frame()];
+  readonly #frames: OpenElement[] = [new OpenElement()];
   #depth = 0;
   #nesting = 0;
   #text = "";
-  #base64: LongBase64 | undefined;
+  #base64: Base64Accumulator | undefined;
 
   constructor(root: "methodCall" | "methodResponse" | "value", options: DecoderOptions) {
     this.#root = root;
@@ -120,7 +120,7 @@ export class Decoder implements Sink {
 
   open(tag: string): void {
     const parent = this.#frames[this.#depth];
-    const frame = this.#frames[this.#depth + 1] ??= new Frame();
+    const frame = this.#frames[this.#depth + 1] ??= new OpenElement();
     frame.value = frame.name = undefined;
     frame.tag = tag;
     frame.isImplied = false;
@@ -136,7 +136,7 @@ export class Decoder implements Sink {
     if (frame.kind < VALUE || frame.value !== undefined) {
       if (!isBlank(text)) throw this.#strayText(text);
     } else if (this.#text.length > LONG_TEXT && frame.kind === SCALAR && frame.type === "base64") {
-      const rest = (this.#base64 ??= new LongBase64()).take(this.#text);
+      const rest = (this.#base64 ??= new Base64Accumulator()).take(this.#text);
       if (rest === undefined) throw this.#badValue(frame.tag, this.#text);
       this.#text = rest + text;
     } else this.#text += text;
@@ -149,7 +149,7 @@ export class Decoder implements Sink {
   }
 
   /** Opens an element that cannot stand in `parent`, inside the wrapper that was left out. */
-  #openWrapped(parent: Frame, tag: string): void {
+  #openWrapped(parent: OpenElement, tag: string): void {
     const wrapper = wrapperOf(parent, tag);
     if (wrapper === undefined) {
       const found = quote(`<${tag}>`);
@@ -200,7 +200,7 @@ export class Decoder implements Sink {
   }
 
   /** The kind of an element that is not directly inside `<value>`. */
-  #kindOf(parent: Frame, frame: Frame): number {
+  #kindOf(parent: OpenElement, frame: OpenElement): number {
     const { tag } = frame;
     const isEmpty = parent.value === undefined;
     switch (parent.kind) {
@@ -238,7 +238,7 @@ export class Decoder implements Sink {
     return NOT_ALLOWED;
   }
 
-  #openTyped(parent: Frame, frame: Frame): number {
+  #openTyped(parent: OpenElement, frame: OpenElement): number {
     const type = typeOfTag(frame.tag);
     if (type === undefined || parent.value !== undefined) return NOT_ALLOWED;
     if (this.#text !== "") {
@@ -256,7 +256,7 @@ export class Decoder implements Sink {
     return type === "struct" ? STRUCT : ARRAY;
   }
 
-  #scalar({ type, tag }: Frame, text: string): unknown {
+  #scalar({ type, tag }: OpenElement, text: string): unknown {
     const value = readScalar(type, text, this.#options.zone);
     if (
       value === undefined ||
@@ -275,19 +275,21 @@ export class Decoder implements Sink {
     return isKept ? keepDouble(value as number) : value;
   }
 
-  #closeMember({ name, value }: Frame, struct: Record<string, unknown>): void {
+  #closeMember({ name, value }: OpenElement, struct: Record<string, unknown>): void {
     if (name === undefined || value === undefined) {
       throw this.#malformed(`a <member> has no <${name === undefined ? "name" : "value"}>`);
     }
     if (Object.hasOwn(struct, name) && !isSameValue(struct[name], value)) {
       throw this.#malformed(
-        `the member ${quote(name)} is both ${show(struct[name])} and ${show(value)}`,
+        `the member ${quote(name)} is both ${describeValue(struct[name])} and ${
+          describeValue(value)
+        }`,
       );
     }
     setOwn(struct, name, value);
   }
 
-  #closeEnvelope(frame: Frame, parent: Frame): void {
+  #closeEnvelope(frame: OpenElement, parent: OpenElement): void {
     if (frame.kind === PARAM) this.params.push(frame.value ?? null);
     else if (frame.kind === PARAMS) parent.value = this.params;
     else if (frame.kind === FAULT) parent.value = this.fault = frame.value ?? null;
@@ -297,7 +299,9 @@ export class Decoder implements Sink {
     } else if (frame.kind === RESPONSE) {
       if (frame.value === undefined) throw this.#malformed("a response has no <params> or <fault>");
       if (this.params.length > 1) {
-        throw this.#malformed(`a response has ${this.params.length} params: ${show(this.params)}`);
+        throw this.#malformed(
+          `a response has ${this.params.length} params: ${describeValue(this.params)}`,
+        );
       }
     }
   }
@@ -328,7 +332,7 @@ export class Decoder implements Sink {
 }
 
 /** The element that must have been left out between `parent` and a child with this tag. */
-function wrapperOf({ kind, value }: Frame, tag: string): string | undefined {
+function wrapperOf({ kind, value }: OpenElement, tag: string): string | undefined {
   const isEmpty = value === undefined;
   const isTyped = typeInValue(tag) !== undefined;
   switch (kind) {
@@ -358,6 +362,6 @@ function wrapperOf({ kind, value }: Frame, tag: string): string | undefined {
 }
 
 /** Whether a wrapper holds all that it can. A struct and a list of params never do. */
-function isFull({ kind, value }: Frame): boolean {
+function isFull({ kind, value }: OpenElement): boolean {
   return value !== undefined && kind !== STRUCT;
 }

@@ -13,7 +13,7 @@ import { type Charset, charsetNamed } from "./charsets.ts";
 import { writeDate } from "./dates.ts";
 import { memberStep, XmlRpcError, XmlRpcFault } from "./errors.ts";
 import { MessageBuffer } from "./message_buffer.ts";
-import { MOST_DIGITS, writeDouble } from "./scalars.ts";
+import { MAX_SCALAR_LENGTH, writeDouble } from "./scalars.ts";
 import { type Zone, zoneOf } from "./zones.ts";
 
 /** Options for writing XML-RPC. */
@@ -50,7 +50,7 @@ export interface XmlRpcEncodeOptions {
 }
 
 /** The options for writing, checked. */
-export interface Dialect {
+export interface EncodeSettings {
   readonly extensions: boolean;
   readonly charset: Charset;
   readonly utcSuffix: boolean;
@@ -58,7 +58,7 @@ export interface Dialect {
   readonly maxDepth: number;
 }
 
-export function dialectOf(options: XmlRpcEncodeOptions): Dialect {
+export function encodeSettingsOf(options: XmlRpcEncodeOptions): EncodeSettings {
   return {
     extensions: options.extensions !== false,
     charset: charsetNamed(options.encoding),
@@ -69,17 +69,17 @@ export function dialectOf(options: XmlRpcEncodeOptions): Dialect {
 }
 
 /** A `<value>` that is written already. It can stand anywhere inside plain data. */
-export class Written {
+export class EncodedValue {
   constructor(readonly bytes: Uint8Array) {}
 }
 
 /** A value that cannot be written. The stack tells where it is. */
-class Unwritable {
+class UnwritableValue {
   constructor(readonly what: string, readonly isLimit = false) {}
 }
 
 /** A value whose parts are being written. */
-class Open {
+class OpenValue {
   /** The next item, key, character or byte. */
   index = 0;
   /** The name of the member that is being written. */
@@ -87,8 +87,8 @@ class Open {
   readonly depth: number;
 
   constructor(
-    readonly parent: Open | undefined,
-    readonly tags: Tags,
+    readonly parent: OpenValue | undefined,
+    readonly tags: TagPair,
     readonly data: unknown,
     readonly keys?: readonly unknown[],
   ) {
@@ -97,7 +97,7 @@ class Open {
 }
 
 /** The markup around something. */
-interface Tags {
+interface TagPair {
   readonly start: Uint8Array;
   readonly end: Uint8Array;
 }
@@ -107,7 +107,7 @@ function markup(text: string): Uint8Array {
   return Uint8Array.from(text, (character) => character.charCodeAt(0));
 }
 
-const tags = (...names: string[]): Tags => ({
+const tags = (...names: string[]): TagPair => ({
   start: markup(`<${names.join("><")}>`),
   end: markup(`</${names.reverse().join("></")}>`),
 });
@@ -127,7 +127,7 @@ const BIG_INTEGER = tags("value", "biginteger");
 const DOUBLE = tags("value", "double");
 const DATE = tags("value", "dateTime.iso8601");
 const BASE64 = tags("value", "base64");
-const NO_TAGS: Tags = { start: markup(""), end: markup("") };
+const NO_TAGS: TagPair = { start: markup(""), end: markup("") };
 const NIL = markup("<value><nil/></value>");
 const MEMBER_START = markup("<member><name>");
 const NAME_END = markup("</name>");
@@ -136,22 +136,22 @@ const MEMBER_END = markup("</member>");
 const STANDARD_TAGS =
   /^(?:value|array|data|struct|member|name|string|int|i4|double|boolean|base64|dateTime\.iso8601)$/;
 /** The size of a piece. It is a multiple of three, so that only the last one of base64 is padded. */
-const PIECE = 3 * 16384;
+const PIECE_LENGTH = 3 * 16384;
 
 /** Writes one message, or one value. */
 export class Encoder {
-  readonly #dialect: Dialect;
+  readonly #settings: EncodeSettings;
   readonly #out: MessageBuffer;
   readonly #pauseAt: number;
   /** The name of the outermost value in an error, and the markup around it. */
   #root = "";
   #wrapper = NO_TAGS;
-  #top: Open | undefined;
+  #top: OpenValue | undefined;
 
   /** With `pauseAt`, it pauses in a value once the output holds that many bytes. */
-  constructor(dialect: Dialect, pauseAt = Infinity) {
-    this.#dialect = dialect;
-    this.#out = new MessageBuffer(dialect.charset);
+  constructor(settings: EncodeSettings, pauseAt = Infinity) {
+    this.#settings = settings;
+    this.#out = new MessageBuffer(settings.charset);
     this.#pauseAt = pauseAt;
   }
 
@@ -166,7 +166,7 @@ export class Encoder {
     }
     if (!Array.isArray(params)) throw new TypeError("Cannot write params that are not an array");
     const out = this.#out;
-    out.writeAscii(this.#dialect.charset.declaration);
+    out.writeAscii(this.#settings.charset.declaration);
     out.writeTags(CALL.start);
     try {
       this.#text(METHOD_NAME, method);
@@ -184,7 +184,7 @@ export class Encoder {
 
   /** `result` is a value or an `XmlRpcFault`. `path` is the value's name in an error. */
   response(result: unknown, path = "params[0]"): MessageBuffer {
-    this.#out.writeAscii(this.#dialect.charset.declaration);
+    this.#out.writeAscii(this.#settings.charset.declaration);
     return result instanceof XmlRpcFault
       ? this.#wrapped(FAULT, structOfFault(result), "fault")
       : this.#wrapped(RESPONSE, result, path);
@@ -224,7 +224,7 @@ export class Encoder {
     return out;
   }
 
-  #wrapped(wrapper: Tags, data: unknown, path: string): MessageBuffer {
+  #wrapped(wrapper: TagPair, data: unknown, path: string): MessageBuffer {
     this.#root = path;
     this.#wrapper = wrapper;
     this.#out.writeTags(wrapper.start);
@@ -236,19 +236,19 @@ export class Encoder {
     return this.resume();
   }
 
-  #open(tags: Tags, data: unknown, keys?: readonly unknown[]): void {
+  #open(tags: TagPair, data: unknown, keys?: readonly unknown[]): void {
     this.#out.writeTags(tags.start);
-    this.#top = new Open(this.#top, tags, data, keys);
+    this.#top = new OpenValue(this.#top, tags, data, keys);
   }
 
-  #text({ start, end }: Tags, text: string): void {
+  #text({ start, end }: TagPair, text: string): void {
     const out = this.#out;
     out.writeTags(start);
     out.writeText(text);
     out.writeTags(end);
   }
 
-  #ascii({ start, end }: Tags, text: string): void {
+  #ascii({ start, end }: TagPair, text: string): void {
     const out = this.#out;
     out.writeTags(start);
     out.writeAscii(text);
@@ -259,7 +259,7 @@ export class Encoder {
   #value(data: unknown): void {
     switch (typeof data) {
       case "string":
-        return data.length > PIECE ? this.#open(STRING, data) : this.#text(STRING, data);
+        return data.length > PIECE_LENGTH ? this.#open(STRING, data) : this.#text(STRING, data);
       case "number":
         return this.#number(data);
       case "boolean":
@@ -272,14 +272,14 @@ export class Encoder {
         this.#needExtension("nil", String(data));
         return this.#out.writeTags(NIL);
       default:
-        throw new Unwritable(`a ${typeof data}`);
+        throw new UnwritableValue(`a ${typeof data}`);
     }
   }
 
   #number(number: number): void {
     if (Object.is(number | 0, number)) return this.#ascii(INT, String(number));
     if (!Number.isFinite(number)) {
-      throw new Unwritable(`${number} (it goes only as an XmlRpcValue of type DOUBLE)`);
+      throw new UnwritableValue(`${number} (it goes only as an XmlRpcValue of type DOUBLE)`);
     }
     // Past the safe range a number is no exact integer, and `i8` would read back as a bigint.
     if (Number.isSafeInteger(number) && number !== 0) return this.#bigint(BigInt(number));
@@ -288,10 +288,10 @@ export class Encoder {
 
   #bigint(integer: bigint): void {
     const digits = String(integer);
-    if (digits.length > MOST_DIGITS) {
-      throw new Unwritable(`an integer of over ${MOST_DIGITS} digits`);
+    if (digits.length > MAX_SCALAR_LENGTH) {
+      throw new UnwritableValue(`an integer of over ${MAX_SCALAR_LENGTH} digits`);
     }
-    if (!this.#dialect.extensions && BigInt.asIntN(32, integer) === integer) {
+    if (!this.#settings.extensions && BigInt.asIntN(32, integer) === integer) {
       return this.#ascii(INT, digits);
     }
     const fitsI8 = BigInt.asIntN(64, integer) === integer;
@@ -306,23 +306,23 @@ export class Encoder {
     const isPlain = prototype === Object.prototype || prototype === null;
     if (isPlain || isArray || data instanceof Map) {
       for (let above = this.#top; above; above = above.parent) {
-        if (above.data === data) throw new Unwritable("a cycle");
+        if (above.data === data) throw new UnwritableValue("a cycle");
       }
-      const { maxDepth } = this.#dialect;
+      const { maxDepth } = this.#settings;
       if ((this.#top?.depth ?? 0) >= maxDepth) {
-        throw new Unwritable(overLimit("write nesting", maxDepth, "maxDepth", "levels"), true);
+        throw new UnwritableValue(overLimit("write nesting", maxDepth, "maxDepth", "levels"), true);
       }
       if (isArray) this.#open(ARRAY, data);
       else this.#open(STRUCT, data, data instanceof Map ? [...data.keys()] : Object.keys(data));
     } else if (data instanceof Uint8Array) this.#open(BASE64, data);
-    else if (data instanceof Written) this.#open(NO_TAGS, data.bytes);
+    else if (data instanceof EncodedValue) this.#open(NO_TAGS, data.bytes);
     else if (data instanceof XmlNode && data.name === "value") this.#node(data);
-    else throw new Unwritable(`an instance of ${data.constructor?.name || "a class"}`);
+    else throw new UnwritableValue(`an instance of ${data.constructor?.name || "a class"}`);
   }
 
   // These three write parts until one of them opens or it is time to pause, and tell if all are done.
 
-  #items(array: Open): boolean {
+  #items(array: OpenValue): boolean {
     const items = array.data as readonly unknown[];
     while (array.index < items.length) {
       this.#value(items[array.index++]);
@@ -331,7 +331,7 @@ export class Encoder {
     return true;
   }
 
-  #members(struct: Open): boolean {
+  #members(struct: OpenValue): boolean {
     const out = this.#out;
     const keys = struct.keys!;
     const map = struct.data instanceof Map ? struct.data : undefined;
@@ -340,7 +340,9 @@ export class Encoder {
       struct.key = undefined;
       if (struct.index === keys.length) return true;
       const key = keys[struct.index++];
-      if (typeof key !== "string") throw new Unwritable(`a Map with a key of type ${typeof key}`);
+      if (typeof key !== "string") {
+        throw new UnwritableValue(`a Map with a key of type ${typeof key}`);
+      }
       const member = map ? map.get(key) : (struct.data as Record<string, unknown>)[key];
       if (member === undefined) continue;
       struct.key = key;
@@ -352,28 +354,30 @@ export class Encoder {
     }
   }
 
-  #piece(open: Open): boolean {
+  #piece(open: OpenValue): boolean {
     const data = open.data as string | Uint8Array;
     if (typeof data === "string") {
-      let end = open.index + PIECE;
+      let end = open.index + PIECE_LENGTH;
       // A piece must not end between the two halves of a surrogate pair.
       if (data.codePointAt(end - 1)! > 0xffff) end++;
       this.#out.writeText(data.slice(open.index, end));
       open.index = end;
     } else {
-      const piece = data.length > PIECE ? data.subarray(open.index, open.index + PIECE) : data;
+      const piece = data.length > PIECE_LENGTH
+        ? data.subarray(open.index, open.index + PIECE_LENGTH)
+        : data;
       if (open.tags === BASE64) this.#out.writeAscii(toBase64(piece));
       else this.#out.writeBytes(piece);
-      open.index += PIECE;
+      open.index += PIECE_LENGTH;
     }
     return open.index >= data.length;
   }
 
   #date(date: Date): void {
-    if (Number.isNaN(date.getTime())) throw new Unwritable("an invalid Date");
-    const { utcSuffix, zone } = this.#dialect;
+    if (Number.isNaN(date.getTime())) throw new UnwritableValue("an invalid Date");
+    const { utcSuffix, zone } = this.#settings;
     const text = writeDate(date, utcSuffix ? undefined : zone);
-    if (text === undefined) throw new Unwritable(`the date ${date.toISOString()}`);
+    if (text === undefined) throw new UnwritableValue(`the date ${date.toISOString()}`);
     this.#ascii(DATE, utcSuffix ? `${text}Z` : text);
   }
 
@@ -389,8 +393,8 @@ export class Encoder {
   }
 
   #needExtension(tag: string, what: string): void {
-    if (this.#dialect.extensions) return;
-    throw new Unwritable(`${what} (it needs <${tag}>, and "extensions" is false)`);
+    if (this.#settings.extensions) return;
+    throw new UnwritableValue(`${what} (it needs <${tag}>, and "extensions" is false)`);
   }
 }
 
@@ -399,10 +403,10 @@ function structOfFault({ code, message }: XmlRpcFault): Record<string, unknown> 
 }
 
 /** Gives a failure to write the path of its value. */
-function located(error: unknown, root: string, top?: Open): unknown {
-  if (error instanceof Fault) error = new Unwritable(`a string (${error.reason})`);
-  if (error instanceof XmlError) error = new Unwritable(`an XmlRpcValue (${error.message})`);
-  if (!(error instanceof Unwritable)) return error;
+function located(error: unknown, root: string, top?: OpenValue): unknown {
+  if (error instanceof Fault) error = new UnwritableValue(`a string (${error.reason})`);
+  if (error instanceof XmlError) error = new UnwritableValue(`an XmlRpcValue (${error.message})`);
+  if (!(error instanceof UnwritableValue)) return error;
   let path = "";
   for (let open = top; open; open = open.parent) {
     if (open.tags === ARRAY) path = `[${open.index - 1}]${path}`;

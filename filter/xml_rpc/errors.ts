@@ -60,7 +60,7 @@ export function faultOf(value: unknown): XmlRpcFault {
   const isScalar = (member: unknown) => typeof member !== "object" || member === null;
   if ((code ?? message) === undefined || !isScalar(code) || !isScalar(message)) {
     const found = `Cannot read an XML-RPC fault: expected faultCode and faultString in ${
-      show(value)
+      describeValue(value)
     }`;
     throw new XmlRpcError("BAD_MESSAGE", found, "fault");
   }
@@ -73,8 +73,8 @@ export function faultOf(value: unknown): XmlRpcFault {
 const SHOWN = 200;
 
 /** A value that was read, as short text for an error message. It looks at no more than it shows. */
-export function show(value: unknown, room = SHOWN): string {
-  if (value instanceof XmlNode) return show(String(value), room);
+export function describeValue(value: unknown, room = SHOWN): string {
+  if (value instanceof XmlNode) return describeValue(String(value), room);
   let text: string;
   if (typeof value !== "object" || value === null || value instanceof Date) {
     const short = typeof value === "string" ? value.slice(0, room) : value;
@@ -87,8 +87,11 @@ export function show(value: unknown, room = SHOWN): string {
     for (const key of isList ? value.keys() : Object.keys(value)) {
       if (text.length >= room) break;
       if (text !== "") text += ",";
-      if (!isList) text += `${show(key, room)}:`;
-      text += show((value as Record<string, unknown>)[key], Math.max(0, room - text.length - 1));
+      if (!isList) text += `${describeValue(key, room)}:`;
+      text += describeValue(
+        (value as Record<string, unknown>)[key],
+        Math.max(0, room - text.length - 1),
+      );
     }
     text = isList ? `[${text}]` : `{${text}}`;
   }

@@ -2,7 +2,7 @@
 import { MAX_DEPTH } from "../_limits.ts";
 import { asElement, hadDoctype, XmlNode } from "../xml/node.ts";
 import { Decoder } from "./decoder.ts";
-import { dialectOf, Encoder } from "./encoder.ts";
+import { Encoder, encodeSettingsOf } from "./encoder.ts";
 import { faultOf, XmlRpcError, XmlRpcFault } from "./errors.ts";
 import { typeOfTag } from "./scalars.ts";
 import { treeOf, XmlRpcValue } from "./value.ts";
@@ -65,7 +65,7 @@ function valuesIn(node: XmlNode): (XmlRpcValue | null)[] {
 }
 
 export function treeOfMessage(message: XmlRpcRequest | XmlRpcResponse): XmlNode {
-  const encoder = new Encoder(dialectOf({}));
+  const encoder = new Encoder(encodeSettingsOf({}));
   if (message instanceof XmlRpcRequest) {
     return treeOf(encoder.call(message.methodName, message.parameters));
   }

@@ -5,14 +5,14 @@
  * the reader delivers long text as it goes, so the work of a step is bounded by its slice.
  */
 import { Reader } from "../xml/reader.ts";
-import type { Budget } from "./budget.ts";
+import type { CostMeter } from "./cost_meter.ts";
 import { readerOptions } from "./reading.ts";
-import { type Source, withoutExtraBoms } from "./source.ts";
+import { type RawMessage, withoutExtraBoms } from "./raw_message.ts";
 
 const STEP_BYTES = 65536;
 
 /** Feeds `budget`, and through it the decoder. It yields after each step. */
-export function* readInSteps(source: Source, budget: Budget): Generator<void> {
+export function* readInSteps(source: RawMessage, budget: CostMeter): Generator<void> {
   const bytes = withoutExtraBoms(source.bytes);
   const reader = new Reader(budget, {
     ...readerOptions("tokens", Infinity, source.charset),
@@ -22,7 +22,7 @@ export function* readInSteps(source: Source, budget: Budget): Generator<void> {
     reader.push(bytes.subarray(start, start + STEP_BYTES));
     while (reader.next());
     // A tag, a comment or a reference cannot be split, so it would be read in one long step.
-    budget.checkMarkup(reader.incompleteBytes);
+    budget.checkIncompleteMarkup(reader.incompleteBytes);
     yield;
   }
   reader.end();

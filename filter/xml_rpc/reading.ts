@@ -4,7 +4,7 @@ import { MAX_DEPTH, MAX_MESSAGE_BYTES } from "../_limits.ts";
 import { readDocument, type ReaderOptions } from "../xml/reader.ts";
 import type { Sink } from "../xml/scanner.ts";
 import type { DecoderOptions } from "./decoder.ts";
-import { type Source, withoutExtraBoms } from "./source.ts";
+import { type RawMessage, withoutExtraBoms } from "./raw_message.ts";
 import { DOUBLE, XmlRpcValue } from "./value.ts";
 import { zoneOf } from "./zones.ts";
 
@@ -51,11 +51,11 @@ const IMPLIED = { ex: "http://ws.apache.org/xmlrpc/namespaces/extensions" };
 const asDouble = (number: number) => new XmlRpcValue(number, DOUBLE);
 
 /** The options for reading, checked. */
-export interface Reading extends DecoderOptions {
+export interface DecodeSettings extends DecoderOptions {
   readonly maxBytes: number;
 }
 
-export function readingOf(options: XmlRpcDecodeOptions): Reading {
+export function decodeSettingsOf(options: XmlRpcDecodeOptions): DecodeSettings {
   return {
     zone: zoneOf(options.timeZone),
     maxDepth: limitOf("maxDepth", options.maxDepth, MAX_DEPTH),
@@ -66,7 +66,7 @@ export function readingOf(options: XmlRpcDecodeOptions): Reading {
 
 /** Reads a whole message into `sink`. `overrides` change the XML reader's usual options. */
 export function read(
-  source: Source,
+  source: RawMessage,
   sink: Sink,
   maxBytes: number,
   overrides?: Partial<ReaderOptions>,

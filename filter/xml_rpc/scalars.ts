@@ -46,7 +46,7 @@ export function readScalar(type: XmlRpcType, text: string, zone?: Zone): unknown
   if (type === "string") return text;
   if (type === "base64") return fromBase64(text);
   text = text.trim();
-  if (text.length > MOST_DIGITS) return undefined;
+  if (text.length > MAX_SCALAR_LENGTH) return undefined;
   switch (type) {
     case "int":
       return readInteger(text);
@@ -64,7 +64,7 @@ export function readScalar(type: XmlRpcType, text: string, zone?: Zone): unknown
 }
 
 /** Turning digits into a bigint is more than linear, so their number is capped. */
-export const MOST_DIGITS = 4096;
+export const MAX_SCALAR_LENGTH = 4096;
 const INTEGER = /^[+-]?\d+$/;
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 

@@ -9,7 +9,7 @@
  * encoding but UTF-16. So UTF-16 is converted to UTF-8 first.
  */
 import { fromLatin1, latin1, quote, snippetOf } from "../_bytes.ts";
-import { asUtf8, type Source, utf16EncodingOf } from "./source.ts";
+import { asUtf8, type RawMessage, utf16EncodingOf } from "./raw_message.ts";
 
 /** The root's start tag. A child must follow, so that a warning that names the tag is passed over. */
 const ROOT_START = /<methodResponse(?:\s[^<>]*)?>\s*<[^/]/;
@@ -33,13 +33,13 @@ interface Parts {
 }
 
 /** Returns the response without the text before and after it. */
-export function withoutStrayText(source: Source): Source {
+export function withoutStrayText(source: RawMessage): RawMessage {
   const { bytes, charset } = utf16EncodingOf(source.bytes) ? asUtf8(source) : source;
   return { bytes: fromLatin1(partsOf(bytes).response), charset };
 }
 
 /** Returns a sentence that quotes the text around a response, or `undefined` if there is none. */
-export function describeStrayText({ bytes }: Source): string | undefined {
+export function describeStrayText({ bytes }: RawMessage): string | undefined {
   if (utf16EncodingOf(bytes)) return undefined;
   const parts = partsOf(bytes);
   for (const place of ["before", "after"] as const) {

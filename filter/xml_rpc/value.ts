@@ -2,9 +2,9 @@ import { MAX_DEPTH } from "../_limits.ts";
 import { parseTree } from "../xml/tree.ts";
 import { asElement, XmlNode } from "../xml/node.ts";
 import { Decoder, typeInValue } from "./decoder.ts";
-import { dialectOf, Encoder } from "./encoder.ts";
-import { show, XmlRpcError } from "./errors.ts";
-import { determineType } from "./guess.ts";
+import { Encoder, encodeSettingsOf } from "./encoder.ts";
+import { describeValue, XmlRpcError } from "./errors.ts";
+import { determineType } from "./determine_type.ts";
 import type { MessageBuffer } from "./message_buffer.ts";
 import { readScalar, typeOfTag, writeDouble, type XmlRpcType } from "./scalars.ts";
 
@@ -60,7 +60,7 @@ export class XmlRpcValue extends XmlNode {
   /** Makes a value whose types, at every depth, are those that {@linkcode determineType} guesses. */
   static guess(data: unknown): XmlRpcValue {
     // Writing it as it is refuses a cycle before the walk below could meet one.
-    new Encoder(dialectOf({})).value(data, "value");
+    new Encoder(encodeSettingsOf({})).value(data, "value");
     return new XmlRpcValue(withGuesses(data));
   }
 
@@ -115,7 +115,7 @@ export function treeOf(output: MessageBuffer): XmlNode {
 function typedElement(data: unknown, type: XmlRpcType | undefined): readonly (XmlNode | string)[] {
   // A plain number that is not finite cannot be written, so it has no type of its own to compare.
   if (typeof data !== "number" || type !== DOUBLE) {
-    const natural = treeOf(new Encoder(dialectOf({})).value(data, "value"));
+    const natural = treeOf(new Encoder(encodeSettingsOf({})).value(data, "value"));
     const naturalType = typeOfTag(natural.getChildren()[0]?.name ?? STRING);
     if (type === undefined || type === naturalType) return [...natural.children];
   }
@@ -140,7 +140,11 @@ function typedElement(data: unknown, type: XmlRpcType | undefined): readonly (Xm
 }
 
 function cannotForce(data: unknown, type: string): XmlRpcError {
-  return new XmlRpcError("UNWRITABLE", `Cannot write ${show(data)} as XML-RPC ${type}`, "value");
+  return new XmlRpcError(
+    "UNWRITABLE",
+    `Cannot write ${describeValue(data)} as XML-RPC ${type}`,
+    "value",
+  );
 }
 
 function withGuesses(data: unknown): unknown {

@@ -2,7 +2,7 @@
 import { utf8 } from "../../filter/_bytes.ts";
 import { toBase64 } from "../../filter/xml_rpc/base64.ts";
 import { type Challenge, challengesOf, type Credentials, Digest } from "./digest.ts";
-import type { Post, Reply } from "./post.ts";
+import type { PostRequest, PostResponse } from "./post.ts";
 
 /** What a server has told of itself, which every client derived from one may use. */
 export interface Realm {
@@ -30,7 +30,10 @@ export class Login {
    * Sends a request, and again if the server asks for another scheme or nonce. A 401 says that the call did not run.
    * The second try has a new nonce, so there is a third only if that went stale on its way.
    */
-  async post(post: Post, send: (post: Post) => Promise<Reply>): Promise<Reply> {
+  async post(
+    post: PostRequest,
+    send: (post: PostRequest) => Promise<PostResponse>,
+  ): Promise<PostResponse> {
     let { digest } = this.realm;
     for (let tries = 1;; tries++) {
       const headers = { ...post.headers };
@@ -42,16 +45,16 @@ export class Login {
           body,
         );
       } else if (this.#allowsBasic) headers.authorization = `Basic ${this.#token}`;
-      const reply = await send({ ...post, headers });
-      if (reply.status !== 401) {
+      const response = await send({ ...post, headers });
+      if (response.status !== 401) {
         // Shared only now, so that no other call's count can reach the server before this one's.
         if (tries > 1) this.realm.digest = digest;
-        return reply;
+        return response;
       }
-      const challenges = challengesOf(reply.headers.get("www-authenticate"));
+      const challenges = challengesOf(response.headers.get("www-authenticate"));
       const isBackToBasic = digest && this.#allowsBasic && offersBasic(challenges);
       digest = Digest.of(challenges);
-      if (!(digest || isBackToBasic) || tries >= (digest?.isRenewal ? 3 : 2)) return reply;
+      if (!(digest || isBackToBasic) || tries >= (digest?.isRenewal ? 3 : 2)) return response;
     }
   }
 

@@ -1,11 +1,11 @@
-/** One request and its reply, and the way that they go by `fetch`. */
+/** One request and its response, and the way that they go by `fetch`. */
 import { overLimit } from "../../filter/_limits.ts";
 import { XmlRpcError } from "../../filter/xml_rpc/errors.ts";
 import { readUpTo } from "../_read_body.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { withUnpooledClient } from "./unpooled.ts";
 
-export interface Post {
+export interface PostRequest {
   readonly endpoint: Endpoint;
   /** By names in lower case. Copying a `Headers` for each call is slow. */
   readonly headers: Readonly<Record<string, string>>;
@@ -16,7 +16,7 @@ export interface Post {
   readonly credentials?: "omit";
 }
 
-export interface Reply {
+export interface PostResponse {
   readonly status: number;
   readonly reason: string;
   readonly headers: Pick<Headers, "get">;
@@ -33,7 +33,10 @@ export interface Reply {
  * Node heeds `Connection: close`, and Bun `keepalive: false`. Deno leaves closing to the server, and
  * sends a POST again if a pooled connection ends. So there a call goes by a client with no pool.
  */
-export async function postByFetch(post: Post, send: typeof fetch = fetch): Promise<Reply> {
+export async function postByFetch(
+  post: PostRequest,
+  send: typeof fetch = fetch,
+): Promise<PostResponse> {
   const { endpoint, body, maxBytes, signal, credentials } = post;
   const headers = new Headers({ connection: "close", ...post.headers });
   // Following a redirect would send the call again, or turn it into a GET.
@@ -51,11 +54,11 @@ export async function postByFetch(post: Post, send: typeof fetch = fetch): Promi
     if (client) {
       Object.defineProperty(init, "client", { value: client, writable: true, configurable: true });
     }
-    return await replyOf(await send(endpoint.url.href, init), maxBytes);
+    return await postResponseOf(await send(endpoint.url.href, init), maxBytes);
   });
 }
 
-async function replyOf(response: Response, maxBytes: number): Promise<Reply> {
+async function postResponseOf(response: Response, maxBytes: number): Promise<PostResponse> {
   const { status, headers, type } = response;
   const body = await readUpTo(response.body, maxBytes);
   if (body.length > maxBytes) throw tooLarge(maxBytes);

@@ -15,13 +15,13 @@ import {
 } from "../../filter/simple_http.ts";
 import { ReadWriteWheel } from "../../wheel/read_write.ts";
 import { openSocket } from "../_connect.ts";
-import { type Post, type Reply, tooLarge } from "./post.ts";
+import { type PostRequest, type PostResponse, tooLarge } from "./post.ts";
 import { ScgiClientFilter } from "./scgi.ts";
 
 type ClientFilter = Filter<HttpRequest | HttpResponse | HttpError, HttpRequest>;
 
 /** Sends a request on a new connection, and resolves to the response. */
-export async function postBySocket(post: Post): Promise<Reply> {
+export async function postBySocket(post: PostRequest): Promise<PostResponse> {
   const { endpoint, maxBytes, signal } = post;
   const limits = { maxBodyBytes: maxBytes };
   const filter: ClientFilter = endpoint.transport === "scgi"
@@ -37,7 +37,7 @@ export async function postBySocket(post: Post): Promise<Reply> {
       if (record instanceof HttpError) {
         throw record.code === "BODY_TOO_LARGE" ? tooLarge(maxBytes) : record;
       }
-      if (record instanceof HttpResponse && record.status >= 200) return replyOf(record);
+      if (record instanceof HttpResponse && record.status >= 200) return postResponseOf(record);
     }
     throw systemError("ECONNRESET", "the server closed the connection without a response");
   } finally {
@@ -45,7 +45,7 @@ export async function postBySocket(post: Post): Promise<Reply> {
   }
 }
 
-function requestOf({ endpoint, headers, body }: Post): HttpRequest {
+function requestOf({ endpoint, headers, body }: PostRequest): HttpRequest {
   const request = new HttpRequest({ method: "POST", uri: endpoint.target, headers, body });
   if (endpoint.transport === "http") {
     if (!("host" in headers)) request.headers.append("Host", endpoint.url.host || "localhost");
@@ -54,7 +54,7 @@ function requestOf({ endpoint, headers, body }: Post): HttpRequest {
   return request;
 }
 
-function replyOf({ status, reason, headers, body }: HttpResponse): Reply {
+function postResponseOf({ status, reason, headers, body }: HttpResponse): PostResponse {
   // RFC 3875 §6.3.3: a gateway gives its status in a header.
   const gatewayStatus = /^([2-5]\d\d) ?(.*)/.exec(headers.get("status") ?? "");
   return {

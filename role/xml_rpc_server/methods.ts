@@ -2,7 +2,7 @@
 import { quote } from "../../filter/_bytes.ts";
 import type { HttpRequest } from "../../filter/http/message.ts";
 import { XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
-import { determineType } from "../../filter/xml_rpc/guess.ts";
+import { determineType } from "../../filter/xml_rpc/determine_type.ts";
 import { typeOfTag, type XmlRpcType } from "../../filter/xml_rpc/scalars.ts";
 import { XmlRpcValue } from "../../filter/xml_rpc/value.ts";
 import { INVALID_PARAMS, METHOD_NOT_FOUND } from "./faults.ts";

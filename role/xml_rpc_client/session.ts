@@ -9,7 +9,7 @@ import { charsetOf } from "../../filter/http/grammar.ts";
 import { decodeResponse, encodeCall } from "../../filter/xml_rpc/codec.ts";
 import { XmlRpcError, XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
 import { charsetNamed } from "../../filter/xml_rpc/charsets.ts";
-import { readingOf } from "../../filter/xml_rpc/reading.ts";
+import { decodeSettingsOf } from "../../filter/xml_rpc/reading.ts";
 import { containsResponse } from "../../filter/xml_rpc/stray_text.ts";
 import { inflateUpTo } from "../_inflate.ts";
 import { Cookies } from "./cookies.ts";
@@ -17,12 +17,12 @@ import { type Endpoint, endpointOf } from "./endpoint.ts";
 import { diagnose, XmlRpcTransportError } from "./failures.ts";
 import { Login } from "./login.ts";
 import { refuseTlsOptions, type XmlRpcClientOptions } from "./options.ts";
-import { type Post, postByFetch, type Reply, tooLarge } from "./post.ts";
+import { postByFetch, type PostRequest, type PostResponse, tooLarge } from "./post.ts";
 
-export class Channel {
+export class Session {
   readonly #options: XmlRpcClientOptions;
   readonly #endpoint: Endpoint;
-  readonly #headers: Post["headers"];
+  readonly #headers: PostRequest["headers"];
   readonly #login: Login | undefined;
   readonly #maxBytes: number;
   readonly #timeout: number;
@@ -33,7 +33,7 @@ export class Channel {
     this.#cookies = options.cookies ? new Cookies() : undefined;
     this.#endpoint = endpointOf(url, options.socketPath);
     refuseTlsOptions(options, this.#endpoint.url);
-    this.#maxBytes = readingOf(options).maxBytes;
+    this.#maxBytes = decodeSettingsOf(options).maxBytes;
     this.#timeout = timeoutOf("timeout", options.timeout);
     const auth = options.auth ?? this.#endpoint.auth;
     this.#login = auth && new Login(auth);
@@ -50,7 +50,7 @@ export class Channel {
   }
 
   /** Shares what another channel to the same server has learned: its cookies and its nonce. */
-  join(other: Channel): void {
+  join(other: Session): void {
     this.#cookies &&= other.#cookies ?? this.#cookies;
     if (this.#login && other.#login) this.#login.realm = other.#login.realm;
   }
@@ -59,22 +59,22 @@ export class Channel {
     method: string,
     params: readonly unknown[],
   ): Promise<{ value: unknown; server: string | null }> {
-    const reply = await this.#post(encodeCall(method, params, this.#options));
-    const isOk = reply.status >= 200 && reply.status < 300;
+    const response = await this.#post(encodeCall(method, params, this.#options));
+    const isOk = response.status >= 200 && response.status < 300;
     try {
-      const charset = this.#options.charset ?? charsetOf(reply.headers.get("content-type"));
-      const value = decodeResponse(reply.body, { ...this.#options, charset });
-      if (isOk) return { value, server: reply.headers.get("server") };
+      const charset = this.#options.charset ?? charsetOf(response.headers.get("content-type"));
+      const value = decodeResponse(response.body, { ...this.#options, charset });
+      if (isOk) return { value, server: response.headers.get("server") };
     } catch (error) {
       // Some servers send a fault with status 500.
-      if (error instanceof XmlRpcFault || (isOk && containsResponse(reply.body))) {
+      if (error instanceof XmlRpcFault || (isOk && containsResponse(response.body))) {
         throw this.#redacted(error as Error);
       }
     }
-    throw this.#unusable(reply, isOk);
+    throw this.#unusable(response, isOk);
   }
 
-  async #post(body: Uint8Array<ArrayBuffer>): Promise<Reply> {
+  async #post(body: Uint8Array<ArrayBuffer>): Promise<PostResponse> {
     let { signal } = this.#options;
     signal?.throwIfAborted();
     let watchdog: Watchdog | undefined;
@@ -101,21 +101,21 @@ export class Channel {
   }
 
   /** One request, with its cookies. */
-  async #send(post: Post): Promise<Reply> {
+  async #send(post: PostRequest): Promise<PostResponse> {
     const jar = this.#cookies;
     const cookie = [post.headers.cookie, jar?.header].filter(Boolean).join("; ");
     if (cookie) post = { ...post, headers: { ...post.headers, cookie } };
-    const reply = post.endpoint.transport === "fetch"
+    const response = post.endpoint.transport === "fetch"
       ? await postByFetch(post, this.#options.fetch)
       : await (await import("./sockets.ts")).postBySocket(post);
-    if (jar) { for (const field of reply.cookies()) jar.store(field); }
+    if (jar) { for (const field of response.cookies()) jar.store(field); }
     // A `fetch` may or may not have undone gzip, whatever the headers say. XML never starts so.
-    if (reply.body[0] !== 0x1f || reply.body[1] !== 0x8b) return reply;
-    const body = await inflateUpTo(reply.body, "gzip", post.maxBytes).catch((error) => {
+    if (response.body[0] !== 0x1f || response.body[1] !== 0x8b) return response;
+    const body = await inflateUpTo(response.body, "gzip", post.maxBytes).catch((error) => {
       throw systemError("GZIP_FAILED", `its gzip is damaged (${error.message})`);
     });
     if (body.length > post.maxBytes) throw tooLarge(post.maxBytes);
-    return { ...reply, body };
+    return { ...response, body };
   }
 
   /** The endpoint without its query, which may hold a key. */
@@ -134,7 +134,7 @@ export class Channel {
     );
   }
 
-  #unusable({ status, reason, headers, body }: Reply, isOk: boolean): Error {
+  #unusable({ status, reason, headers, body }: PostResponse, isOk: boolean): Error {
     const snippet = this.#redact(snippetOf(body, 4096)).replace(/\s+/g, " ").trim().slice(0, 200);
     const location = headers.get("location");
     const detail = isOk

@@ -22,7 +22,7 @@ const MEMBER_COST = 128;
 const ATTRIBUTE_COST = 256;
 /** For each further piece that a text comes in. */
 const JOIN_COST = 32;
-const MOST_ZEROS = 324;
+const MAX_WRITTEN_ZEROS = 324;
 
 // These are for each character.
 /** Of a text that is not all plain ASCII, which may double in memory and grows when written. */
@@ -37,7 +37,7 @@ const LONG_NAME = 16000;
 const MARKUP_COST = 256;
 
 /** Adds up what the events will cost, before the decoder has them. */
-export class Budget implements Sink {
+export class CostMeter implements Sink {
   readonly #decoder: Decoder;
   readonly #limit: number;
   #spent = 0;
@@ -56,7 +56,7 @@ export class Budget implements Sink {
   }
 
   /** Whether XML of this size is worth counting. No byte of it costs more than one of markup. */
-  static couldBePassed(limit: number, bytes: number): boolean {
+  static couldExceed(limit: number, bytes: number): boolean {
     return bytes * MARKUP_COST > limit;
   }
 
@@ -89,13 +89,13 @@ export class Budget implements Sink {
   close(): void {
     // A double is written with no exponent, so "1e300" comes back as 300 digits.
     const exponent = /e[+-]?(\d+)/i.exec(this.#double)?.[1];
-    if (exponent) this.#spend(Math.min(+exponent, MOST_ZEROS));
+    if (exponent) this.#spend(Math.min(+exponent, MAX_WRITTEN_ZEROS));
     this.#enter("", undefined);
     this.#decoder.close();
   }
 
   /** Refuses a token that the reader has not finished, before it costs more than the whole budget. */
-  checkMarkup(bytes: number): void {
+  checkIncompleteMarkup(bytes: number): void {
     if (bytes * MARKUP_COST > this.#limit) throw this.#exceeded();
   }
 

@@ -4,7 +4,7 @@ import { yieldToEventLoop } from "../../internal/runtime.ts";
 const TURN_MS = 10;
 
 /** The time that a long piece of work has had. */
-export class Turn {
+export class TimeSlice {
   #start = performance.now();
 
   /** Lets others run if the turn is over. Call it between the steps of the work. */
@@ -19,7 +19,7 @@ export class Turn {
  * The order of work on large calls, which keeps the values of only one in memory: each is read when
  * those before it have been read, and the results that are ready have been written.
  */
-export class Queue {
+export class LargeCallQueue {
   #reads: Promise<unknown> = Promise.resolve();
   #writes: Promise<unknown> = Promise.resolve();
 

@@ -5,16 +5,16 @@
  * call can make a method return far more than its author meant, so its result is written in steps.
  */
 import {
-  type Dialect,
-  dialectOf,
   Encoder,
+  type EncodeSettings,
+  encodeSettingsOf,
   type XmlRpcEncodeOptions,
 } from "../../filter/xml_rpc/encoder.ts";
 import { XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
 import type { MessageBuffer } from "../../filter/xml_rpc/message_buffer.ts";
 import { join } from "../_read_body.ts";
 import { writable } from "./faults.ts";
-import { type Queue, Turn } from "./turn.ts";
+import { type LargeCallQueue, TimeSlice } from "./scheduling.ts";
 
 export type Bytes = Uint8Array<ArrayBuffer>;
 
@@ -26,21 +26,21 @@ const STEP_BYTES = 512 * 1024;
 
 export class ResultWriter {
   readonly headers: Readonly<Record<string, string>>;
-  readonly #dialect: Dialect;
-  readonly #queue: Queue;
+  readonly #settings: EncodeSettings;
+  readonly #queue: LargeCallQueue;
 
-  constructor(options: XmlRpcEncodeOptions, queue: Queue) {
-    this.#dialect = dialectOf(options);
+  constructor(options: XmlRpcEncodeOptions, queue: LargeCallQueue) {
+    this.#settings = encodeSettingsOf(options);
     this.#queue = queue;
-    this.headers = { "Content-Type": `text/xml; charset=${this.#dialect.charset.name}` };
+    this.headers = { "Content-Type": `text/xml; charset=${this.#settings.charset.name}` };
   }
 
   /** `outcome` is a value or an `XmlRpcFault`. */
   write(form: Form, outcome: unknown, isLargeCall = false): Bytes | Promise<Bytes> {
     if (outcome instanceof XmlRpcFault) outcome = writable(outcome);
     // The method has run, so its caller must hear of success even where there is no `nil`.
-    else if (outcome === undefined && !this.#dialect.extensions) outcome = true;
-    const encoder = new Encoder(this.#dialect, isLargeCall ? STEP_BYTES : undefined);
+    else if (outcome === undefined && !this.#settings.extensions) outcome = true;
+    const encoder = new Encoder(this.#settings, isLargeCall ? STEP_BYTES : undefined);
     const out = form === "entry"
       ? encoder.entry(outcome, "result")
       : encoder.response(outcome, "result");
@@ -64,7 +64,7 @@ export class ResultWriter {
 }
 
 async function inSteps(encoder: Encoder, out: MessageBuffer): Promise<Bytes> {
-  const { share } = new Turn();
+  const { share } = new TimeSlice();
   const chunks = [out.take()];
   while (encoder.isPaused) {
     await share();

@@ -6,7 +6,7 @@ import { Fault } from "../xml/error.ts";
 import { Transcoder } from "../xml/transcoder.ts";
 
 /** A whole message that has not been read yet. */
-export interface Source {
+export interface RawMessage {
   readonly bytes: Uint8Array;
   /** The encoding according to the transport or the user. It overrules the XML declaration. */
   readonly charset: string | undefined;
@@ -46,7 +46,7 @@ export function utf16EncodingOf(bytes: Uint8Array): "utf-16le" | "utf-16be" | un
 }
 
 /** Converts a message to UTF-8, or throws the `XmlError` that reading it would. */
-export function asUtf8(source: Source): Source {
+export function asUtf8(source: RawMessage): RawMessage {
   const bytes = withoutExtraBoms(source.bytes);
   try {
     const prolog = sniff(bytes, { encoding: source.charset, allowsLeadingSpace: true }, true)!;

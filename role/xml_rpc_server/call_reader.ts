@@ -10,19 +10,19 @@ import { MAX_MESSAGE_BYTES, overLimit } from "../../filter/_limits.ts";
 import { undoContentCodings } from "../../filter/http/codings.ts";
 import { HttpError } from "../../filter/http/error.ts";
 import { charsetOf, listOf } from "../../filter/http/grammar.ts";
-import { Budget } from "../../filter/xml_rpc/budget.ts";
+import { CostMeter } from "../../filter/xml_rpc/cost_meter.ts";
 import {
+  type DecodeSettings,
+  decodeSettingsOf,
   read,
-  type Reading,
-  readingOf,
   type XmlRpcDecodeOptions,
 } from "../../filter/xml_rpc/reading.ts";
 import { Decoder } from "../../filter/xml_rpc/decoder.ts";
 import { readInSteps } from "../../filter/xml_rpc/read_in_steps.ts";
 import { inflateUpTo } from "../_inflate.ts";
-import { type Queue, Turn } from "./turn.ts";
+import { type LargeCallQueue, TimeSlice } from "./scheduling.ts";
 
-export interface Call {
+export interface DecodedCall {
   readonly method: string;
   readonly params: unknown[];
 }
@@ -33,19 +33,19 @@ const SMALL_BYTES = 512 * 1024;
 const SMALL_RATIO = 20;
 
 export class CallReader {
-  readonly #reading: Reading;
+  readonly #settings: DecodeSettings;
   readonly #maxDecodedBytes: number;
-  readonly #queue: Queue;
+  readonly #queue: LargeCallQueue;
 
-  constructor(options: XmlRpcDecodeOptions & { maxDecodedBytes?: number }, queue: Queue) {
+  constructor(options: XmlRpcDecodeOptions & { maxDecodedBytes?: number }, queue: LargeCallQueue) {
     this.#queue = queue;
-    this.#reading = readingOf(options);
+    this.#settings = decodeSettingsOf(options);
     const fallback = Math.max(this.maxBytes, MAX_MESSAGE_BYTES);
     this.#maxDecodedBytes = limitOf("maxDecodedBytes", options.maxDecodedBytes, fallback);
   }
 
   get maxBytes(): number {
-    return this.#reading.maxBytes;
+    return this.#settings.maxBytes;
   }
 
   tooLarge(): HttpError {
@@ -54,15 +54,17 @@ export class CallReader {
   }
 
   /** Fails with an `HttpError` for the body's size or coding, and else as `decodeCall` does. */
-  read(body: Uint8Array, headers: Pick<Headers, "get">): Call | Promise<Call> {
+  read(body: Uint8Array, headers: Pick<Headers, "get">): DecodedCall | Promise<DecodedCall> {
     if (body.length > this.maxBytes) throw this.tooLarge();
     const codings = listOf(headers.get("content-encoding")).filter((name) => name !== "identity");
     const charset = charsetOf(headers.get("content-type"));
     const bytes = this.#ifSmall(body, codings);
     if (bytes === undefined) return this.#queue.read(() => this.#readLarge(body, codings, charset));
     const limit = this.#maxDecodedBytes;
-    const decoder = new Decoder("methodCall", this.#reading);
-    const sink = Budget.couldBePassed(limit, bytes.length) ? new Budget(decoder, limit) : decoder;
+    const decoder = new Decoder("methodCall", this.#settings);
+    const sink = CostMeter.couldExceed(limit, bytes.length)
+      ? new CostMeter(decoder, limit)
+      : decoder;
     read({ bytes, charset }, sink, this.maxBytes);
     return decoder;
   }
@@ -78,11 +80,11 @@ export class CallReader {
     return bytes;
   }
 
-  async #readLarge(body: Uint8Array, codings: string[], charset?: string): Promise<Call> {
-    const { share } = new Turn();
+  async #readLarge(body: Uint8Array, codings: string[], charset?: string): Promise<DecodedCall> {
+    const { share } = new TimeSlice();
     const bytes = codings.length === 0 ? body : await this.#expand(body, codings, share);
-    const decoder = new Decoder("methodCall", this.#reading);
-    const budget = new Budget(decoder, this.#maxDecodedBytes);
+    const decoder = new Decoder("methodCall", this.#settings);
+    const budget = new CostMeter(decoder, this.#maxDecodedBytes);
     for (const _ of readInSteps({ bytes, charset }, budget)) await share();
     await yieldToEventLoop();
     return { method: decoder.method, params: decoder.params };
