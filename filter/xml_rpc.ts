@@ -1,11 +1,12 @@
 /**
- * XML-RPC messages: a codec for plain values, typed values, and a filter.
+ * XML-RPC messages, with no transport: functions between bytes and plain values, values with a
+ * fixed type, and a filter for a wheel.
  *
  * ```ts
  * import { decodeCall, encodeCall } from "@wheelhouse/poe/filter/xml-rpc";
  *
- * const bytes = encodeCall("wp.getPost", [1, { when: new Date(0), tags: ["a", "b"] }]);
- * console.log(decodeCall(bytes).params);
+ * const bytes = encodeCall("wp.getPost", [1, { tags: ["a", "b"] }]);
+ * console.log(decodeCall(bytes).params); // [ 1, { tags: [ "a", "b" ] } ]
  * ```
  *
  * @module
@@ -20,7 +21,6 @@ import {
 } from "./xml_rpc/messages.ts";
 
 export { decodeCall, decodeResponse, encodeCall, encodeResponse } from "./xml_rpc/codec.ts";
-export type { XmlRpcEncodeOptions } from "./xml_rpc/encoder.ts";
 export { XmlRpcError, XmlRpcFault } from "./xml_rpc/errors.ts";
 export { determineType } from "./xml_rpc/determine_type.ts";
 export { XmlRpcRequest, XmlRpcResponse } from "./xml_rpc/messages.ts";
@@ -39,17 +39,22 @@ export {
   STRUCT,
   XmlRpcValue,
 } from "./xml_rpc/value.ts";
+export type { XmlRpcEncodeOptions } from "./xml_rpc/writing.ts";
 
 /**
- * Maps the trees of an `XmlFilter` to and from calls and responses.
+ * Turns the documents of an `XmlFilter` into calls and responses, and back.
  *
+ * @example Stack it on an `XmlFilter`
  * ```ts
  * import { StackableFilter, XmlFilter, XmlRpcFilter, XmlRpcResponse } from "@wheelhouse/poe";
  *
  * const filter = new StackableFilter(new XmlFilter({ notStreaming: true }), new XmlRpcFilter());
- * const [message] = filter.get(filter.put([new XmlRpcResponse("done")]));
+ * const chunks = filter.put([new XmlRpcResponse("done")]);
+ * const [message] = filter.get(chunks);
  * if (message instanceof XmlRpcResponse) console.log(message.returnValue?.value); // done
  * ```
+ *
+ * @category XML-RPC
  */
 export class XmlRpcFilter
   extends MapFilter<XmlRpcRequest | XmlRpcResponse, XmlRpcRequest | XmlRpcResponse, XmlNode> {

@@ -1,21 +1,33 @@
-/** Whole messages, straight between bytes and plain values. */
+/**
+ * The four functions between the bytes of a whole message and plain values.
+ *
+ * Writing is `Encoder` into a `MessageBuffer`. Reading is the XML reader into a `Decoder`. No tree
+ * is built in either direction.
+ */
 import { type Remedy, XmlError } from "../xml/error.ts";
 import { bytesOfText } from "../xml/reader.ts";
 import { Decoder } from "./decoder.ts";
-import { Encoder, encodeSettingsOf, type XmlRpcEncodeOptions } from "./encoder.ts";
+import { Encoder } from "./encoder.ts";
+import { encodeSettingsOf, type XmlRpcEncodeOptions } from "./writing.ts";
 import { faultOf, XmlRpcError } from "./errors.ts";
 import { decodeSettingsOf, read, type XmlRpcDecodeOptions } from "./reading.ts";
 import type { RawMessage } from "./raw_message.ts";
 import { describeStrayText, withoutStrayText } from "./stray_text.ts";
 
 /**
- * Writes a call, or throws an `XmlRpcError` with the path of a value that cannot be written.
+ * Writes a `<methodCall>`.
  *
+ * @example Usage
  * ```ts
  * import { decodeCall, encodeCall } from "@wheelhouse/poe";
  *
- * console.log(decodeCall(encodeCall("add", [1, 2]))); // { method: "add", params: [ 1, 2 ] }
+ * const bytes = encodeCall("add", [1, 2]);
+ * console.log(decodeCall(bytes)); // { method: "add", params: [ 1, 2 ] }
  * ```
+ *
+ * @throws {XmlRpcError} If a value cannot be written. Its `path` says which.
+ *
+ * @category XML-RPC
  */
 export function encodeCall(
   method: string,
@@ -26,13 +38,20 @@ export function encodeCall(
 }
 
 /**
- * Writes a response that holds a value, or an {@linkcode XmlRpcFault}.
+ * Writes a `<methodResponse>`.
  *
+ * @example Usage
  * ```ts
  * import { decodeResponse, encodeResponse } from "@wheelhouse/poe";
  *
- * console.log(decodeResponse(encodeResponse({ sum: 3 }))); // { sum: 3 }
+ * const bytes = encodeResponse({ sum: 3 });
+ * console.log(decodeResponse(bytes)); // { sum: 3 }
  * ```
+ *
+ * @param value The result, or an {@linkcode XmlRpcFault}.
+ * @throws {XmlRpcError} If a value cannot be written. Its `path` says which.
+ *
+ * @category XML-RPC
  */
 export function encodeResponse(
   value: unknown,
@@ -41,37 +60,75 @@ export function encodeResponse(
   return new Encoder(encodeSettingsOf(options)).response(value).finish();
 }
 
-/** Reads a call, or throws an `XmlRpcError` or an `XmlError`. See {@linkcode encodeCall}. */
+/**
+ * Reads a `<methodCall>`.
+ *
+ * @example Usage
+ * ```ts
+ * import { decodeCall } from "@wheelhouse/poe";
+ *
+ * const call = decodeCall(`<methodCall>
+ *   <methodName>getState</methodName>
+ *   <params><param><value><int>41</int></value></param></params>
+ * </methodCall>`);
+ * console.log(call); // { method: "getState", params: [ 41 ] }
+ * ```
+ *
+ * @param input The whole message. A string is taken as it is, whatever encoding it declares.
+ * @throws {XmlError} If the input is not well-formed XML, or is over `maxMessageBytes`.
+ * @throws {XmlRpcError} If it is XML but not a call, or is nested beyond `maxDepth`.
+ *
+ * @category XML-RPC
+ */
 export function decodeCall(
   input: Uint8Array | string,
   options: XmlRpcDecodeOptions = {},
 ): { method: string; params: unknown[] } {
-  const reading = decodeSettingsOf(options);
-  const decoder = new Decoder("methodCall", reading);
-  read(rawMessageOf(input, options), decoder, reading.maxBytes, { advise: adviceOnCharset });
+  const settings = decodeSettingsOf(options);
+  const decoder = new Decoder("methodCall", settings);
+  read(rawMessageOf(input, options), decoder, settings.maxBytes, { advise: adviceOnCharset });
   return { method: decoder.method, params: decoder.params };
 }
 
 /**
- * Reads a response and returns its value. It throws an {@linkcode XmlRpcFault} for a fault, and an
- * `XmlRpcError` or an `XmlError` for a bad message. See {@linkcode encodeResponse}.
+ * Reads a `<methodResponse>`, and returns its value.
+ *
+ * @example Usage
+ * ```ts
+ * import { decodeResponse } from "@wheelhouse/poe";
+ *
+ * const value = decodeResponse(`<methodResponse>
+ *   <params><param><value><string>South Dakota</string></value></param></params>
+ * </methodResponse>`);
+ * console.log(value); // South Dakota
+ * ```
+ *
+ * @param input The whole message. A string is taken as it is, whatever encoding it declares.
+ * @throws {XmlRpcFault} If the response is a fault.
+ * @throws {XmlError} If the input is not well-formed XML, or is over `maxMessageBytes`.
+ * @throws {XmlRpcError} If it is XML but not a response, or is nested beyond `maxDepth`.
+ *
+ * @category XML-RPC
  */
 export function decodeResponse(
   input: Uint8Array | string,
   options: XmlRpcDecodeOptions = {},
 ): unknown {
-  const reading = decodeSettingsOf(options);
-  const source = rawMessageOf(input, options);
-  const decoder = new Decoder("methodResponse", reading);
+  const settings = decodeSettingsOf(options);
+  const message = rawMessageOf(input, options);
+  const decoder = new Decoder("methodResponse", settings);
   // The limit counts stray text too, so a message over it is left for the strict way to refuse.
-  if (options.tolerant && source.bytes.length <= reading.maxBytes) readTolerantly(source, decoder);
-  else readStrictly(source, decoder, reading.maxBytes);
+  if (options.tolerant && message.bytes.length <= settings.maxBytes) {
+    readTolerantly(message, decoder);
+  } else {
+    readStrictly(message, decoder, settings.maxBytes);
+  }
   if (decoder.fault !== undefined) throw faultOf(decoder.fault);
   return decoder.params[0] ?? null;
 }
 
-function readTolerantly(source: RawMessage, decoder: Decoder): void {
-  read(withoutStrayText(source), decoder, Infinity, {
+function readTolerantly(message: RawMessage, decoder: Decoder): void {
+  read(withoutStrayText(message), decoder, Infinity, {
     allowsControls: true,
     joinsSurrogatePairs: true,
     advise: adviceOnCharset,
@@ -79,15 +136,15 @@ function readTolerantly(source: RawMessage, decoder: Decoder): void {
 }
 
 /** Reads a response. If `tolerant` would have accepted it, the error says so. */
-function readStrictly(source: RawMessage, decoder: Decoder, maxBytes: number): void {
+function readStrictly(message: RawMessage, decoder: Decoder, maxBytes: number): void {
   const advise = (remedy: Remedy) => adviceOnCharset(remedy) ?? adviceOnValue(remedy, decoder.path);
   try {
-    read(source, decoder, maxBytes, { advise });
+    read(message, decoder, maxBytes, { advise });
   } catch (error) {
     const isMalformed = (error instanceof XmlError || error instanceof XmlRpcError) &&
       error.code !== "LIMIT_EXCEEDED";
     // Stray text makes reading fail outside any value, where the path is empty.
-    const strayText = isMalformed && decoder.path === "" && describeStrayText(source);
+    const strayText = isMalformed && decoder.path === "" && describeStrayText(message);
     if (strayText) appendToMessage(error, `. ${strayText}: set "tolerant" to skip it`);
     throw error;
   }
@@ -112,7 +169,7 @@ function appendToMessage(error: Error, addition: string): void {
   error.message += addition;
 }
 
-/** A string is text already, whatever its declaration says. */
+/** A string is converted to UTF-8, so any encoding that it declares is overruled. */
 function rawMessageOf(input: Uint8Array | string, { charset }: XmlRpcDecodeOptions): RawMessage {
   return typeof input === "string"
     ? { bytes: bytesOfText(input), charset: "utf-8" }

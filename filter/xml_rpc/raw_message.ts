@@ -1,4 +1,4 @@
-/** The bytes of a message as they were received, and what is done to them before they are XML. */
+/** A message as it was received, and the changes made to its bytes before the XML reader sees it. */
 import { concat } from "../../internal/slab.ts";
 import { isSpace } from "../xml/chars.ts";
 import { sniff, unitAt } from "../xml/encodings.ts";
@@ -46,10 +46,10 @@ export function utf16EncodingOf(bytes: Uint8Array): "utf-16le" | "utf-16be" | un
 }
 
 /** Converts a message to UTF-8, or throws the `XmlError` that reading it would. */
-export function asUtf8(source: RawMessage): RawMessage {
-  const bytes = withoutExtraBoms(source.bytes);
+export function asUtf8(message: RawMessage): RawMessage {
+  const bytes = withoutExtraBoms(message.bytes);
   try {
-    const prolog = sniff(bytes, { encoding: source.charset, allowsLeadingSpace: true }, true)!;
+    const prolog = sniff(bytes, { encoding: message.charset, allowsLeadingSpace: true }, true)!;
     const transcoder = new Transcoder(prolog.encoding, false);
     const pieces: Uint8Array[] = [];
     for (let piece = transcoder.next(bytes); piece; piece = transcoder.next(bytes)) {

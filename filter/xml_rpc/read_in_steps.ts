@@ -11,18 +11,18 @@ import { type RawMessage, withoutExtraBoms } from "./raw_message.ts";
 
 const STEP_BYTES = 65536;
 
-/** Feeds `budget`, and through it the decoder. It yields after each step. */
-export function* readInSteps(source: RawMessage, budget: CostMeter): Generator<void> {
-  const bytes = withoutExtraBoms(source.bytes);
-  const reader = new Reader(budget, {
-    ...readerOptions("tokens", Infinity, source.charset),
+/** Feeds `meter`, and through it the decoder. It yields after each step. */
+export function* readInSteps(message: RawMessage, meter: CostMeter): Generator<void> {
+  const bytes = withoutExtraBoms(message.bytes);
+  const reader = new Reader(meter, {
+    ...readerOptions("tokens", Infinity, message.charset),
     splitsText: true,
   });
   for (let start = 0; start < bytes.length; start += STEP_BYTES) {
     reader.push(bytes.subarray(start, start + STEP_BYTES));
     while (reader.next());
     // A tag, a comment or a reference cannot be split, so it would be read in one long step.
-    budget.checkIncompleteMarkup(reader.incompleteBytes);
+    meter.checkIncompleteMarkup(reader.incompleteBytes);
     yield;
   }
   reader.end();

@@ -1,4 +1,4 @@
-/** How the XML reader and the decoder are set up for a message. */
+/** The options for reading XML-RPC, and how they set up the XML reader and the decoder. */
 import { limitOf } from "../../internal/options.ts";
 import { MAX_DEPTH, MAX_MESSAGE_BYTES } from "../_limits.ts";
 import { readDocument, type ReaderOptions } from "../xml/reader.ts";
@@ -8,12 +8,16 @@ import { type RawMessage, withoutExtraBoms } from "./raw_message.ts";
 import { DOUBLE, XmlRpcValue } from "./value.ts";
 import { zoneOf } from "./zones.ts";
 
-/** Options for reading XML-RPC. */
+/**
+ * Options for reading XML-RPC.
+ *
+ * @category XML-RPC
+ */
 export interface XmlRpcDecodeOptions {
-  /** The charset according to the transport. It overrules the XML declaration. */
+  /** The encoding of the bytes, such as `"iso-8859-1"`. It overrules the XML declaration. */
   charset?: string;
   /**
-   * The zone of dates that have none on the wire, such as `"Europe/Paris"`.
+   * The time zone of dates that have none on the wire, such as `"Europe/Paris"`.
    *
    * @default {"UTC"}
    */
@@ -32,14 +36,15 @@ export interface XmlRpcDecodeOptions {
    */
   maxDepth?: number;
   /**
-   * The largest message.
+   * The size of the largest message, in bytes.
    *
    * @default {67108864}
    */
   maxMessageBytes?: number;
   /**
-   * Skip text before and after a whole response, such as a PHP warning, and let control characters
-   * through in its strings, and a surrogate pair that is written as two references. A response that is cut short is still an error. Calls are never read so.
+   * Accept three things that XML forbids: text before or after the response, such as a PHP warning;
+   * control characters in strings; and a surrogate pair written as two references. A response that
+   * is cut short is still an error. This has no effect on reading a call.
    *
    * @default {false}
    */
@@ -47,14 +52,14 @@ export interface XmlRpcDecodeOptions {
 }
 
 /** Apache's server writes `<ex:nil/>` without declaring the prefix unless told to. */
-const IMPLIED = { ex: "http://ws.apache.org/xmlrpc/namespaces/extensions" };
-const asDouble = (number: number) => new XmlRpcValue(number, DOUBLE);
+const IMPLIED_NAMESPACES = { ex: "http://ws.apache.org/xmlrpc/namespaces/extensions" };
 
-/** The options for reading, checked. */
+/** The options for reading, checked and with their defaults. */
 export interface DecodeSettings extends DecoderOptions {
   readonly maxBytes: number;
 }
 
+/** Throws a `RangeError` for an option that cannot be used. */
 export function decodeSettingsOf(options: XmlRpcDecodeOptions): DecodeSettings {
   return {
     zone: zoneOf(options.timeZone),
@@ -64,17 +69,22 @@ export function decodeSettingsOf(options: XmlRpcDecodeOptions): DecodeSettings {
   };
 }
 
+function asDouble(number: number): XmlRpcValue {
+  return new XmlRpcValue(number, DOUBLE);
+}
+
 /** Reads a whole message into `sink`. `overrides` change the XML reader's usual options. */
 export function read(
-  source: RawMessage,
+  message: RawMessage,
   sink: Sink,
   maxBytes: number,
   overrides?: Partial<ReaderOptions>,
 ): void {
-  const options = Object.assign(readerOptions("document", maxBytes, source.charset), overrides);
-  readDocument(withoutExtraBoms(source.bytes), sink, options);
+  const options = Object.assign(readerOptions("document", maxBytes, message.charset), overrides);
+  readDocument(withoutExtraBoms(message.bytes), sink, options);
 }
 
+/** Returns the options with which the XML reader reads every XML-RPC message. */
 export function readerOptions(
   mode: ReaderOptions["mode"],
   maxBytes: number,
@@ -84,7 +94,7 @@ export function readerOptions(
     mode,
     streaming: false,
     doctype: "refuse",
-    // The decoder allows no nesting but that of values, and limits it.
+    // Only values can nest, and the decoder holds them to `maxDepth`.
     maxDepth: Infinity,
     maxEntityBytes: undefined,
     maxBytes,
@@ -92,6 +102,6 @@ export function readerOptions(
     // PHP servers often print blank lines first.
     allowsLeadingSpace: true,
     encoding,
-    implied: IMPLIED,
+    implied: IMPLIED_NAMESPACES,
   };
 }

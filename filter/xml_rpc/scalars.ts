@@ -1,9 +1,18 @@
-/** The text of scalar values. A reader returns `undefined` for text that is not of its type. */
+/**
+ * The types of XML-RPC, the tags that stand for them, and the text of scalar values.
+ *
+ * Each function that reads text returns `undefined` if the text is not of its type. The caller then
+ * makes the error, since only it knows where in the message the value is.
+ */
 import { fromBase64 } from "./base64.ts";
 import { readDate } from "./dates.ts";
 import type { Zone } from "./zones.ts";
 
-/** The types of {@linkcode XmlRpcValue}. */
+/**
+ * The types of {@linkcode XmlRpcValue}.
+ *
+ * @category XML-RPC
+ */
 export type XmlRpcType =
   | "array"
   | "base64"
@@ -15,6 +24,7 @@ export type XmlRpcType =
   | "string"
   | "struct";
 
+/** The tags of the specification and of common extensions, in lower case. */
 const TYPES: ReadonlyMap<string, XmlRpcType> = new Map(Object.entries<XmlRpcType>({
   "array": "array",
   "base64": "base64",
@@ -36,12 +46,14 @@ const TYPES: ReadonlyMap<string, XmlRpcType> = new Map(Object.entries<XmlRpcType
   "struct": "struct",
 }));
 
-/** The type that a tag stands for, in any letter case. A prefix, as Apache's have, is passed over. */
+/** Returns the type that a tag stands for, in any letter case and with any prefix, such as `ex:`. */
 export function typeOfTag(tag: string): XmlRpcType | undefined {
+  // This is the one standard tag with a capital, which the first look-up would always miss.
   if (tag === "dateTime.iso8601") return tag;
   return TYPES.get(tag) ?? TYPES.get(tag.slice(tag.lastIndexOf(":") + 1).toLowerCase());
 }
 
+/** Reads the text of any type but an array or a struct. `zone` is for dates that name none. */
 export function readScalar(type: XmlRpcType, text: string, zone?: Zone): unknown {
   if (type === "string") return text;
   if (type === "base64") return fromBase64(text);
@@ -63,7 +75,7 @@ export function readScalar(type: XmlRpcType, text: string, zone?: Zone): unknown
   }
 }
 
-/** Turning digits into a bigint is more than linear, so their number is capped. */
+/** The longest number or date. Making a bigint takes more than linear time in its digits. */
 export const MAX_SCALAR_LENGTH = 4096;
 const INTEGER = /^[+-]?\d+$/;
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
@@ -71,6 +83,7 @@ const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 function readInteger(text: string): number | bigint | undefined {
   if (!INTEGER.test(text)) return undefined;
   const number = Number(text);
+  // Adding 0 turns -0 into 0, which is written back as an integer.
   return Number.isSafeInteger(number) ? number + 0 : BigInt(text);
 }
 
@@ -79,16 +92,22 @@ function readDouble(text: string): number | undefined {
     const number = Number(text);
     return Number.isFinite(number) ? number : undefined;
   }
-  // The specification has neither, but Python, PHP and Java write them, and their meaning is plain.
+  // The specification has no infinity and no NaN, but Python, PHP and Java write them.
   if (/^[+-]?inf(?:inity)?$/i.test(text)) return text[0] === "-" ? -Infinity : Infinity;
   return /^[+-]?nan$/i.test(text) ? NaN : undefined;
 }
 
-/** Whether a number holds every digit of a `bigdecimal`. Fifteen always fit. */
+/** A double always holds this many significant digits, unless it is very close to zero. */
+const EXACT_DIGITS = 15;
+const MIN_EXACT_MAGNITUDE = 1e-300;
+
+/** Returns whether a number can hold the text of a `bigdecimal` without losing a digit. */
 export function fitsDouble(text: string): boolean {
   const digits = text.trim().split(/e/i, 1)[0].replace(/\D/g, "");
-  const first = digits.search(/[1-9]/);
-  return first < 0 || (!/[1-9]/.test(digits.slice(first + 15)) && Math.abs(Number(text)) > 1e-300);
+  const firstSignificant = digits.search(/[1-9]/);
+  if (firstSignificant < 0) return true;
+  const hasExtraDigits = /[1-9]/.test(digits.slice(firstSignificant + EXACT_DIGITS));
+  return !hasExtraDigits && Math.abs(Number(text)) > MIN_EXACT_MAGNITUDE;
 }
 
 function readBoolean(text: string): boolean | undefined {
@@ -97,15 +116,20 @@ function readBoolean(text: string): boolean | undefined {
   return word === "true" || word === "false" ? word === "true" : undefined;
 }
 
-/** A number with a point and no exponent, as the specification asks, or else as C and Python spell it. */
+/**
+ * Writes a double with a point and no exponent, as the specification asks. Infinity and NaN, which
+ * it does not have, are spelled as C and Python spell them.
+ */
 export function writeDouble(number: number): string {
-  if (!Number.isFinite(number)) return number > 0 ? "inf" : number < 0 ? "-inf" : "nan";
+  if (Number.isNaN(number)) return "nan";
+  if (!Number.isFinite(number)) return number > 0 ? "inf" : "-inf";
+  if (Object.is(number, -0)) return "-0.0";
   const text = String(number);
-  const at = text.indexOf("e");
-  if (at < 0) return Object.is(number, -0) ? "-0.0" : Number.isInteger(number) ? `${text}.0` : text;
+  const exponentAt = text.indexOf("e");
+  if (exponentAt < 0) return Number.isInteger(number) ? `${text}.0` : text;
   const sign = number < 0 ? "-" : "";
-  const digits = text.slice(sign.length, at).replace(".", "");
-  const exponent = Number(text.slice(at + 1));
+  const digits = text.slice(sign.length, exponentAt).replace(".", "");
+  const exponent = Number(text.slice(exponentAt + 1));
   return exponent < 0
     ? `${sign}0.${"0".repeat(-exponent - 1)}${digits}`
     : `${sign}${digits.padEnd(exponent + 1, "0")}.0`;

@@ -33,8 +33,8 @@ interface Parts {
 }
 
 /** Returns the response without the text before and after it. */
-export function withoutStrayText(source: RawMessage): RawMessage {
-  const { bytes, charset } = utf16EncodingOf(source.bytes) ? asUtf8(source) : source;
+export function withoutStrayText(message: RawMessage): RawMessage {
+  const { bytes, charset } = utf16EncodingOf(message.bytes) ? asUtf8(message) : message;
   return { bytes: fromLatin1(partsOf(bytes).response), charset };
 }
 

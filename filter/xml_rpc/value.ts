@@ -1,45 +1,98 @@
+/**
+ * Values whose XML-RPC type is fixed, as POE has them.
+ *
+ * An `XmlRpcValue` is a `<value>` element and holds nothing else. It is made by encoding plain data
+ * and parsing the result, and its data is decoded from the element whenever it is asked for.
+ */
 import { MAX_DEPTH } from "../_limits.ts";
 import { parseTree } from "../xml/tree.ts";
 import { asElement, XmlNode } from "../xml/node.ts";
 import { Decoder, typeInValue } from "./decoder.ts";
-import { Encoder, encodeSettingsOf } from "./encoder.ts";
+import { Encoder } from "./encoder.ts";
+import { encodeSettingsOf } from "./writing.ts";
 import { describeValue, XmlRpcError } from "./errors.ts";
 import { determineType } from "./determine_type.ts";
 import type { MessageBuffer } from "./message_buffer.ts";
 import { readScalar, typeOfTag, writeDouble, type XmlRpcType } from "./scalars.ts";
 
-/** The type of an array. */
+/**
+ * The type of an array.
+ *
+ * @category XML-RPC constants from POE
+ */
 export const ARRAY = "array";
-/** The type of bytes. */
+/**
+ * The type of bytes.
+ *
+ * @category XML-RPC constants from POE
+ */
 export const BASE64 = "base64";
-/** The type of a boolean. Its tag is `boolean`. */
+/**
+ * The type of a boolean. Its tag is `boolean`.
+ *
+ * @category XML-RPC constants from POE
+ */
 export const BOOL = "bool";
-/** The type of a date and time. */
+/**
+ * The type of a date and time.
+ *
+ * @category XML-RPC constants from POE
+ */
 export const DATETIME = "dateTime.iso8601";
-/** The type of a floating-point number. */
+/**
+ * The type of a floating-point number.
+ *
+ * @category XML-RPC constants from POE
+ */
 export const DOUBLE = "double";
-/** The type of an integer of any width. */
+/**
+ * The type of an integer of any width.
+ *
+ * @category XML-RPC constants from POE
+ */
 export const INT = "int";
-/** The type of `null`. */
+/**
+ * The type of `null`.
+ *
+ * @category XML-RPC constants from POE
+ */
 export const NIL = "nil";
-/** The type of text. */
+/**
+ * The type of text.
+ *
+ * @category XML-RPC constants from POE
+ */
 export const STRING = "string";
-/** The type of an object. */
+/**
+ * The type of an object.
+ *
+ * @category XML-RPC constants from POE
+ */
 export const STRUCT = "struct";
 
 /**
- * A `<value>` element: a value with its type fixed. It can stand anywhere inside plain data, and
- * XPath reaches into it.
+ * A value with a fixed XML-RPC type. It can stand anywhere inside plain data. It is a `<value>`
+ * element, so XPath reaches into it.
  *
+ * @example Send a whole number as a double
  * ```ts
- * import { DOUBLE, encodeCall, STRING, XmlRpcValue } from "@wheelhouse/poe";
+ * import { DOUBLE, XmlRpcValue } from "@wheelhouse/poe";
  *
- * console.log(String(new XmlRpcValue(1234, STRING))); // <value><string>1234</string></value>
- * encodeCall("setSpeed", [{ linear: new XmlRpcValue(2, DOUBLE) }]);
+ * const speed = new XmlRpcValue(2, DOUBLE);
+ * console.log(String(speed)); // <value><double>2.0</double></value>
+ * console.log(speed.type, speed.value); // double 2
  * ```
+ *
+ * @category XML-RPC
  */
 export class XmlRpcValue extends XmlNode {
-  /** Makes a value of the type that `data` has in JavaScript, or of `type` if that can hold it. */
+  /**
+   * Makes a value.
+   *
+   * @param type By default, the type that `data` would be written as. With a type, a string stands
+   * for the value that it spells, so one given as `BASE64` must be base64 already.
+   * @throws {XmlRpcError} If the type cannot hold the data.
+   */
   constructor(data: unknown, type?: XmlRpcType) {
     super("value");
     if (data !== BLANK) this.setValue(data, type);
@@ -59,7 +112,7 @@ export class XmlRpcValue extends XmlNode {
 
   /** Makes a value whose types, at every depth, are those that {@linkcode determineType} guesses. */
   static guess(data: unknown): XmlRpcValue {
-    // Writing it as it is refuses a cycle before the walk below could meet one.
+    // Encoding refuses a cycle, which `withGuesses` would follow for ever.
     new Encoder(encodeSettingsOf({})).value(data, "value");
     return new XmlRpcValue(withGuesses(data));
   }
@@ -79,9 +132,9 @@ export class XmlRpcValue extends XmlNode {
 
   /** Replaces the data. The type follows the new data, unless `type` is given. */
   setValue(data: unknown, type?: XmlRpcType): this {
-    const typed = typedElement(data, type);
+    const content = contentOf(data, type);
     this.text = "";
-    return this.append(...typed);
+    return this.append(...content);
   }
 
   /** Returns a deep copy. */
@@ -90,56 +143,66 @@ export class XmlRpcValue extends XmlNode {
   }
 }
 
-/** Asks the constructor for an element with nothing in it yet. */
+/** Given as `data`, it makes the constructor leave the element empty. */
 const BLANK = Symbol();
 
 /**
  * Returns the plain data of a `<value>` element, or of a typed element such as `<int>`.
  *
+ * @example Usage
  * ```ts
  * import { nodeToValue, parseXml } from "@wheelhouse/poe";
  *
  * console.log(nodeToValue(parseXml("<value><i4>7</i4></value>"))); // 7
  * ```
+ *
+ * @throws {XmlRpcError} If the element is not a valid value.
+ *
+ * @category XML-RPC
  */
 export function nodeToValue(node: XmlNode): unknown {
   const value = node.name === "value" ? node : XmlRpcValue.fromNode(node);
   return new Decoder("value", { maxDepth: MAX_DEPTH }).readTree(asElement(value)).value;
 }
 
-/** Parses what the encoder wrote, which has kept its own limits. */
-export function treeOf(output: MessageBuffer): XmlNode {
-  return parseTree(new TextDecoder().decode(output.finishShared()));
+/** Parses what the encoder wrote. It needs no limits, since the encoder has applied its own. */
+export function treeOf(buffer: MessageBuffer): XmlNode {
+  return parseTree(new TextDecoder().decode(buffer.finishShared()));
 }
 
-function typedElement(data: unknown, type: XmlRpcType | undefined): readonly (XmlNode | string)[] {
-  // A plain number that is not finite cannot be written, so it has no type of its own to compare.
-  if (typeof data !== "number" || type !== DOUBLE) {
-    const natural = treeOf(new Encoder(encodeSettingsOf({})).value(data, "value"));
-    const naturalType = typeOfTag(natural.getChildren()[0]?.name ?? STRING);
-    if (type === undefined || type === naturalType) return [...natural.children];
-  }
-  const plain = data instanceof XmlNode ? nodeToValue(data) : data;
-  if (typeof plain === "object" || plain === undefined) throw cannotForce(plain, type);
-  if (typeof plain === "number" && type === DOUBLE) {
-    return [new XmlNode(type, {}, writeDouble(plain))];
-  }
-  const text = String(plain);
-  // Text stands for the value that it spells, so a string forced to BASE64 is base64 already.
+/** Returns the children of a `<value>` that holds `data`, converted to `type` if that is given. */
+function contentOf(data: unknown, type: XmlRpcType | undefined): readonly (XmlNode | string)[] {
+  // The encoder refuses a plain Infinity or NaN, and this is how they are written.
+  if (typeof data === "number" && type === DOUBLE) return [doubleElement(data)];
+  const encoded = treeOf(new Encoder(encodeSettingsOf({})).value(data, "value"));
+  const encodedType = typeOfTag(encoded.getChildren()[0]?.name ?? STRING);
+  if (type === undefined || type === encodedType) return [...encoded.children];
+  return convertedContentOf(data instanceof XmlNode ? nodeToValue(data) : data, type);
+}
+
+/** Converts a scalar to another type, by reading its text as that type. */
+function convertedContentOf(data: unknown, type: XmlRpcType): readonly (XmlNode | string)[] {
+  if (typeof data === "object" || data === undefined) throw cannotConvert(data, type);
+  if (typeof data === "number" && type === DOUBLE) return [doubleElement(data)];
+  const text = String(data);
   const value = typeOfTag(type) === type ? readScalar(type, text) : undefined;
-  if (value === undefined) throw cannotForce(plain, type);
+  if (value === undefined) throw cannotConvert(data, type);
   if (type === DOUBLE) {
-    if (typeof plain === "bigint" && BigInt(value as number) !== plain) {
-      throw cannotForce(plain, type);
-    }
-    const isSpelledWell = /^(?:-?\d+\.\d+|-?Infinity|NaN)$/.test(text);
-    return [new XmlNode(type, {}, isSpelledWell ? text : writeDouble(value as number))];
+    const losesDigits = typeof data === "bigint" && BigInt(value as number) !== data;
+    if (losesDigits) throw cannotConvert(data, type);
+    // Text such as "1.00" keeps its spelling.
+    const keepsSpelling = /^(?:-?\d+\.\d+|-?Infinity|NaN)$/.test(text);
+    return [keepsSpelling ? new XmlNode(DOUBLE, {}, text) : doubleElement(value as number)];
   }
   if (type === DATETIME || type === BASE64) return [new XmlNode(type, {}, text.trim())];
-  return typedElement(value, undefined);
+  return contentOf(value, undefined);
 }
 
-function cannotForce(data: unknown, type: string): XmlRpcError {
+function doubleElement(number: number): XmlNode {
+  return new XmlNode(DOUBLE, {}, writeDouble(number));
+}
+
+function cannotConvert(data: unknown, type: string): XmlRpcError {
   return new XmlRpcError(
     "UNWRITABLE",
     `Cannot write ${describeValue(data)} as XML-RPC ${type}`,
@@ -147,6 +210,7 @@ function cannotForce(data: unknown, type: string): XmlRpcError {
   );
 }
 
+/** Copies plain data, with each scalar wrapped in an `XmlRpcValue` of its guessed type. */
 function withGuesses(data: unknown): unknown {
   if (data === undefined || data instanceof XmlNode) return data;
   const type = determineType(data);

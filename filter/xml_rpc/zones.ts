@@ -1,20 +1,27 @@
-/** Time zones, by `Temporal` where the runtime has it and by `Intl` elsewhere. */
+/**
+ * Time zones, for the `timeZone` option. They come from `Temporal` where the runtime has it, and
+ * from `Intl` elsewhere.
+ *
+ * A "time" here is an instant, in milliseconds since 1970. A "clock" is what the clocks of a zone
+ * show, as the milliseconds that the same reading would be in UTC.
+ */
 
-const DAY = 86_400_000;
+const DAY_MS = 86_400_000;
 const OFFSET = /^([+-])([01]\d|2[0-3])(?::?([0-5]\d)(?::([0-5]\d))?)?$/;
 
-/** A zone gives the milliseconds by which its clocks are ahead of UTC at some time. */
+/** Returns the milliseconds by which a zone's clocks are ahead of UTC at some time. */
 export type Zone = (time: number) => number;
 
-/** Finding a zone costs far more than a small message does, and a program mostly has one. */
+/** The last zone found. Finding one takes longer than a small message, and most programs use one. */
 let last: { name: string; zone: Zone } | undefined;
 
-/** Refuses an unknown zone now, and not when the first date comes by. */
+/** Finds a zone by name. An unknown name is a `RangeError` now, and not at the first date. */
 export function zoneOf(name: string | undefined): Zone | undefined {
   if (name === undefined) return undefined;
   if (last?.name === name) return last.zone;
   try {
     const zone = typeof Temporal === "undefined" ? zoneByIntl(name) : zoneByTemporal(name);
+    // `Temporal` looks at the name only when the zone is used.
     zone(0);
     last = { name, zone };
     return zone;
@@ -41,16 +48,18 @@ export function readOffset(text: string): number | undefined {
   const match = OFFSET.exec(text);
   if (!match) return undefined;
   const [, sign, hours, minutes = 0, seconds = 0] = match;
-  return (sign === "-" ? -1000 : 1000) * (+hours * 3600 + +minutes * 60 + +seconds);
+  return (sign === "-" ? -1000 : 1000) *
+    (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds));
 }
 
 /**
- * The time at which the clocks of a zone show `clock`. A reading that comes twice, or that is
- * skipped, goes by the offset before the change.
+ * Returns the time at which the clocks of a zone show `clock`. Near a change of offset it tries the
+ * offset of the day before, and then that of the day after. A reading that occurs twice, or that is
+ * skipped, goes by the earlier offset.
  */
 export function timeAt(clock: number, zone: Zone): number {
-  const before = zone(clock - DAY);
-  if (zone(clock - before) === before) return clock - before;
-  const after = zone(clock + DAY);
-  return clock - (zone(clock - after) === after ? after : before);
+  const earlier = zone(clock - DAY_MS);
+  if (zone(clock - earlier) === earlier) return clock - earlier;
+  const later = zone(clock + DAY_MS);
+  return clock - (zone(clock - later) === later ? later : earlier);
 }

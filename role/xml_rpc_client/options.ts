@@ -1,5 +1,5 @@
 import type { XmlRpcDecodeOptions } from "../../filter/xml_rpc/reading.ts";
-import type { XmlRpcEncodeOptions } from "../../filter/xml_rpc/encoder.ts";
+import type { XmlRpcEncodeOptions } from "../../filter/xml_rpc/writing.ts";
 import { refuseMisplacedTls } from "../_options.ts";
 
 /** Options of `XmlRpcClient`. A `charset` here overrules the server's Content-Type. */

@@ -4,12 +4,12 @@
  * The result of a small call is written at once, so that no other call can change it halfway. A large
  * call can make a method return far more than its author meant, so its result is written in steps.
  */
+import { Encoder } from "../../filter/xml_rpc/encoder.ts";
 import {
-  Encoder,
   type EncodeSettings,
   encodeSettingsOf,
   type XmlRpcEncodeOptions,
-} from "../../filter/xml_rpc/encoder.ts";
+} from "../../filter/xml_rpc/writing.ts";
 import { XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
 import type { MessageBuffer } from "../../filter/xml_rpc/message_buffer.ts";
 import { join } from "../_read_body.ts";
