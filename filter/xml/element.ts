@@ -131,9 +131,8 @@ function pushText(parent: Element, text: string, isLarge: boolean): void {
  * The number of elements from which a tree takes its arrays from literals, rather than `listOf`.
  *
  * When most arrays from one literal live long, V8 allocates later ones straight in the old
- * generation. That suits a large document, and harms a stream of short-lived stanzas. With only
- * literals the stream benchmark took 1.6 times as long, and with none so did the document
- * benchmark.
+ * generation. That suits a large document, but not a stream of short-lived stanzas in the same
+ * program, so the two do not share a literal.
  */
 export const LARGE_TREE = 1000;
 
