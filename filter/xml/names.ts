@@ -7,8 +7,8 @@
  *
  * Names also repeat in the same order. So each one remembers which name followed it last time, and
  * the lexer compares that one with the input, four bytes at a time, before it computes any hash. A
- * wrong prediction costs one comparison. Without these two, parsing takes a tenth to a third
- * longer.
+ * wrong prediction costs one comparison. With hashing and bytewise comparison alone, parsing took a
+ * tenth to a third longer.
  */
 import { latin1, quote, snippetOf } from "../_bytes.ts";
 import { IS_NAME, IS_QUALIFIED_NAME } from "./chars.ts";
