@@ -7,7 +7,7 @@ import { serveFiles } from "../role/file_server.ts";
 const USAGE = "Usage: deno task start [DIR] [--port N]";
 
 const service = new XmlRpcServer({
-  // So that echo gives 2.0 back as a double, which a JavaScript number would not remember.
+  // A JavaScript number cannot tell 2.0 from 2. With this, echo returns a double as a double.
   keepDoubles: true,
   methods: { echo: { handler: (value: unknown) => value, help: "Returns its argument." } },
 });
@@ -43,16 +43,17 @@ async function start(): Promise<void> {
   console.log(`  curl ${url}/RPC2 -d '${call}'`);
 }
 
-/** A task runs in the folder of deno.json, and is told where it was started. */
+/** `deno task` runs in the folder of deno.json, and puts the user's own folder in INIT_CWD. */
 function callersFolder(): string {
   const { state } = Deno.permissions.querySync({ name: "env", variable: "INIT_CWD" });
   return (state === "granted" && Deno.env.get("INIT_CWD")) || ".";
 }
 
-/** The rest of a curl command that fetches the head of some file in the folder. */
+/** Returns the end of a curl command that fetches the headers of some file in the folder. */
 function sampleOf(folder: string): string {
   for (const { name, isFile } of Deno.readDirSync(folder)) {
     if (!isFile || name.startsWith(".")) continue;
+    // encodeURIComponent leaves these characters alone, but a shell would act on them.
     const percent = (character: string) => `%${character.charCodeAt(0).toString(16)}`;
     return `${encodeURIComponent(name).replace(/[!'()*]/g, percent)} --head`;
   }
