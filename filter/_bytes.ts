@@ -14,19 +14,7 @@ type Slices = { latin1Slice?: Slice; ucs2Slice?: Slice };
 let slices: Slices = {};
 let unitsBeforeLoading = 65536;
 
-const SHORT_UNITS = 32;
 const ARGUMENTS_AT_ONCE = 4096;
-const argumentLists: number[][] = Array.from(
-  { length: SHORT_UNITS + 1 },
-  (_, size) => Array.from({ length: size }, () => 0),
-);
-
-/** A short string is made sooner without leaving JavaScript. */
-function shortText(units: Uint16Array, count: number): string {
-  const codes = argumentLists[count];
-  for (let index = 0; index < count; index++) codes[index] = units[index];
-  return String.fromCharCode.apply(null, codes);
-}
 
 function portableText(units: Uint8Array | Uint16Array): string {
   if (unitsBeforeLoading > 0 && (unitsBeforeLoading -= units.length) <= 0) {
@@ -47,7 +35,6 @@ export function latin1(bytes: Uint8Array, start = 0, end: number = bytes.length)
 
 /** The first `count` code units as a string. `bytes` views the same memory as `units`. */
 export function utf16(units: Uint16Array, bytes: Uint8Array, count: number): string {
-  if (count <= SHORT_UNITS) return shortText(units, count);
   return slices.ucs2Slice?.call(bytes, 0, count * 2) ?? portableText(units.subarray(0, count));
 }
 
@@ -76,30 +63,6 @@ export function utf8(text: string): Bytes {
   }
   const { written } = encoder.encodeInto(text, bytes.subarray(offset));
   return slab.take(written);
-}
-
-/**
- * A line and its ending, checked and copied in one pass. It gives `undefined` unless both are short
- * ASCII and the line holds no `barred` character.
- */
-export function asciiLine(line: string, ending: string, barred: number): Bytes | undefined {
-  const size = line.length + ending.length;
-  if (size > LOOPED_CHARACTERS) return undefined;
-  slab.reserve(size);
-  const { bytes, offset } = slab;
-  let at = offset;
-  let bits = 0;
-  for (let index = 0; index < line.length; index++) {
-    const code = line.charCodeAt(index);
-    bits |= code === barred ? 0x80 : code;
-    bytes[at++] = code;
-  }
-  for (let index = 0; index < ending.length; index++) {
-    bits |= bytes[at++] = ending.charCodeAt(index);
-  }
-  if (bits < 0x80) return slab.take(size);
-  bytes.fill(0, offset, at);
-  return undefined;
 }
 
 /** One byte a character, then `tail`. It may share its `ArrayBuffer` with other output. */

@@ -24,11 +24,6 @@ export function encodeAll<Out>(
   if (typeof records === "string") {
     throw new TypeError("Cannot take a string for a list of records: write put([text])");
   }
-  // A wheel mostly writes one record at a time, and an array that has grown is five times as large.
-  if (Array.isArray(records) && records.length === 1) {
-    const encoded = encode(records[0]);
-    return Array.isArray(encoded) ? encoded.slice() : [encoded];
-  }
   const chunks: Uint8Array[] = [];
   for (const record of records) {
     const encoded = encode(record);

@@ -11,7 +11,7 @@
  * @module
  */
 import { limitOf } from "../internal/options.ts";
-import { asciiLine, fromLatin1, latin1, quote } from "./_bytes.ts";
+import { fromLatin1, latin1, quote } from "./_bytes.ts";
 import { MAX_LINE_BYTES, overLimit } from "./_limits.ts";
 import { decodeText, encodeText, lenient } from "./_text.ts";
 import { ByteFilter } from "./byte_filter.ts";
@@ -113,8 +113,6 @@ export class LineFilter extends ByteFilter<string> {
         `Cannot write a line of type ${typeof line}: it must be a string. ${advice}`,
       );
     }
-    const short = asciiLine(line, this.#ending, this.#terminatorBytes[0]);
-    if (short) return short;
     const text = line + this.#ending;
     if (this.#crlf ? line.includes("\n") : text.indexOf(this.#terminator) < line.length) {
       throw new FilterError(

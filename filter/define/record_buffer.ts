@@ -14,9 +14,6 @@ const LARGE_CHUNK_BYTES = 1024;
 const SHORT_TEXT_BYTES = 64;
 /** It is small because a string that is cut from it may keep all of it in memory. */
 const WINDOW_BYTES = 512;
-/** V8 remembers the value of a string this short that it made from a number. `Number` is then free. */
-const MOST_DIGITS = 7;
-const ZERO = 0x30;
 
 export class RecordBuffer {
   /** The stretch in view. The offsets below are into it, and `extend` moves them. */
@@ -93,8 +90,6 @@ export class RecordBuffer {
   shortAscii(end: number): string | undefined {
     const { bytes, at } = this;
     if (end - at > SHORT_TEXT_BYTES) return undefined;
-    const number = end - at <= MOST_DIGITS ? numberIn(bytes, at, end) : -1;
-    if (number >= 0) return `${number}`;
     for (let index = at; index < end; index++) if (bytes[index] >= 0x80) return undefined;
     if (at < this.#windowAt || end > this.#windowAt + this.#window.length) {
       this.#window = latin1(bytes, at, Math.min(at + WINDOW_BYTES, bytes.length));
@@ -109,16 +104,4 @@ export class RecordBuffer {
     this.start -= count;
     this.#windowAt = Math.max(this.#windowAt - count, -WINDOW_BYTES);
   }
-}
-
-/** The whole number that would be written as exactly these bytes, or -1. */
-function numberIn(bytes: Uint8Array, at: number, end: number): number {
-  if (at === end || (bytes[at] === ZERO && end - at > 1)) return -1;
-  let number = 0;
-  for (; at < end; at++) {
-    const digit = bytes[at] - ZERO;
-    if (digit < 0 || digit > 9) return -1;
-    number = number * 10 + digit;
-  }
-  return number;
 }
