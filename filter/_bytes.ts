@@ -1,4 +1,10 @@
-/** Conversions between bytes and text, shaped by what each costs on Deno. */
+/**
+ * Conversions between bytes and text, and the quoting of input in error messages.
+ *
+ * Some conversions have a fast path, whose gain on Deno is noted beside it.
+ * `tests/filter/fast_paths_test.ts` holds each to the plain way. Short output is cut from a shared
+ * slab (`internal/slab.ts`), so it may share its `ArrayBuffer` with other output.
+ */
 import { findNodeModule } from "../internal/runtime.ts";
 import { allocate, MAX_SLAB_ALLOCATION, slab } from "../internal/slab.ts";
 import type { Bytes } from "./filter.ts";
@@ -7,56 +13,75 @@ export const EMPTY: Bytes = new Uint8Array(0);
 
 const encoder = new TextEncoder();
 
-// Text is made from code units in JavaScript, or by `Buffer`, which is up to fifty times as fast on
-// long text. Loading `Buffer` takes Deno 30 ms, so it waits until a program has shown the need.
-type Slice = (this: Uint8Array, start: number, end: number) => string;
-type Slices = { latin1Slice?: Slice; ucs2Slice?: Slice };
-let slices: Slices = {};
-let unitsBeforeLoading = 65536;
+/** A method of Node's `Buffer` that makes a string, and works on any `Uint8Array`. */
+type SliceMethod = (this: Uint8Array, start: number, end: number) => string;
 
-const ARGUMENTS_AT_ONCE = 4096;
+interface BufferMethods {
+  latin1Slice?: SliceMethod;
+  ucs2Slice?: SliceMethod;
+}
 
-function portableText(units: Uint8Array | Uint16Array): string {
-  if (unitsBeforeLoading > 0 && (unitsBeforeLoading -= units.length) <= 0) {
-    slices = findNodeModule<{ Buffer: { prototype: Slices } }>("node:buffer")?.Buffer.prototype ??
-      {};
+// With `Buffer`, XML is parsed about four times as fast as with `String.fromCharCode`. But loading
+// it takes Deno 30 ms, so that is put off until a program has converted enough text to gain by it.
+// A browser never has it.
+let bufferMethods: BufferMethods = {};
+let unitsUntilBufferLoads = 65536;
+
+/** Engines limit the number of arguments in one call. */
+const MAX_ARGUMENTS = 4096;
+
+function textWithoutBuffer(units: Uint8Array | Uint16Array): string {
+  if (unitsUntilBufferLoads > 0) {
+    unitsUntilBufferLoads -= units.length;
+    if (unitsUntilBufferLoads <= 0) loadBuffer();
   }
   let text = "";
-  for (let at = 0; at < units.length; at += ARGUMENTS_AT_ONCE) {
-    text += Reflect.apply(String.fromCharCode, null, units.subarray(at, at + ARGUMENTS_AT_ONCE));
+  for (let at = 0; at < units.length; at += MAX_ARGUMENTS) {
+    text += Reflect.apply(String.fromCharCode, null, units.subarray(at, at + MAX_ARGUMENTS));
   }
   return text;
 }
 
-/** One character a byte. `TextDecoder` cannot do this: its "latin1" is Windows-1252. */
+function loadBuffer(): void {
+  const module = findNodeModule<{ Buffer: { prototype: BufferMethods } }>("node:buffer");
+  bufferMethods = module?.Buffer.prototype ?? {};
+}
+
+/** Returns one character for each byte. `TextDecoder` cannot: its "latin1" is Windows-1252. */
 export function latin1(bytes: Uint8Array, start = 0, end: number = bytes.length): string {
-  return slices.latin1Slice?.call(bytes, start, end) ?? portableText(bytes.subarray(start, end));
+  return bufferMethods.latin1Slice?.call(bytes, start, end) ??
+    textWithoutBuffer(bytes.subarray(start, end));
 }
 
-/** The first `count` code units as a string. `bytes` views the same memory as `units`. */
+/** Returns the first `count` code units as a string. `bytes` views the same memory as `units`. */
 export function utf16(units: Uint16Array, bytes: Uint8Array, count: number): string {
-  return slices.ucs2Slice?.call(bytes, 0, count * 2) ?? portableText(units.subarray(0, count));
+  return bufferMethods.ucs2Slice?.call(bytes, 0, count * 2) ??
+    textWithoutBuffer(units.subarray(0, count));
 }
 
-/** Up to here, a loop copies ASCII sooner than the encoder can be called. */
-const LOOPED_CHARACTERS = 64;
-
-/** A copy that may share its `ArrayBuffer` with other output. */
+/** Returns a copy of the bytes. */
 export function copyOf(bytes: Uint8Array): Bytes {
   const copy = allocate(bytes.length);
   copy.set(bytes);
   return copy;
 }
 
-/** UTF-8 that may share its `ArrayBuffer` with other output. */
+/** Up to this length, a loop copies ASCII. That makes an echo of short lines twice as fast. */
+const MAX_LOOPED_ASCII = 64;
+const MAX_UTF8_BYTES_PER_UNIT = 3;
+
+/** Encodes text as UTF-8. */
 export function utf8(text: string): Bytes {
-  const length = text.length;
-  if (length * 3 > MAX_SLAB_ALLOCATION) return encoder.encode(text);
-  slab.reserve(length * 3);
+  const { length } = text;
+  const maxSize = length * MAX_UTF8_BYTES_PER_UNIT;
+  if (maxSize > MAX_SLAB_ALLOCATION) return encoder.encode(text);
+  slab.reserve(maxSize);
   const { bytes, offset } = slab;
-  if (length <= LOOPED_CHARACTERS) {
+  if (length <= MAX_LOOPED_ASCII) {
     let index = 0;
-    for (let code; index < length && (code = text.charCodeAt(index)) < 0x80; index++) {
+    for (; index < length; index++) {
+      const code = text.charCodeAt(index);
+      if (code >= 0x80) break;
       bytes[offset + index] = code;
     }
     if (index === length) return slab.take(length);
@@ -65,16 +90,23 @@ export function utf8(text: string): Bytes {
   return slab.take(written);
 }
 
-/** One byte a character, then `tail`. It may share its `ArrayBuffer` with other output. */
+/** Past this length, the encoder is tried first. That doubles the speed of writing an HTTP head. */
+const MAX_LOOPED_LATIN1 = 32;
+
+/** Returns one byte for each character, followed by `tail`. */
 export function fromLatin1(text: string, tail: Uint8Array = EMPTY): Bytes {
   const bytes = allocate(text.length + tail.length);
-  // ASCII is its own UTF-8, and the encoder copies a joined string sooner than a loop can walk it.
-  const ascii = text.length > 32 ? encoder.encodeInto(text, bytes) : undefined;
-  if (ascii?.read !== text.length || ascii.written !== text.length) {
+  if (text.length <= MAX_LOOPED_LATIN1 || !copyIfAscii(text, bytes)) {
     for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
   }
   if (tail.length > 0) bytes.set(tail, text.length);
   return bytes;
+}
+
+/** Only ASCII takes one byte a character in UTF-8, and those bytes are its Latin-1 too. */
+function copyIfAscii(text: string, bytes: Uint8Array): boolean {
+  const { read, written } = encoder.encodeInto(text, bytes);
+  return read === text.length && written === text.length;
 }
 
 /**
@@ -93,7 +125,7 @@ function unicodeEscape(character: string): string {
   return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
 }
 
-/** The start of some input as text for an error message, whatever its encoding. */
-export function snippetOf(bytes: Uint8Array, most = 80): string {
-  return new TextDecoder().decode(bytes.subarray(0, most));
+/** Returns the start of some input as text, whatever its encoding. Use `quote` to show it. */
+export function snippetOf(bytes: Uint8Array, maxBytes = 80): string {
+  return new TextDecoder().decode(bytes.subarray(0, maxBytes));
 }

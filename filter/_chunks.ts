@@ -1,8 +1,9 @@
-/** What every filter over bytes checks and does at its two ends. */
+/** Helpers for the chunks that go into and come out of a filter over bytes. */
 import { concat } from "../internal/slab.ts";
 import { quote, snippetOf } from "./_bytes.ts";
 import { type Bytes, FilterError } from "./filter.ts";
 
+/** Returns the chunk, or throws if it is not a `Uint8Array`. */
 export function checkedChunk(chunk: Uint8Array): Bytes {
   if (chunk instanceof Uint8Array) return chunk;
   const advice = typeof chunk === "number" ? ". Pass a list of chunks, as in get([bytes])" : "";
@@ -11,12 +12,16 @@ export function checkedChunk(chunk: Uint8Array): Bytes {
   );
 }
 
+const QUOTED_BYTES = 80;
+
+/** Returns the error for input that ends inside a record. `rest` is the part that arrived. */
 export function truncated(rest: Uint8Array[]): FilterError {
-  const text = quote(snippetOf(concat(rest.slice(0, 80).map((chunk) => chunk.subarray(0, 80)))));
+  const start = rest.slice(0, QUOTED_BYTES).map((chunk) => chunk.subarray(0, QUOTED_BYTES));
+  const text = quote(snippetOf(concat(start), QUOTED_BYTES));
   return new FilterError("TRUNCATED", `Cannot read a record: the input ends after ${text}`);
 }
 
-/** The chunks of all the records, in order. */
+/** Encodes each record, and returns all the chunks in order. */
 export function encodeAll<Out>(
   records: Iterable<Out>,
   encode: (record: Out) => Uint8Array | Uint8Array[],

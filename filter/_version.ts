@@ -1,2 +1,2 @@
-/** How the library names itself to servers. A test keeps it in step with deno.json. */
+/** The `User-Agent` header of our clients. A test checks the version against deno.json. */
 export const USER_AGENT = "Wheelhouse/0.2.0";

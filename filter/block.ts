@@ -1,5 +1,5 @@
 /**
- * Blocks of bytes, of one size or each behind its length.
+ * Blocks of bytes, all of one size or each after its length.
  *
  * ```ts
  * import { BlockFilter } from "@wheelhouse/poe/filter/block";
@@ -17,12 +17,16 @@ import { ByteFilter } from "./byte_filter.ts";
 import { type Bytes, FilterError } from "./filter.ts";
 import type { InputBuffer } from "./input_buffer.ts";
 
-/** Options of {@linkcode BlockFilter}. */
+/**
+ * Options of {@linkcode BlockFilter}.
+ *
+ * @category Filters
+ */
 export interface BlockFilterOptions {
   /** The size of every block. Without it, each block follows its length. */
   blockSize?: number;
   /**
-   * The width of the length, which does not count itself.
+   * The number of bytes in the length prefix. The length does not include the prefix.
    *
    * @default {4}
    */
@@ -41,7 +45,22 @@ export interface BlockFilterOptions {
   maxBlockBytes?: number;
 }
 
-/** Reads and writes fixed-size or length-prefixed blocks. */
+/**
+ * Reads and writes blocks of bytes, each after its length, or all of one size.
+ *
+ * @example
+ * ```ts
+ * import { BlockFilter } from "@wheelhouse/poe";
+ *
+ * const prefixed = new BlockFilter({ prefixBytes: 2 });
+ * console.log(prefixed.get([Uint8Array.of(0, 1, 7)])); // [ Uint8Array(1) [ 7 ] ]
+ *
+ * const fixed = new BlockFilter({ blockSize: 2 });
+ * console.log(fixed.get([Uint8Array.of(7, 8, 9)])); // [ Uint8Array(2) [ 7, 8 ] ]
+ * ```
+ *
+ * @category Filters
+ */
 export class BlockFilter extends ByteFilter<Bytes> {
   readonly #blockSize: number;
   readonly #prefixBytes: number;
@@ -69,6 +88,7 @@ export class BlockFilter extends ByteFilter<Bytes> {
     const width = this.#prefixBytes;
     if (input.length < width) return undefined;
     const bytes = input.peek();
+    // With a prefix, `#blockSize` is 0. With a fixed size, `width` is 0.
     let size = this.#blockSize;
     for (let index = 0; index < width; index++) {
       size = size * 256 + bytes[this.#littleEndian ? width - 1 - index : index];
@@ -82,7 +102,7 @@ export class BlockFilter extends ByteFilter<Bytes> {
     return input.take(size);
   }
 
-  /** Returns a block behind its length, if it has one. */
+  /** Returns the length prefix, if there is one, and the block. */
   protected encode(block: Uint8Array): Uint8Array | Uint8Array[] {
     if (!(block instanceof Uint8Array)) {
       throw new TypeError(`Cannot write a block of type ${typeof block}: it must be a Uint8Array`);

@@ -27,17 +27,41 @@ import { type Bytes, Filter } from "./filter.ts";
 import { InputBuffer } from "./input_buffer.ts";
 
 /**
- * A filter that buffers, reports input cut short, resets and clones, around a subclass's `decode`
- * and `encode`. A fault is thrown once, and nothing follows it until `reset()`.
+ * The base for a filter over bytes. A subclass supplies `decode` and `encode`, and this class does
+ * the buffering, reports truncated input, resets and clones. An error is thrown once, and no record
+ * follows it until `reset()`.
+ *
+ * @example
+ * ```ts
+ * import { ByteFilter, type InputBuffer } from "@wheelhouse/poe";
+ *
+ * // Each record is the bytes before a zero.
+ * class ZeroTerminatedFilter extends ByteFilter<Uint8Array> {
+ *   protected decode(input: InputBuffer) {
+ *     const end = input.indexOf(0);
+ *     if (end > 1000 || (end < 0 && input.length > 1000)) throw new RangeError("Record too long");
+ *     if (end < 0) return undefined;
+ *     return input.take(end + 1).subarray(0, end);
+ *   }
+ *   protected encode(record: Uint8Array) {
+ *     return [record, Uint8Array.of(0)];
+ *   }
+ * }
+ * const filter = new ZeroTerminatedFilter();
+ * console.log(filter.get([Uint8Array.of(7, 8, 0, 9)])); // [ Uint8Array(2) [ 7, 8 ] ]
+ * ```
+ *
+ * @category Filters
  */
 export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
   readonly #input = new InputBuffer();
-  #ended = false;
-  #failed = false;
+  #isEnded = false;
+  #hasFailed = false;
 
   /**
    * Removes one record from `input`, which is never empty. If the record is not all there, it
-   * removes nothing of it and returns `undefined`. `ended` says that no more input will come.
+   * removes nothing of it and returns `undefined`. `ended` is true if no more input will come.
+   * To refuse a record, throw before removing it, so that the error's offset is that of its start.
    */
   protected abstract decode(input: InputBuffer, ended: boolean): In | undefined;
 
@@ -56,22 +80,24 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
   getOne(): In | undefined {
     this.throwDeferred();
     const input = this.#input;
-    if (this.#failed) return undefined;
+    if (this.#hasFailed) return undefined;
     try {
-      // A decoder may drop padding or a comment without giving a record, and is then asked again.
-      for (let before = -1; input.length > 0 && input.length !== before;) {
-        before = input.length;
-        const record = this.decode(input, this.#ended);
-        if (record === undefined) continue;
-        if (input.length < before) return record;
-        throw new TypeError(
-          `Cannot go on: ${this.constructor.name}.decode gave a record but removed no input`,
-        );
+      while (input.length > 0) {
+        const lengthBefore = input.length;
+        const record = this.decode(input, this.#isEnded);
+        if (record !== undefined) {
+          if (input.length < lengthBefore) return record;
+          throw new TypeError(
+            `Cannot go on: ${this.constructor.name}.decode returned a record but removed no input`,
+          );
+        }
+        // If `decode` dropped padding or a comment, a record may follow. Otherwise it needs more.
+        if (input.length === lengthBefore) break;
       }
-      if (!this.#ended || input.length === 0) return undefined;
+      if (!this.#isEnded || input.length === 0) return undefined;
       throw truncated([input.peek()]);
     } catch (error) {
-      this.#failed = true;
+      this.#hasFailed = true;
       throw error;
     }
   }
@@ -86,15 +112,16 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
     return this.#input.length === 0 ? [] : [this.#input.peek()];
   }
 
-  /** Says that no more input will come. */
+  /** Marks the end of the input. */
   override end(): void {
-    this.#ended = true;
+    this.#isEnded = true;
   }
 
-  /** Forgets all input and any fault. */
+  /** Forgets all input and any error. */
   override reset(): void {
     super.reset();
     this.#input.clear();
-    this.#ended = this.#failed = false;
+    this.#isEnded = false;
+    this.#hasFailed = false;
   }
 }

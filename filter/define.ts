@@ -1,6 +1,6 @@
 /**
  * A filter from two functions. The decoder is a generator that reads one record as if all of it
- * were there, and sleeps where input runs out.
+ * were there, and is suspended wherever the input runs out.
  *
  * ```ts
  * import { defineFilter } from "@wheelhouse/poe/filter/define";
@@ -31,11 +31,15 @@ import { type Bytes, Filter } from "./filter.ts";
 export { encodeUint, encodeVarint } from "./define/integers.ts";
 export type { DecoderBody, DecoderInput };
 
-/** What {@linkcode defineFilter} makes a filter of. All its clones share the two functions. */
+/**
+ * The two functions that {@linkcode defineFilter} makes a filter from. Its clones share them.
+ *
+ * @category Filters
+ */
 export interface FilterDefinition<In, Out = In> {
   /**
    * Reads one record, with `yield*` before each read, and returns it. It returns `undefined` for
-   * input that is no record, such as a comment, and throws for input that is wrong. For nested
+   * input that is not a record, such as a comment, and throws for input that is wrong. For nested
    * values it calls itself, or another generator, with `yield*`.
    */
   decode(input: DecoderInput): Generator<unknown, In | undefined, undefined>;
@@ -50,15 +54,48 @@ export interface FilterDefinition<In, Out = In> {
   maxRecordBytes?: number;
 }
 
-/** Makes a filter that buffers, limits, reports input cut short, resets and clones by itself. */
+/**
+ * Makes a filter from a function that reads one record and a function that writes one. The filter
+ * does the buffering, enforces the size limit, reports truncated input, resets and clones.
+ *
+ * @example
+ * ```ts
+ * import { defineFilter, encodeUint } from "@wheelhouse/poe";
+ *
+ * // A two-byte length, and inside it a four-byte id and a payload.
+ * const filter = defineFilter<{ id: number; payload: Uint8Array }>({
+ *   *decode(input) {
+ *     const length = yield* input.uint(2);
+ *     return yield* input.within(length, function* (body) {
+ *       const id = yield* body.uint(4);
+ *       const payload = yield* body.rest();
+ *       return { id, payload };
+ *     });
+ *   },
+ *   encode: ({ id, payload }) => [encodeUint(4 + payload.length, 2), encodeUint(id, 4), payload],
+ * });
+ *
+ * const wire = filter.put([{ id: 7, payload: Uint8Array.of(1, 2) }]);
+ * console.log(filter.get(wire)); // [ { id: 7, payload: Uint8Array(2) [ 1, 2 ] } ]
+ * ```
+ *
+ * @typeParam In The records that it reads.
+ * @typeParam Out The records that it writes.
+ * @category Filters
+ */
 export function defineFilter<In, Out = In>(definition: FilterDefinition<In, Out>): Filter<In, Out> {
   return new DefinedFilter(definition);
 }
 
+/**
+ * Runs one `decode` generator for each record. Each `yield*` in it runs a read (`define/reads.ts`),
+ * which asks the cursor (`define/cursor.ts`) for a field of the input (`define/record_buffer.ts`).
+ * If the field has not arrived, the read yields, and the generator is kept until it has.
+ */
 class DefinedFilter<In, Out> extends Filter<In, Out> {
   readonly #definition: FilterDefinition<In, Out>;
   #reads: Reads;
-  /** The decoder of a record that is not all there yet. */
+  /** The decoder of a record that has only partly arrived. */
   #suspended: Iterator<unknown, In | undefined> | undefined;
   #hasFailed = false;
 
@@ -110,7 +147,8 @@ class DefinedFilter<In, Out> extends Filter<In, Out> {
 
   #decode(): In | undefined {
     const { cursor } = this.#reads;
-    // Waking a decoder costs a step for each level of its nesting, so it waits until it can go on.
+    // Resuming a decoder costs a step for each level of its nesting, so it is resumed only when the
+    // read that suspended it can succeed.
     while (this.#suspended ? cursor.wake() : cursor.input.hasInput) {
       const decoder = this.#suspended ?? checkedDecoder(this.#definition.decode(this.#reads));
       const step = resume(decoder);
@@ -128,7 +166,7 @@ class DefinedFilter<In, Out> extends Filter<In, Out> {
   }
 }
 
-/** Strings in a row become one chunk, and bytes pass uncopied. */
+/** Makes chunks of what `encode` returned. Adjacent strings are joined. Bytes are not copied. */
 function chunksOf(pieces: string | Uint8Array | Iterable<string | Uint8Array>): Bytes | Bytes[] {
   if (typeof pieces === "string") return encodeText(pieces);
   if (pieces instanceof Uint8Array) return pieces;
@@ -149,6 +187,6 @@ function chunksOf(pieces: string | Uint8Array | Iterable<string | Uint8Array>): 
 
 function unwritable(piece: unknown): TypeError {
   return new TypeError(
-    `Cannot write a piece of type ${typeof piece}: "encode" must give strings and Uint8Arrays`,
+    `Cannot write a piece of type ${typeof piece}: "encode" must return strings and Uint8Arrays`,
   );
 }

@@ -15,17 +15,34 @@
 import { Cloner } from "./filter/cloner.ts";
 
 /**
- * A `Uint8Array`, as filters give it out. Its kind of buffer is left open, so that it passes to
- * `Blob`, `crypto.subtle` and the like, and a plain `Uint8Array` can still stand in for it.
+ * A `Uint8Array`, as filters return it. The type of its buffer is left open, so it can be passed to
+ * `Blob` or `crypto.subtle` with no cast, and any `Uint8Array` can be assigned to it.
+ *
+ * @category Filters
  */
 // deno-lint-ignore no-explicit-any -- No other type argument is assignable both ways.
 export type Bytes = Uint8Array<any>;
 
-/** Input that a filter cannot read, or a record that it cannot write. */
+/**
+ * Input that a filter cannot read, or a record that it cannot write.
+ *
+ * @example
+ * ```ts
+ * import { BlockFilter, FilterError } from "@wheelhouse/poe";
+ *
+ * try {
+ *   new BlockFilter({ maxBlockBytes: 100 }).get([Uint8Array.of(0, 0, 1, 0)]);
+ * } catch (error) {
+ *   if (error instanceof FilterError) console.log(error.code); // LIMIT_EXCEEDED
+ * }
+ * ```
+ *
+ * @category Filters
+ */
 export class FilterError extends Error {
   /** The name of the class. */
   override name = "FilterError";
-  /** The kind of fault, such as `"LIMIT_EXCEEDED"`, `"TRUNCATED"` or `"UNWRITABLE"`. */
+  /** The kind of error, such as `"LIMIT_EXCEEDED"`, `"TRUNCATED"` or `"UNWRITABLE"`. */
   readonly code: string;
 
   /** Makes an error from its code and a message that names the cause. */
@@ -36,30 +53,46 @@ export class FilterError extends Error {
 }
 
 /**
- * The contract of every filter:
+ * The base of all filters. A filter turns raw input into records, and records into raw output. To
+ * write one over bytes, call `defineFilter` or extend `ByteFilter`.
+ *
+ * Every filter keeps this contract:
  *
  * - Where the input is split never changes the records, and time is linear in the input.
- * - Input after a record may belong to another protocol. It is not judged or altered until a
+ * - Input after a record may belong to another protocol. It is not checked or altered until a
  *   record is asked of it.
- * - Good records before a fault come first.
+ * - The good records before an error are returned first. After the error, `getPending` starts at
+ *   the bad record, unless the filter has consumed it in order to carry on, as `MapFilter` does.
  * - Chunks are shared, not copied, in both directions. Nobody changes one after passing it on, and
  *   a chunk may be a view of a larger `ArrayBuffer`.
  * - `undefined` is not a record.
  *
- * To write a filter over bytes, call `defineFilter` or extend `ByteFilter`.
+ * @example
+ * ```ts
+ * import { type Filter, LineFilter } from "@wheelhouse/poe";
+ *
+ * const filter: Filter<string> = new LineFilter();
+ * filter.getOneStart([new TextEncoder().encode("one\ntwo")]);
+ * console.log(filter.getOne()); // one
+ * console.log(filter.getOne()); // undefined
+ * filter.end();
+ * console.log(filter.getOne()); // two
+ * ```
  *
  * @typeParam In The records that it reads.
  * @typeParam Out The records that it writes.
  * @typeParam Raw What it reads them from and writes them to.
+ * @category Filters
  */
 export abstract class Filter<In, Out = In, Raw = Bytes> {
-  readonly #options: unknown[];
+  readonly #constructorArguments: unknown[];
   #cloner: Cloner<this> | undefined;
+  /** An error that `get` met after some good records, and has not thrown yet. */
   #deferred: { error: unknown } | undefined;
 
   /** Keeps the arguments of the subclass's constructor, for {@linkcode Filter.clone}. */
   constructor(...options: unknown[]) {
-    this.#options = options;
+    this.#constructorArguments = options;
   }
 
   /**
@@ -67,7 +100,8 @@ export abstract class Filter<In, Out = In, Raw = Bytes> {
    * them: never write to one again. To read into one buffer again and again, pass a `slice()`.
    */
   abstract getOneStart(chunks: Iterable<Raw>): void;
-  // An optional parameter would refuse an override that takes more kinds of chunk.
+  // This is an overload because, with an optional parameter, TypeScript would refuse an override
+  // that accepts more kinds of chunk.
   /** Buffers nothing. */
   abstract getOneStart(...none: never[]): void;
 
@@ -81,8 +115,8 @@ export abstract class Filter<In, Out = In, Raw = Bytes> {
   abstract getPending(): Raw[];
 
   /**
-   * Buffers input and returns every complete record. A fault after them is thrown next time. The
-   * chunks are kept, not copied: never write to one again, or else pass a `slice()`.
+   * Buffers input and returns every complete record. An error after them is thrown by the next
+   * call. The chunks are kept, not copied: never write to one again, or else pass a `slice()`.
    */
   get(chunks: Iterable<Raw>): In[] {
     this.getOneStart(chunks);
@@ -97,7 +131,7 @@ export abstract class Filter<In, Out = In, Raw = Bytes> {
     return records;
   }
 
-  /** Says that no more input will come: `getOne` gives the rest, or reports it cut short. */
+  /** Marks the end of the input. `getOne` then returns what is left, or throws `TRUNCATED`. */
   end(): void {}
 
   /** Forgets all input and state, and keeps the options. An override calls `super.reset()`. */
@@ -106,16 +140,18 @@ export abstract class Filter<In, Out = In, Raw = Bytes> {
   }
 
   /**
-   * Makes a filter with the same options and no state, by calling the constructor again. It gets
-   * the arguments that it passed to `super(…)`, and optional ones that it kept in public fields.
-   * If another would be lost this throws, or warns where it cannot tell.
+   * Makes a filter with the same options and no state, by calling the constructor again. An
+   * argument is carried over if the constructor passes it to `super(…)` as it is, or has a default
+   * for it and stores it as it is in a public field. For any other, this warns once.
+   *
+   * @throws {TypeError} If an argument would be lost.
    */
   clone(): this {
     this.#cloner ??= new Cloner(this, Filter);
-    return this.#cloner.clone(this.#options, (copy) => copy.#options);
+    return this.#cloner.clone(this.#constructorArguments, (copy) => copy.#constructorArguments);
   }
 
-  /** Throws the fault that `get` held back, if there is one. `getOne` calls this first. */
+  /** Throws the error that `get` deferred, if there is one. `getOne` calls this first. */
   protected throwDeferred(): void {
     const deferred = this.#deferred;
     if (deferred === undefined) return;

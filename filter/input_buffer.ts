@@ -17,13 +17,30 @@ import { checkedChunk } from "./_chunks.ts";
 import type { Bytes } from "./filter.ts";
 
 /**
- * Unread bytes, held in one piece. Pushing and searching take linear time in all, however small
- * the chunks. A view that it has handed out is never overwritten.
+ * The unread bytes of a `ByteFilter`, held in one piece. Pushing and searching take linear time in
+ * all, however small the chunks. A view that it has returned is never overwritten.
+ *
+ * @example
+ * ```ts
+ * import { InputBuffer } from "@wheelhouse/poe";
+ *
+ * const input = new InputBuffer();
+ * input.push(Uint8Array.of(2, 7));
+ * input.push(Uint8Array.of(8, 9));
+ * const size = input.at(0)!;
+ * input.skip(1);
+ * console.log(input.take(size)); // Uint8Array(2) [ 7, 8 ]
+ * console.log(input.length); // 1
+ * ```
+ *
+ * @category Filters
  */
 export class InputBuffer {
+  /** The storage, whose unread part is from `#start` to `#end`. It may be a caller's own chunk. */
   #bytes: Uint8Array = EMPTY;
   #start = 0;
   #end = 0;
+  /** What `indexOf` last searched for. */
   #needle: number | Uint8Array = -1;
   /** How many unread bytes are known not to start a match of `#needle`. */
   #searched = 0;
@@ -33,12 +50,13 @@ export class InputBuffer {
     return this.#end - this.#start;
   }
 
-  /** Adds a chunk at the end. The caller leaves the chunk alone from now on. */
+  /** Adds a chunk at the end. It is not copied, so never write to it again. */
   push(chunk: Uint8Array): void {
     checkedChunk(chunk);
     const length = this.length;
     if (length === 0) {
-      // A Node Buffer is unwrapped, so that records are plain arrays and hot loops see one type.
+      // The chunk itself becomes the storage. A Node `Buffer` is viewed as a plain `Uint8Array`,
+      // so that records have the same class whatever they were read from.
       this.#bytes = chunk.constructor === Uint8Array
         ? chunk
         : new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.length);
@@ -46,7 +64,7 @@ export class InputBuffer {
       this.#end = chunk.length;
       return;
     }
-    // An adopted chunk has no room at its end, so only storage made here is ever written to.
+    // A caller's chunk has no free space at its end, so only storage made here is ever written to.
     if (this.#end + chunk.length > this.#bytes.length) {
       const grown = new Uint8Array(length * 2 + chunk.length);
       grown.set(this.peek());
@@ -64,25 +82,31 @@ export class InputBuffer {
     return this.length === bytes.length ? bytes : bytes.subarray(this.#start, this.#end);
   }
 
-  /** Returns the unread byte at `index`, or `undefined` if it has not come. */
+  /** Returns the unread byte at `index`, or `undefined` if it has not arrived. */
   at(index: number): number | undefined {
     return index >= 0 && index < this.length ? this.#bytes[this.#start + index] : undefined;
   }
 
-  /** Finds a byte or a sequence, or returns -1. Asked for the same again, it resumes the search. */
+  /**
+   * Returns the index of a byte or a sequence of bytes, or -1. A repeated search for the same byte,
+   * or the same array object, resumes where the last one stopped.
+   */
   indexOf(needle: number | Uint8Array): number {
     if (needle !== this.#needle) {
       this.#needle = needle;
       this.#searched = 0;
     }
-    const single = typeof needle === "number";
-    const size = single ? 1 : needle.length;
+    const isOneByte = typeof needle === "number";
+    const size = isOneByte ? 1 : needle.length;
     const bytes = this.peek();
-    const first = single ? needle : needle[0];
+    const first = isOneByte ? needle : needle[0];
     for (let at = this.#searched; (at = bytes.indexOf(first, at)) >= 0; at++) {
-      let same = 1;
-      while (!single && same < size && bytes[at + same] === needle[same]) same++;
-      if (same === size) return this.#searched = at;
+      let matched = 1;
+      while (!isOneByte && matched < size && bytes[at + matched] === needle[matched]) matched++;
+      if (matched === size) {
+        this.#searched = at;
+        return at;
+      }
     }
     this.#searched = Math.max(0, bytes.length - size + 1);
     return -1;

@@ -18,7 +18,11 @@ import { ByteFilter } from "./byte_filter.ts";
 import { FilterError } from "./filter.ts";
 import type { InputBuffer } from "./input_buffer.ts";
 
-/** Options of {@linkcode LineFilter}. */
+/**
+ * Options of {@linkcode LineFilter}.
+ *
+ * @category Filters
+ */
 export interface LineFilterOptions {
   /** The literal that ends a line both ways. Without it, LF or CRLF is read and CRLF is written. */
   terminator?: string;
@@ -45,24 +49,47 @@ export interface LineFilterOptions {
 }
 
 const CR = 0x0d;
-const RUN_BYTES = 16384;
+/** About how many bytes of whole lines are decoded at once. */
+const BATCH_BYTES = 16384;
 
-/** Reads and writes lines. A last line with no terminator is given after `end()`. */
+/**
+ * Reads and writes lines of text. A last line with no terminator is returned at the end of the
+ * input, which suits a file. For a network protocol, set `requireTerminator`.
+ *
+ * @example
+ * ```ts
+ * import { LineFilter } from "@wheelhouse/poe";
+ *
+ * const filter = new LineFilter({ requireTerminator: true });
+ * const bytes = (text: string) => new TextEncoder().encode(text);
+ * console.log(filter.get([bytes("PING\r\nPO")])); // [ "PING" ]
+ * console.log(filter.get([bytes("NG\r\n")])); // [ "PONG" ]
+ * ```
+ *
+ * @category Filters
+ */
 export class LineFilter extends ByteFilter<string> {
+  /** What ends a line of input. By default it is LF, and a CR before it is dropped. */
   readonly #terminator: string;
   readonly #terminatorBytes: Uint8Array;
-  readonly #ending: string;
-  readonly #crlf: boolean;
+  readonly #dropsCr: boolean;
+  readonly #outputTerminator: string;
   readonly #isLatin1: boolean;
   readonly #requireTerminator: boolean;
   readonly #maxLineBytes: number;
-  // One call to a decoder costs as much as cutting ten lines from a string, so a run of lines is
-  // decoded at once. The bytes stay in the input until their line is asked for.
-  #run = "";
-  #runBytes: Uint8Array | undefined;
-  #runIsSuspect = false;
-  #at = 0;
-  #byteAt = 0;
+
+  // Decoding a batch of lines in one call, and then slicing the string, is four times as fast as
+  // decoding each short line. A line's bytes still stay in the input until it is asked for, so that
+  // `getPending` is exact and bad UTF-8 is reported only when its line is reached.
+  #batch = "";
+  /** The bytes of the batch, kept only if offsets in them differ from offsets in the text. */
+  #batchBytes: Uint8Array | undefined;
+  /** Whether the batch has a U+FFFD, in which case each line is decoded again, strictly. */
+  #batchMayBeInvalid = false;
+  /** Where the next line starts in `#batch`. */
+  #textOffset = 0;
+  /** Where the next line starts in `#batchBytes`. */
+  #byteOffset = 0;
 
   /** Makes a line filter. */
   constructor(options: LineFilterOptions = {}) {
@@ -76,9 +103,9 @@ export class LineFilter extends ByteFilter<string> {
       );
     }
     this.#requireTerminator = options.requireTerminator ?? false;
-    this.#crlf = options.terminator === undefined;
+    this.#dropsCr = options.terminator === undefined;
     this.#terminator = options.terminator ?? "\n";
-    this.#ending = options.terminator ?? "\r\n";
+    this.#outputTerminator = options.terminator ?? "\r\n";
     this.#terminatorBytes = this.#bytesOf(this.#terminator).slice();
     this.#maxLineBytes = limitOf("maxLineBytes", options.maxLineBytes, MAX_LINE_BYTES);
   }
@@ -86,22 +113,22 @@ export class LineFilter extends ByteFilter<string> {
   /** Removes one line from the input. */
   protected decode(input: InputBuffer, ended: boolean): string | undefined {
     const terminatorSize = this.#terminatorBytes.length;
-    let end = this.#run.indexOf(this.#terminator, this.#at);
+    let end = this.#batch.indexOf(this.#terminator, this.#textOffset);
     if (end < 0) {
-      if (!this.#decodeRun(input)) return this.#unterminated(input, ended);
-      end = this.#run.indexOf(this.#terminator);
+      if (!this.#decodeBatch(input)) return this.#unterminated(input, ended);
+      end = this.#batch.indexOf(this.#terminator);
     }
-    const start = this.#at;
-    const size = this.#runBytes ? this.#measure(this.#runBytes, input) : end - start;
-    const cr = this.#crlf && end > start && this.#run.charCodeAt(end - 1) === CR ? 1 : 0;
-    this.#checkSize(size - cr);
-    const line = this.#runIsSuspect
-      ? this.#textOf(input.peek().subarray(0, size - cr))
-      : this.#run.slice(start, end - cr);
+    const start = this.#textOffset;
+    const size = this.#batchBytes ? this.#nextLineSize(this.#batchBytes, input) : end - start;
+    const crSize = this.#dropsCr && end > start && this.#batch.charCodeAt(end - 1) === CR ? 1 : 0;
+    this.#checkSize(size - crSize);
+    const line = this.#batchMayBeInvalid
+      ? this.#textOf(input.peek().subarray(0, size - crSize))
+      : this.#batch.slice(start, end - crSize);
     input.skip(size + terminatorSize);
-    this.#byteAt += size + terminatorSize;
-    this.#at = end + this.#terminator.length;
-    if (this.#at === this.#run.length) this.#dropRun();
+    this.#byteOffset += size + terminatorSize;
+    this.#textOffset = end + this.#terminator.length;
+    if (this.#textOffset === this.#batch.length) this.#dropBatch();
     return line;
   }
 
@@ -113,8 +140,8 @@ export class LineFilter extends ByteFilter<string> {
         `Cannot write a line of type ${typeof line}: it must be a string. ${advice}`,
       );
     }
-    const text = line + this.#ending;
-    if (this.#crlf ? line.includes("\n") : text.indexOf(this.#terminator) < line.length) {
+    const text = line + this.#outputTerminator;
+    if (this.#dropsCr ? line.includes("\n") : text.indexOf(this.#terminator) < line.length) {
       throw new FilterError(
         "UNWRITABLE",
         `Cannot write a line that holds its terminator: ${quote(line)}`,
@@ -123,42 +150,47 @@ export class LineFilter extends ByteFilter<string> {
     return this.#bytesOf(text);
   }
 
-  /** Forgets all input and any fault. */
+  /** Forgets all input and any error. */
   override reset(): void {
     super.reset();
-    this.#dropRun();
+    this.#dropBatch();
   }
 
-  #decodeRun(input: InputBuffer): boolean {
-    this.#dropRun();
+  /** Decodes the next batch. Returns false if the input has no whole line. */
+  #decodeBatch(input: InputBuffer): boolean {
+    this.#dropBatch();
     const terminator = this.#terminatorBytes;
     const first = input.indexOf(terminator);
     if (first < 0) return false;
+    // Refuse a long line before decoding it. Its last byte may be a CR, which does not count.
     this.#checkSize(first - 1);
     const all = input.peek();
-    const last = all.lastIndexOf(terminator.at(-1)!, first + terminator.length + RUN_BYTES);
+    const last = all.lastIndexOf(terminator.at(-1)!, first + terminator.length + BATCH_BYTES);
     const bytes = all.subarray(0, last + 1);
-    this.#run = this.#isLatin1 ? latin1(bytes) : lenient.decode(bytes);
-    this.#runIsSuspect = this.#run.includes("\ufffd");
-    if (this.#runIsSuspect || this.#run.length !== bytes.length) this.#runBytes = bytes;
+    this.#batch = this.#isLatin1 ? latin1(bytes) : lenient.decode(bytes);
+    this.#batchMayBeInvalid = this.#batch.includes("\ufffd");
+    if (this.#batchMayBeInvalid || this.#batch.length !== bytes.length) this.#batchBytes = bytes;
     return true;
   }
 
-  /** The size in bytes of the next line of a run that is not all ASCII. */
-  #measure(run: Uint8Array, input: InputBuffer): number {
+  /** Returns the size in bytes of the next line of a batch that is not all ASCII. */
+  #nextLineSize(batch: Uint8Array, input: InputBuffer): number {
     const terminator = this.#terminatorBytes;
     if (terminator.length > 1) return input.indexOf(terminator);
-    return run.indexOf(terminator[0], this.#byteAt) - this.#byteAt;
+    return batch.indexOf(terminator[0], this.#byteOffset) - this.#byteOffset;
   }
 
-  #dropRun(): void {
-    this.#run = "";
-    this.#runBytes = undefined;
-    this.#at = this.#byteAt = 0;
+  #dropBatch(): void {
+    this.#batch = "";
+    this.#batchBytes = undefined;
+    this.#textOffset = 0;
+    this.#byteOffset = 0;
   }
 
+  /** Handles input that has no terminator in it. */
   #unterminated(input: InputBuffer, ended: boolean): string | undefined {
-    const partOfTerminator = this.#crlf ? 1 : this.#terminatorBytes.length - 1;
+    // The last bytes may be the start of a terminator, which does not count toward the limit.
+    const partOfTerminator = this.#dropsCr ? 1 : this.#terminatorBytes.length - 1;
     const isLastLine = ended && !this.#requireTerminator;
     this.#checkSize(input.length - (isLastLine ? 0 : partOfTerminator));
     // `ByteFilter` reports input that is left over at the end as `TRUNCATED`.

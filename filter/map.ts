@@ -1,5 +1,5 @@
 /**
- * A function each way, to stack on another filter.
+ * A filter made of one function for each direction, to stack on another filter.
  *
  * ```ts
  * import { LineFilter, MapFilter, StackableFilter } from "@wheelhouse/poe";
@@ -17,7 +17,11 @@
 import { Queue } from "../internal/queue.ts";
 import { type Bytes, Filter } from "./filter.ts";
 
-/** Options of {@linkcode MapFilter}. */
+/**
+ * Options of {@linkcode MapFilter}.
+ *
+ * @category Filters
+ */
 export interface MapFilterOptions<In, Out, Raw> {
   /** Turns one raw item into a record, or into `undefined` to drop it. */
   get: (raw: Raw) => In | undefined;
@@ -25,7 +29,23 @@ export interface MapFilterOptions<In, Out, Raw> {
   put: (record: Out) => Raw;
 }
 
-/** Maps each item to one record. An item whose function throws is consumed, and the rest go on. */
+/**
+ * Maps each item to one record, and back. If `get` throws, its item is consumed, and the next call
+ * carries on with the item after it.
+ *
+ * @example
+ * ```ts
+ * import { MapFilter } from "@wheelhouse/poe";
+ *
+ * const json = new MapFilter({
+ *   get: (line: string): unknown => JSON.parse(line),
+ *   put: (value: unknown) => JSON.stringify(value),
+ * });
+ * console.log(json.get(['{"id":1}'])); // [ { id: 1 } ]
+ * ```
+ *
+ * @category Filters
+ */
 export class MapFilter<In, Out = In, Raw = Bytes> extends Filter<In, Out, Raw> {
   readonly #functions: MapFilterOptions<In, Out, Raw>;
   readonly #pending = new Queue<Raw>();

@@ -15,16 +15,31 @@ import { type Bytes, Filter } from "./filter.ts";
 import { Cloner } from "./filter/cloner.ts";
 
 /**
- * Two or three filters as one, listed from the wire inward. A stack can be a layer of another.
+ * Joins two or three filters into one, listed from the wire inward. A stack can be a layer too.
+ *
+ * @example
+ * ```ts
+ * import { LineFilter, MapFilter, StackableFilter } from "@wheelhouse/poe";
+ *
+ * const jsonLines = new StackableFilter(
+ *   new LineFilter({ requireTerminator: true }),
+ *   new MapFilter({
+ *     get: (line: string): unknown => JSON.parse(line),
+ *     put: (value: unknown) => JSON.stringify(value),
+ *   }),
+ * );
+ * console.log(jsonLines.get([new TextEncoder().encode('{"id":1}\n')])); // [ { id: 1 } ]
+ * ```
  *
  * @typeParam Lower The records of the first layer.
  * @typeParam Middle The records of the second layer of three.
+ * @category Filters
  */
 export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle = unknown>
   extends Filter<In, Out, Raw> {
   readonly #layers: Filter<unknown, unknown, unknown>[];
   /** How many layers, from the wire inward, have been told that their input has ended. */
-  #ended = 0;
+  #endedLayers = 0;
   #cloner: Cloner<this> | undefined;
 
   /** Stacks two filters. */
@@ -70,8 +85,8 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
   }
 
   /**
-   * Returns the input that is not yet in a record. What an inner layer holds has lost its framing,
-   * so the layers below write it again.
+   * Returns the input that is not yet in a record. Input that an inner layer holds has lost its
+   * framing, so the layers below it encode it again.
    */
   getPending(): Raw[] {
     return this.#layers.reduceRight<unknown[]>((inner, layer) => {
@@ -80,15 +95,15 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
     }, []) as Raw[];
   }
 
-  /** Says that no more input will come. Each layer hears it when the one below has run dry. */
+  /** Marks the end of the input. Each layer is ended once the one below has no more records. */
   override end(): void {
-    if (this.#ended === 0) this.#layers[this.#ended++].end();
+    if (this.#endedLayers === 0) this.#layers[this.#endedLayers++].end();
   }
 
   /** Resets every layer. */
   override reset(): void {
     super.reset();
-    this.#ended = 0;
+    this.#endedLayers = 0;
     for (const layer of this.#layers) layer.reset();
   }
 
@@ -99,6 +114,7 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
     return this.#cloner.clone(layers, (copy) => copy.#layers);
   }
 
+  /** Returns the next record of a layer, feeding it from the layer below as needed. */
   #pull(level: number): unknown {
     const layer = this.#layers[level];
     for (;;) {
@@ -106,19 +122,19 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
       if (record !== undefined || level === 0) return record;
       const raw = this.#pull(level - 1);
       if (raw !== undefined) layer.getOneStart([raw]);
-      else if (this.#ended === level) this.#layers[this.#ended++].end();
+      else if (this.#endedLayers === level) this.#layers[this.#endedLayers++].end();
       else return undefined;
     }
   }
 }
 
-/** It goes by methods and not by class, so that a filter from another copy of the package passes. */
+/** Checks methods, not the class, so that a filter from another copy of the package works. */
 function checkLayer(layer: unknown, index: number): void {
   const missing = ["getOneStart", "getOne", "put"]
     .find((method) => typeof (layer as Record<string, unknown> | null)?.[method] !== "function");
   if (missing === undefined) return;
-  const fault = typeof layer === "function"
+  const problem = typeof layer === "function"
     ? "it is a class or a function, not a filter"
     : `it is not a filter, since it has no method "${missing}"`;
-  throw new TypeError(`Cannot stack argument ${index + 1}: ${fault}`);
+  throw new TypeError(`Cannot stack argument ${index + 1}: ${problem}`);
 }

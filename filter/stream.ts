@@ -12,7 +12,19 @@
 import type { Bytes } from "./filter.ts";
 import { MapFilter } from "./map.ts";
 
-/** Passes chunks through as they come, but for empty ones. */
+/**
+ * Passes chunks of bytes through as they arrive. Empty chunks of input are dropped.
+ *
+ * @example
+ * ```ts
+ * import { StreamFilter } from "@wheelhouse/poe";
+ *
+ * const chunks = [Uint8Array.of(1, 2), new Uint8Array(0)];
+ * console.log(new StreamFilter().get(chunks)); // [ Uint8Array(2) [ 1, 2 ] ]
+ * ```
+ *
+ * @category Filters
+ */
 export class StreamFilter extends MapFilter<Bytes> {
   /** Makes a stream filter. */
   constructor() {

@@ -12,9 +12,24 @@
  */
 import type { Filter } from "./filter.ts";
 
-/** Makes a stream that reads records. A fault errors it after the records before it are read. */
+/**
+ * Makes a stream that turns raw input into records. If the input is bad, the stream fails after the
+ * good records before it have been read.
+ *
+ * @example
+ * ```ts
+ * import { decodeStream, LineFilter } from "@wheelhouse/poe";
+ *
+ * const lines = new Blob(["one\ntwo\n"]).stream().pipeThrough(decodeStream(new LineFilter()));
+ * console.log(await Array.fromAsync(lines)); // [ "one", "two" ]
+ * ```
+ *
+ * @param filter It is used as it is, not cloned, so nothing else may read with it.
+ * @category Filters
+ */
 export function decodeStream<In, Out, Raw>(filter: Filter<In, Out, Raw>): TransformStream<Raw, In> {
-  // A stream that errors throws its queue away, so records are parsed only as they are pulled.
+  // A stream that fails discards its queue, which would lose the good records before an error. So
+  // the readable side is replaced by one with no queue, which parses a record only on demand.
   const stream = new TransformStream();
   const source: ReadableStreamDefaultReader<Raw> = stream.readable.getReader();
   let ended = false;
@@ -40,7 +55,20 @@ export function decodeStream<In, Out, Raw>(filter: Filter<In, Out, Raw>): Transf
   return Object.defineProperty(stream, "readable", { value: readable });
 }
 
-/** Makes a stream that writes records. */
+/**
+ * Makes a stream that turns records into raw output.
+ *
+ * @example
+ * ```ts
+ * import { encodeStream, LineFilter } from "@wheelhouse/poe";
+ *
+ * const filter = new LineFilter({ terminator: ";" });
+ * const bytes = ReadableStream.from(["one", "two"]).pipeThrough(encodeStream(filter));
+ * console.log(await new Response(bytes).text()); // one;two;
+ * ```
+ *
+ * @category Filters
+ */
 export function encodeStream<In, Out, Raw>(
   filter: Filter<In, Out, Raw>,
 ): TransformStream<Out, Raw> {

@@ -1,7 +1,10 @@
 /**
- * The reads that a decoder delegates to with `yield*`. Each is an iterator that finishes at once
- * when its bytes are there, which costs far less than a generator would, and else yields. Each
- * kind has a class of its own, so that the engine can inline it and allocate nothing.
+ * The reads that a decoder runs with `yield*`. Each is an iterator whose `next` tries the read on
+ * the cursor. If the bytes are there, it finishes with the value. If not, it yields, which suspends
+ * the decoder, and `next` is called again when more input has arrived.
+ *
+ * Each kind of read has a class of its own. With one class that holds a closure, small records take
+ * up to twice as long to decode.
  */
 import { latin1 } from "../_bytes.ts";
 import { encodeText } from "../_text.ts";
@@ -12,19 +15,21 @@ import { checkedDecoder, misuseError } from "./decoder.ts";
 /**
  * What the `decode` of `defineFilter` reads from. Write `yield*` before each call. Text is UTF-8.
  * Input that does not fit the read is a `FilterError`.
+ *
+ * @category Filters
  */
 export interface DecoderInput {
   /** Reads `count` bytes. They are a view of the input, not a copy. */
   bytes(count: number): Iterable<never, Bytes, unknown>;
   /** Reads `count` bytes as text. */
   text(count: number): Iterable<never, string, unknown>;
-  /** Reads a line that ends in LF or CRLF, and gives its text without that ending. */
+  /** Reads a line that ends in LF or CRLF, and returns its text without that ending. */
   line(): Iterable<never, string, unknown>;
-  /** Reads through the next `delimiter`, and gives the text before it. */
+  /** Reads through the next `delimiter`, and returns the text before it. */
   until(delimiter: string | Uint8Array): Iterable<never, string, unknown>;
   /** Reads exactly `literal`, and fails at the first byte that differs. */
   expect(literal: string | Uint8Array): Iterable<never, unknown, unknown>;
-  /** Reads an unsigned integer of 1 to 8 bytes, high byte first by default. It must be under 2^53. */
+  /** Reads an unsigned integer under 2^53, of 1 to 8 bytes. By default the high byte is first. */
   uint(byteCount: number, littleEndian?: boolean): Iterable<never, number, unknown>;
   /** Reads an unsigned LEB128 integer, as in Protocol Buffers and MQTT. It must be under 2^53. */
   varint(): Iterable<never, number, unknown>;
@@ -104,11 +109,13 @@ export class Reads implements DecoderBody {
   }
 }
 
+/** A read counts as unstarted until `yield*` asks for its iterator. */
 class Read {
   declare readonly cursor: Cursor;
 
   constructor(cursor: Cursor) {
-    (this.cursor = cursor).unstartedReads++;
+    this.cursor = cursor;
+    cursor.unstartedReads++;
   }
 
   [Symbol.iterator](): this {
@@ -117,6 +124,7 @@ class Read {
   }
 }
 
+/** Finishes with the value, or yields if there is none yet. */
 function step<T>(value: T | undefined): IteratorResult<never, T> {
   return { value, done: value !== undefined } as IteratorResult<never, T>;
 }
@@ -194,7 +202,7 @@ class RestRead extends Read {
   }
 }
 
-/** The bytes of a literal, one character each. For ASCII that is the literal itself. */
+/** Returns the bytes of a literal, one character each. For ASCII that is the literal itself. */
 function asByteString(literal: string | Uint8Array): string {
   if (typeof literal !== "string") {
     if (literal instanceof Uint8Array) return latin1(literal);

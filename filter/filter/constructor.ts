@@ -29,7 +29,7 @@ const SUPER = /\bsuper\s*\(/;
 const PARAMETER = /^(\{[^]*?\}|\[[^]*?\]|[^=\s]+)\s*(=|$)/;
 /** `this.field = value`. */
 const FIELD_ASSIGNMENT = /^[\s}]*this\.([\w$]+)\s*=(?!=)([^]*)/;
-/** A property of `this.field` that is assigned or stepped, or a call of its `push`, `add` or `set`. */
+/** A write to a property of `this.field`, or a call of its `push`, `add` or `set`. */
 const FIELD_MUTATION =
   /\bthis\.([\w$]+)(?:\.[\w$]+|\[[^\]]*\])+\s*(?:\+\+|--|[-+*|?]{0,2}=(?!=)|(?<=\.(?:push|add|set))\()/g;
 

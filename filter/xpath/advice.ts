@@ -1,11 +1,15 @@
-/** The engine's errors, with what to write instead. Most come from paths written for XPath 1.0. */
+/**
+ * Adds advice on what to write instead to the engine's errors. Most come from paths that were
+ * written for XPath 1.0. The engine throws plain `Error`s, so they are told apart by their text.
+ */
 import { quote } from "../_bytes.ts";
 
+/** The first pattern that matches the message chooses the advice. */
 const ADVICE: readonly (readonly [RegExp, string])[] = [
   [
     /FORG0001.* to xs:(?:double|integer|decimal|float)/s,
     "XPath 3.1 refuses to use other text as a number. To compare as text, write @id = '2' or pass " +
-    "the variable as a string; to pass over what is no number, write number(@id) = 2 or " +
+    "the variable as a string; to skip what is not a number, write number(@id) = 2 or " +
     "sum(item[. castable as xs:double])",
   ],
   [
@@ -26,7 +30,7 @@ const ADVICE: readonly (readonly [RegExp, string])[] = [
   [
     /XPST0017/,
     "Check the name and the number of arguments. The engine lacks some functions of XPath 3.1, " +
-    "such as sort, format-number and format-date: do that in JavaScript, on what findValues gives",
+    "such as sort, format-number and format-date: do that in JavaScript, on the result of findValues",
   ],
   [/XPST0081/, 'Give the prefix in the "namespaces" option'],
   [/XPST0008/, 'Give its value in the "variables" option'],

@@ -54,7 +54,7 @@ const REPLACEMENTS: Record<string, Definition> = {
 
 let isRegistered = false;
 
-/** Adds the functions to the engine. It waits for the first query, so that importing does nothing. */
+/** Adds the functions to the engine. The first query does this, so that importing does nothing. */
 export function registerFunctions(): void {
   if (isRegistered) return;
   isRegistered = true;

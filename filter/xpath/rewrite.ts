@@ -26,7 +26,7 @@ import { fill, type SyntaxNode } from "./syntax_tree.ts";
  */
 type Order = "single" | "disjoint" | "ordered" | "unordered";
 
-/** For each order, what a step along an axis leaves of it. An axis that is not listed leaves none. */
+/** The order after a step, by the order before it and the axis. Any other case is unordered. */
 const ORDER_AFTER_STEP: Record<Exclude<Order, "unordered">, Record<string, Order>> = {
   single: {
     "self": "single",
@@ -138,7 +138,7 @@ function rewritePath(path: SyntaxNode, need: Need): SyntaxNode {
   return result!;
 }
 
-/** Adds `[1]` to a step. Without it, the engine walks the whole of a reverse axis to turn it round. */
+/** Adds `[1]` to a step. Without it, the engine walks all of a reverse axis, to reverse it. */
 function firstMatchOf(step: SyntaxNode): SyntaxNode {
   if (step.child("xpathAxis") === undefined) return step;
   const first = fill("*[1]").child("stepExpr")!.child("predicates")!;

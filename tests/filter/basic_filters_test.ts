@@ -22,14 +22,14 @@ import {
 } from "../support/bytes.ts";
 import { DENO, output } from "../support/process.ts";
 
-Deno.test("LineFilter reads LF and CRLF, keeps a lone CR, and gives the last line at the end", () => {
+Deno.test("LineFilter reads LF and CRLF, keeps a lone CR, and returns the last line at the end", () => {
   const wire = utf8("a\nb\r\n\nc\rd\né");
   for (const chunks of [[wire], eachByte(wire)]) {
     assert.deepEqual(readAll(new LineFilter(), chunks), ["a", "b", "", "c\rd", "é"]);
   }
 });
 
-Deno.test("LineFilter reads lines across many runs", () => {
+Deno.test("LineFilter reads lines across many batches", () => {
   const lines = Array.from(
     { length: 9000 },
     (_, index) => index % 1500 ? `line ${index}` : "東".repeat(index),
@@ -44,7 +44,7 @@ Deno.test("LineFilter refuses to write what would not read back", () => {
   assert.throws(() => new LineFilter().put([5]), /must be a string/);
 });
 
-Deno.test("good records come first, then the fault once, then nothing until reset", () => {
+Deno.test("good records come first, then the error once, then nothing until reset", () => {
   const filter = new LineFilter();
   assert.deepEqual(filter.get([latin1("ok\nK\xfcche\nlater\n")]), ["ok"]);
   assert.throws(() => filter.getOne(), { code: "BAD_ENCODING" });

@@ -19,7 +19,7 @@ const only = (read, options) =>
     return yield* read(input);
   }, options);
 
-/** The records and then the code of the fault, which must not depend on where input is split. */
+/** The records and then the code of the error, which must not depend on where input is split. */
 function outcome(filter, text) {
   const [whole, ...others] = [[latin1(text)], eachByte(latin1(text)), split(latin1(text), [2, 5])]
     .map((chunks) => {
@@ -80,7 +80,7 @@ Deno.test("maxRecordBytes is exact, and refuses a length before its bytes come",
   assert.throws(() => only(counted, { maxRecordBytes: 0 }), RangeError);
 });
 
-Deno.test("a decoder can drop input, and can catch the fault of a read", () => {
+Deno.test("a decoder can drop input, and can catch the error of a read", () => {
   const filter = reading(function* (input) {
     try {
       yield* input.expect("# ");
@@ -92,7 +92,7 @@ Deno.test("a decoder can drop input, and can catch the fault of a read", () => {
   assert.deepEqual(outcome(filter, "# note\n#a\n# last\n"), ["#a"]);
 });
 
-Deno.test("a fault comes once, after the good records, and leaves its record pending", () => {
+Deno.test("an error comes once, after the good records, and leaves its record pending", () => {
   const filter = only(counted);
   assert.deepEqual(filter.get([utf8("1:ax:1:b")]), ["a"]);
   assert.throws(() => filter.getOne(), { code: "BAD_LENGTH" });

@@ -1,4 +1,7 @@
-/** Mutates good input. Only records and our own errors may come out, whatever the split. */
+/**
+ * A mutation fuzzer. Each target damages a sample of good input at random, and reads it. Only
+ * records and our own errors may come out, and they must not depend on where the input is split.
+ */
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import zlib from "node:zlib";
@@ -53,6 +56,10 @@ const MESSAGES = [
 const COMPRESSED = [
   compress(Buffer.concat([...DOCUMENTS, ...RESPONSES])),
   compress(new Uint8Array(5000)),
+];
+const LINES = [bytesOf("PING\r\nSET é 東🙂\n\r\nlast")];
+const PACKETS = [
+  bytesOf("\x01\x0b\0\x03a/b\x01\0\x02\xc3\xa9\0" + "\x02\x07key\0\x01\x02\x03", "latin1"),
 ];
 const TOKENS = [
   "<",
@@ -124,7 +131,7 @@ function orOwnError(action, ...types) {
   }
 }
 
-/** The records of a filter, with "failed" after them if it throws an `XmlError`. */
+/** The records of a filter, with "failed" after them if it throws a `FilterError`. */
 function drain(filter, bytes, pieceSize) {
   const records = [];
   const pull = () => {
@@ -136,11 +143,12 @@ function drain(filter, bytes, pieceSize) {
     }
     filter.end();
     pull();
-  }, poe.XmlError);
+  }, poe.FilterError);
   return outcome ? [...records, outcome] : records;
 }
 
-function splitAlike(make, bytes, random) {
+/** Reads input whole and in small pieces, checks that the two agree, and returns the records. */
+function readBothWays(make, bytes, random) {
   const [one, other] = [make(), make()];
   const whole = drain(one, bytes, () => Infinity);
   assert.deepEqual(drain(other, bytes, () => 1 + random(9)), whole);
@@ -150,10 +158,32 @@ function splitAlike(make, bytes, random) {
   return whole;
 }
 
+/** Packets in the manner of MQTT: a type, a varint length, and fields inside that length. */
+const packets = poe.defineFilter({
+  *decode(input) {
+    const type = yield* input.uint(1);
+    return yield* input.within(yield* input.varint(), function* (body) {
+      if (type % 2 === 0) return [yield* body.until("\0"), [...yield* body.rest()]];
+      const topics = [];
+      while (body.remaining > 0) {
+        topics.push([yield* body.text(yield* body.uint(2)), yield* body.uint(1)]);
+      }
+      return topics;
+    });
+  },
+  encode: String,
+  maxRecordBytes: 100,
+});
+
 export const TARGETS = {
+  "lines"(random) {
+    const options = { requireTerminator: random(2) === 0, maxLineBytes: 20 };
+    readBothWays(() => new poe.LineFilter(options), mutate(LINES, random), random);
+  },
+  "binary fields": (random) => readBothWays(() => packets.clone(), mutate(PACKETS, random), random),
   "XML documents"(random) {
     const bytes = mutate(DOCUMENTS, random);
-    const [first] = splitAlike(() => new poe.XmlFilter({ notStreaming: true }), bytes, random);
+    const [first] = readBothWays(() => new poe.XmlFilter({ notStreaming: true }), bytes, random);
     const root = orOwnError(() => poe.parseXml(bytes), poe.XmlError);
     if (root === "failed") return;
     assert.deepEqual(first, root);
@@ -165,11 +195,12 @@ export const TARGETS = {
   },
   "XML records"(random) {
     const bytes = mutate(DOCUMENTS, random);
-    const records = splitAlike(() => new poe.XmlFilter({ select: "*/*" }), bytes, random);
+    const records = readBothWays(() => new poe.XmlFilter({ select: "*/*" }), bytes, random);
     const root = orOwnError(() => poe.parseXml(bytes), poe.XmlError);
     if (root !== "failed") assert.deepEqual(records.map(String), root.getChildren().map(String));
   },
-  "XML streams": (random) => splitAlike(() => new poe.XmlFilter(), mutate(STREAMS, random), random),
+  "XML streams": (random) =>
+    readBothWays(() => new poe.XmlFilter(), mutate(STREAMS, random), random),
   "XML-RPC": (random) =>
     orOwnError(
       () => poe.decodeResponse(mutate(RESPONSES, random)),
@@ -178,7 +209,7 @@ export const TARGETS = {
       poe.XmlRpcFault,
     ),
   "HTTP": (random) =>
-    splitAlike(
+    readBothWays(
       () => new poe.SimpleHttpFilter({ maxHeadBytes: 90 }),
       mutate(MESSAGES, random),
       random,
