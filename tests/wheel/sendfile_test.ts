@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
+import { closeSync, openSync } from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
 import { KernelSocket } from "../../driver/device/kernel_socket.ts";
+import { ERRNO } from "../../driver/device/libc.ts";
 import { SendfileWheel, StreamFilter, SysRW } from "../../mod.ts";
 import { join, pattern, same, textOf, utf8 } from "../support/bytes.ts";
 import { cert, key, trust } from "../support/certificate.ts";
@@ -287,37 +289,40 @@ leakTest("when sendfile(2) fails, it is not called again, and the rest is copied
   }
 }, { ignore: !isLinux });
 
-leakTest("a descriptor that has passed to another client is never written to", async () => {
-  using file = fileOf(1000);
-  const [handle, peer] = await pair();
-  const wheel = new SendfileWheel({ handle, onError() {} });
-  assert.equal((await wheel.sendfile(file.path)).method, "sendfile");
-  handle.close();
-  await readToEnd(peer);
+/** Returns the descriptors that `KernelSocket` accepts as the socket of `conn`. */
+function descriptorsOf(conn) {
+  return [...Array(1024).keys()].filter((fd) => typeof KernelSocket.of(conn, fd) !== "string");
+}
 
-  // Linux assigns the lowest free descriptors, so one of these sockets gets the wheel's.
-  const newcomers = (await Promise.all([pair(), pair(), pair(), pair()])).flat();
-  const outcome = await wheel.sendfile(file.path).catch((error) => error.code);
-  await Promise.all(newcomers.map((conn) => conn.closeWrite()));
-  const leaked = join(await Promise.all(newcomers.map(readToEnd)));
-  wheel.destroy();
-  assert.deepEqual([leaked.length, outcome], [0, "EBADF"]);
+leakTest("a descriptor is accepted only if it has the connection's addresses", async () => {
+  const ends = await pair();
+  const [ofOne, ofOther] = ends.map(descriptorsOf);
+  for (const conn of ends) conn.close();
+  assert.deepEqual([ofOne.length, ofOther.length], [1, 1]);
+  assert.notEqual(ofOne[0], ofOther[0]);
 }, { ignore: !isLinux });
 
-leakTest(
-  "a socket is not taken on Deno's word, unless it has the connection's addresses",
-  async () => {
-    const [one, other] = await pair();
-    const found = [];
-    for (let fd = 0; fd < 256; fd++) {
-      if (typeof KernelSocket.of(one, fd) !== "string") found.push(fd);
-    }
-    one.close();
-    other.close();
-    assert.equal(found.length, 1);
-  },
-  { ignore: !isLinux },
-);
+leakTest("a descriptor that has passed to another client is never written to", async () => {
+  const file = openSync("LICENSE", "r");
+  using listener = Deno.listen({ hostname: LOOPBACK, port: 0 });
+  const [handle, peer] = await pair();
+  const [fd] = descriptorsOf(handle);
+  const socket = KernelSocket.of(handle, fd);
+  handle.close();
+
+  // Linux assigns the lowest free descriptor, so a new connection soon gets the same one.
+  const newcomers = [];
+  while (!newcomers.some((conn) => descriptorsOf(conn).includes(fd))) {
+    assert.ok(newcomers.length < 40, "the descriptor was never reused");
+    newcomers.push(...await Promise.all([listener.accept(), Deno.connect(listener.addr)]));
+  }
+  const result = socket.sendfile(file, 0, 100);
+  await Promise.all(newcomers.map((conn) => conn.closeWrite()));
+  const leaked = join(await Promise.all(newcomers.map(readToEnd)));
+  peer.close();
+  closeSync(file);
+  assert.deepEqual([leaked.length, result], [0, -ERRNO.EBADF]);
+}, { ignore: !isLinux });
 
 leakTest("a file that claims to be empty is sent with what it holds", async () => {
   const [handle, peer] = await pair();
