@@ -22,12 +22,19 @@ const CODES: ReadonlyMap<string, string> = new Map([
   ["UnexpectedEof", "ECONNRESET"],
 ]);
 
+/** Returns the system code of whatever was thrown, or "UNKNOWN". */
 export function codeOf(cause: unknown): string {
   const { code, name } = (cause ?? {}) as { code?: unknown; name?: string };
   return typeof code === "string" ? code : CODES.get(name ?? "") ?? "UNKNOWN";
 }
 
-/** The words of whatever was thrown. */
+/** Whether an operation failed because the peer has closed or reset the connection. */
+export function isPeerGone(cause: unknown): boolean {
+  const code = codeOf(cause);
+  return code === "EPIPE" || code === "ECONNRESET" || code === "ENOTCONN";
+}
+
+/** Returns a message for whatever was thrown, which need not be an `Error`. */
 export function messageOf(cause: unknown): string {
   if (cause instanceof Error) return cause.message;
   if (globalThis.Deno) return Deno.inspect(cause);

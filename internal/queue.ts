@@ -27,6 +27,12 @@ export class Queue<T> {
     return item;
   }
 
+  /** Removes an item from anywhere in the queue. Unlike the other methods, it takes linear time. */
+  remove(item: T): void {
+    const index = this.#items.indexOf(item, this.#first);
+    if (index >= 0) this.#items.splice(index, 1);
+  }
+
   toArray(): T[] {
     return this.#items.slice(this.#first) as T[];
   }

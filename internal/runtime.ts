@@ -43,8 +43,26 @@ export function nodeModule<Module>(name: `node:${string}`): Module {
   throw systemError("ENOTSUP", `this runtime has no ${name}`);
 }
 
-/** Resolves on a later tick of the event loop, so that timers and other sockets can be served. */
+interface Immediates {
+  setImmediate?(callback: () => void): unknown;
+  clearImmediate?(id: unknown): void;
+}
+
+/**
+ * Calls back on the next tick of the event loop, when all the microtasks of this one have run.
+ * Returns a function that cancels the call.
+ */
+export function onNextTick(callback: () => void): () => void {
+  const { setImmediate, clearImmediate } = globalThis as Immediates;
+  if (setImmediate && clearImmediate) {
+    const immediate = setImmediate(callback);
+    return () => clearImmediate(immediate);
+  }
+  const timer = setTimeout(callback, 0);
+  return () => clearTimeout(timer);
+}
+
+/** Resolves on the next tick of the event loop, so that timers and other sockets can be served. */
 export function yieldToEventLoop(): Promise<void> {
-  const { setImmediate = setTimeout } = globalThis as { setImmediate?(call: () => void): unknown };
-  return new Promise((resolve) => setImmediate(() => resolve()));
+  return new Promise((resolve) => onNextTick(resolve));
 }

@@ -16,7 +16,17 @@
  *
  * @module
  */
-export type { TlsServerOptions } from "../driver/device/tls_session.ts";
+export type {
+  PeerCertificate,
+  TlsClientOptions,
+  TlsInfo,
+  TlsServerOptions,
+} from "../driver/device/tls_types.ts";
 export { WheelError, type WheelOperation } from "./_error.ts";
-export type { WheelLimits, WheelOptions } from "./read_write/options.ts";
+export type {
+  ReceiveOptions,
+  WheelLimits,
+  WheelOptions,
+  WheelTimeouts,
+} from "./read_write/options.ts";
 export { ReadWriteWheel } from "./read_write/wheel.ts";

@@ -1,75 +1,122 @@
-/** What a wheel does at each event of its life (see life.ts): how it closes, fails and times out. */
-import { systemError } from "../../internal/errors.ts";
+/**
+ * The life cycle of a wheel: how it starts TLS, closes, fails and times out.
+ *
+ * `Input` and `Output` move the data, and tell this class when something ends. `Life` holds the
+ * states and the legal moves between them (read life.ts first). This class makes those moves, and
+ * does what each entails.
+ *
+ * A close that goes well has four steps:
+ *
+ * 1. `#beginClosing`: records stop, and queued output is written.
+ * 2. `#afterFlush`: the peer is told that output is over.
+ * 3. `Linger`: input is read and discarded until the peer closes too.
+ * 4. `#release`: the devices are closed, and every promise is settled.
+ *
+ * A failure goes straight to the last step.
+ */
+import { isPeerGone, systemError } from "../../internal/errors.ts";
 import { type Deferred, deferred, guarded } from "../../internal/promises.ts";
+import { refuseMisplacedTls } from "../../internal/tls_options.ts";
 import { Watchdog } from "../../internal/watchdog.ts";
-import type { Device, TlsOptions } from "../../driver/device/device.ts";
+import {
+  checkStartTlsOptions,
+  type Device,
+  handshakeAdvice,
+  type TlsOptions,
+} from "../../driver/device/device.ts";
 import { openDevices } from "../../driver/device/open.ts";
 import type { Driver } from "../../driver/driver.ts";
+import { SendRecv } from "../../driver/send_recv.ts";
 import { SysRW } from "../../driver/sys_rw.ts";
-import type { Filter } from "../../filter/filter.ts";
 import { LineFilter } from "../../filter/line.ts";
 import { countUnsent, type WheelError, wheelError, type WheelOperation } from "../_error.ts";
+import { type DeadlineHost, type DeadlineName, Deadlines } from "./deadlines.ts";
+import type { InputFilter } from "./decoder.ts";
 import { type Consumer, Input, type InputHost } from "./input.ts";
 import { Life } from "./life.ts";
 import { Linger } from "./linger.ts";
-import { checkedLimits, type WheelLimits, type WheelOptions } from "./options.ts";
+import { checkedSizes, type WheelOptions, type WheelTimeouts } from "./options.ts";
 import { type Job, Output, type OutputHost } from "./output.ts";
 import { Reporter } from "./reporter.ts";
+import { type Tracer, tracerOf } from "./trace.ts";
 
 export type CoreOptions = WheelOptions<unknown, unknown, unknown>;
 
-const DESTROYED = systemError("ECANCELED", "the wheel was destroyed");
+/** The reason of `destroy()`. Unlike that of `abort`, it is a failure only if output is lost. */
+const DESTROYED = /* @__PURE__ */ systemError("ECANCELED", "the wheel was destroyed");
 
-export class Core implements InputHost, OutputHost {
+/** A broken socket gives up its input at once. A child's pipe may stay open, and so needs a limit. */
+const MAX_SALVAGE_MS = 250;
+
+const OPERATION_OF_DEADLINE = {
+  idleTimeout: "read",
+  readTimeout: "read",
+  writeTimeout: "write",
+  closeTimeout: "close",
+  handshakeTimeout: "tls",
+} as const satisfies Record<DeadlineName, WheelOperation>;
+
+export class Core implements InputHost, OutputHost, DeadlineHost {
   readonly wheel: unknown;
   readonly life: Life;
   readonly driver: Driver;
   readonly input: Input;
   readonly output: Output;
+  readonly deadlines: Deadlines;
   readonly reporter: Reporter;
+  readonly trace: Tracer | undefined;
   isClosedByOwner = false;
   /** Why queued output, or the connection, was given up. */
   failure: WheelError | undefined;
-  /** The one error for all output that came after it was cut. */
-  dropped: WheelError | undefined;
+  /** The one error for all the records that were put after the wheel had closed itself. */
+  lateOutputError: WheelError | undefined;
   readonly #options: CoreOptions;
-  readonly #limits: Required<WheelLimits>;
-  readonly #idle: Watchdog | undefined;
-  #stall: Watchdog | undefined;
-  #closing: Watchdog | undefined;
-  /** It is there from a call of `startTls` to the end of its handshake. */
-  #handshake: Watchdog | undefined;
+  /** The options of `startTls`, from its call to the end of its handshake. */
+  #pendingTls: TlsOptions | undefined;
+  /** A write error that is held back while the peer's last input is read. */
+  #salvage: { error: WheelError; deadline: Watchdog } | undefined;
   #linger: Linger | undefined;
   #closed: Deferred<void> | undefined;
+  /** The promise of `shutdownOutput`. */
   #outputEnd: Promise<void> | undefined;
   #onAbort: (() => void) | undefined;
 
-  constructor(wheel: unknown, options: CoreOptions, filter: Filter<unknown, never>) {
-    const { onInput, onError, signal } = options;
-    const limits = this.#limits = checkedLimits(options);
-    const [reader, writer] = openDevices(options);
+  constructor(wheel: { id: number }, options: CoreOptions, filter: InputFilter) {
+    const { highMark, lowMark } = checkedSizes(options);
+    const { pauseAtHighMark = false, signal } = options;
     this.wheel = wheel;
     this.#options = options;
+    this.deadlines = new Deadlines(this, options);
+    this.trace = tracerOf(options.trace, wheel);
+    this.reporter = new Reporter(options.onError, wheel);
+
+    const [reader, writer] = openDevices(options);
+    // A program may pass on the options that it opened a TLS handle with. They have taken effect.
+    if (!(writer ?? reader)!.tls) refuseMisplacedTls(options, "call startTls on the wheel");
     this.life = new Life(reader !== undefined, writer !== undefined);
-    this.driver = options.driver ?? new SysRW({ shareBuffers: hidesChunks(filter) });
-    this.reporter = new Reporter(onError && ((error) => onError(error, wheel)));
-    this.output = new Output(this, writer, limits.highMark, limits.lowMark);
-    this.input = new Input(this, reader, filter, options.pauseAtHighMark ?? false);
-    if (limits.idleTimeout < Infinity) this.#idle = this.#watchdog("read", "idleTimeout");
-    this.onRead();
+    this.driver = options.driver ?? defaultDriver((writer ?? reader)!, filter);
+    this.output = new Output(this, writer, highMark, lowMark);
+    this.input = new Input(this, reader, filter, pauseAtHighMark);
+    if (reader?.carriesMessages) reader.onFailure = (cause) => this.fail("read", cause);
+    this.deadlines.restartIdle();
     if (signal) {
       this.#onAbort = () => this.abort(signal.reason);
       if (signal.aborted) queueMicrotask(this.#onAbort);
       signal.addEventListener("abort", this.#onAbort);
     }
-    this.setConsumer(onInput);
+    this.setConsumer(options.onInput);
+  }
+
+  /** The device that it writes to, or else reads from. */
+  get device(): Device {
+    return this.output.device ?? this.input.device!;
   }
 
   get closed(): Promise<void> {
     return this.life.wheel === "closed" ? Promise.resolve() : (this.#closed ??= deferred()).promise;
   }
 
-  /** Resolves when the wheel has closed, or rejects with why. */
+  /** Resolves when the wheel has closed, or rejects with its failure. */
   whenClosed(): Promise<void> {
     return this.closed.then(() => this.failure && Promise.reject(this.failure));
   }
@@ -79,24 +126,32 @@ export class Core implements InputHost, OutputHost {
     this.input.wake();
   }
 
-  setInputFilter(filter: Filter<unknown, never>): void {
-    if (!this.#options.driver) (this.driver as SysRW).shareBuffers = hidesChunks(filter);
+  setInputFilter(filter: InputFilter): void {
+    if (!this.#options.driver && this.driver instanceof SysRW) {
+      this.driver.shareBuffers = hidesChunks(filter);
+    }
     this.input.setFilter(filter);
   }
 
-  /** The error for output that comes too late. */
-  refusal(unsent: number): WheelError {
-    const known = this.failure ?? this.dropped;
-    if (known) return known;
-    const reason = `the wheel ${
-      this.output.device ? "is closed for output" : "has no output handle"
-    }`;
-    const error = wheelError("write", systemError("EPIPE", reason), unsent);
-    return this.life.output === "cut" ? this.dropped = error : error;
+  setTimeouts(timeouts: WheelTimeouts): void {
+    if (!this.life.isReleased) this.deadlines.set(timeouts);
   }
 
-  /** A peer can close at any moment, so output that it cuts off is reported and never thrown. */
-  dropLate(unsent: number): void {
+  /** Returns the error for output that comes when the wheel takes no more. */
+  refusal(unsent: number): WheelError {
+    const known = this.failure ?? this.lateOutputError;
+    if (known) return known;
+    const state = this.output.device ? "is closed for output" : "has no output handle";
+    const error = wheelError("write", systemError("EPIPE", `the wheel ${state}`), unsent);
+    if (this.life.output === "cut") this.lateOutputError = error;
+    return error;
+  }
+
+  /**
+   * Handles a `put` that comes when the wheel takes no more. After the owner's own close that is a
+   * mistake, and throws. But a peer can close at any moment, so then it is only reported.
+   */
+  refusePut(unsent: number): void {
     if (this.failure) return;
     if (this.life.output !== "cut") throw this.refusal(unsent);
     this.reporter.report(this.refusal(unsent));
@@ -104,8 +159,14 @@ export class Core implements InputHost, OutputHost {
 
   /** Any failure closes the wheel, since what is queued next was not meant to go in the clear. */
   startTls(options: TlsOptions): Promise<void> {
-    const { input, output, life } = this;
-    const hasEnded = life.input === "draining";
+    const { life } = this;
+    try {
+      checkStartTlsOptions(options);
+    } catch (mistake) {
+      this.#release("fail", wheelError("tls", mistake));
+      return Promise.reject(mistake);
+    }
+    const hasInputEnded = life.input === "draining";
     life.move("startTls");
     if (life.output !== "open") {
       const error = this.refusal(0);
@@ -113,27 +174,8 @@ export class Core implements InputHost, OutputHost {
       this.finish();
       return Promise.reject(error);
     }
-    const deadline = this.#handshake ??= this.#watchdog("tls", "handshakeTimeout");
-    return this.#queue("tls", async () => {
-      // RFC 7457 §2.2: whoever slipped these bytes in would have them read as if they were encrypted.
-      if (input.hasPending) throw systemError("EPROTO", "unread plaintext is buffered");
-      if (hasEnded || !input.device) throw systemError("ECONNRESET", "input has ended");
-      if (input.source === "reading") {
-        throw systemError(
-          "EBUSY",
-          "a read is under way: call startTls from a handler or a loop body",
-        );
-      }
-      (this.#handshake = deadline).start(this.#limits.handshakeTimeout);
-      const secure = await output.device!.startTls(options, input.device);
-      if (life.isReleased) return secure.close(false);
-      input.device = output.device = secure;
-      await secure.handle.handshake();
-      deadline.stop();
-      this.#handshake = undefined;
-      life.move("handshakeDone");
-      input.wake();
-    });
+    this.#pendingTls = options;
+    return this.#enqueue("tls", () => this.#handshake(options, hasInputEnded));
   }
 
   /** Delivers the whole records that have been read, then ends as if the peer had. */
@@ -152,7 +194,7 @@ export class Core implements InputHost, OutputHost {
     const { input, life } = this;
     if (this.failure) return Promise.reject(this.failure);
     if (!life.move("endOutput")) return this.#outputEnd ?? this.closed;
-    return this.#outputEnd = this.#queue("close", async ({ device }) => {
+    return this.#outputEnd = this.#enqueue("close", async ({ device }) => {
       await device!.endOutput(device === input.device);
       life.move("outputDone");
     }).then(() => {
@@ -171,18 +213,18 @@ export class Core implements InputHost, OutputHost {
     if (!this.life.move("close")) return;
     this.isClosedByOwner ||= wasOpen;
     if (wasOpen) this.#beginClosing();
-    else this.#closing?.start(this.#limits.closeTimeout);
+    else this.deadlines.restartClose();
   }
 
-  /** Closes at once. It is a failure if output is lost, or if there is a `reason`. */
+  /** Closes at once. It is a failure if output is lost, or if a `reason` is given. */
   abort(reason: unknown = DESTROYED): void {
     if (this.life.isReleased) return;
     this.isClosedByOwner = true;
-    // What was only being gathered would have left by now.
-    if (reason === DESTROYED && !this.output.hasJobs) this.output.start();
+    // Corking must not lose a reply that would have been written without it.
+    if (reason === DESTROYED) this.output.start();
     const isHarmless = this.#linger
       ? !this.#linger.wouldLoseOutput
-      : reason === DESTROYED && this.output.isIdle;
+      : reason === DESTROYED && this.output.isEmpty;
     this.#release("release", isHarmless ? undefined : wheelError("close", reason, 0, "go on"));
   }
 
@@ -190,28 +232,42 @@ export class Core implements InputHost, OutputHost {
     if (!this.life.isReleased) this.#release("fail", wheelError(operation, cause));
   }
 
-  onRead(): void {
-    if (this.life.wheel === "open") this.#idle?.start(this.#limits.idleTimeout);
-  }
+  // Events of `Output`.
 
   onWrite(): void {
-    const { idleTimeout, writeTimeout, closeTimeout } = this.#limits;
-    this.#idle?.start(idleTimeout);
-    if (writeTimeout < Infinity) {
-      (this.#stall ??= this.#watchdog("write", "writeTimeout")).start(writeTimeout);
-    }
-    if (this.life.wheel === "finishing") this.#closing?.start(closeTimeout);
+    this.deadlines.restartIdle();
+    this.deadlines.restartWrite();
+    if (this.life.wheel === "finishing") this.deadlines.restartClose();
   }
 
   onMark(isHigh: boolean): void {
     this.#call(isHigh ? this.#options.onHigh : this.#options.onLow);
   }
 
-  onFlushed(hasWritten: boolean): void {
-    this.#stall?.pause();
-    if (hasWritten) this.#call(this.#options.onFlushed);
-    if (this.life.wheel !== "open" && this.output.isIdle) this.#afterFlush();
+  onFlushed(hasSent: boolean): void {
+    this.deadlines.pauseWrite();
+    if (hasSent) this.#call(this.#options.onFlushed);
+    if (this.life.wheel !== "open" && this.output.isEmpty) this.#afterFlush();
   }
+
+  /**
+   * A peer that refuses what it is sent often says why and closes, as in "552 too big". The write
+   * then fails while that reply is still readable, so it is read before the wheel fails.
+   */
+  onWriteError(operation: WheelOperation, cause: unknown): void {
+    const { input, output, life } = this;
+    const isConversation = input.device === output.device || this.#hasPeer;
+    if (life.input !== "open" || !isConversation || !isPeerGone(cause)) {
+      return this.fail(operation, cause);
+    }
+    const error = wheelError(operation, cause);
+    const fail = (): void => this.#release("fail", error);
+    this.#salvage = { error, deadline: new Watchdog(fail) };
+    this.#salvage.deadline.start(MAX_SALVAGE_MS);
+    input.salvage(fail);
+  }
+
+  // Events of `Input`.
 
   onInputEnd(): void {
     const { onEnd } = this.#options;
@@ -219,45 +275,35 @@ export class Core implements InputHost, OutputHost {
     if (this.life.output === "ended" || (this.input.consumer && !onEnd)) this.finish();
   }
 
-  onInputFault(operation: "read" | "filter" | "handler", cause: unknown): void {
-    // A handler that awaited this wheel and let its failure through has nothing new to say.
-    const own = [this.failure, this.dropped].find((error) => error && error === cause);
-    if (own) return this.reporter.reportThrown(own);
-    // The connection is sound, so what is queued still goes out, and so can a last word.
-    const error = wheelError(operation, cause);
+  /** The connection is sound, so what is queued still goes out, and so can a reply from `onError`. */
+  onInputError(error: WheelError): void {
     const { consumer } = this.input;
     this.#stopInput(error);
     this.reporter.report(error);
-    if (consumer || operation !== "filter") this.finish();
+    // A loop gets bad input as an exception, and its owner decides when to close.
+    if (consumer || error.operation !== "filter") this.finish();
   }
 
-  #stopInput(fault?: WheelError): void {
-    this.life.move("stopInput");
-    this.input.settle(fault);
+  onHandlerError(cause: unknown): void {
+    // A handler that awaited this wheel, and let its failure through, has nothing new to report.
+    const known = [this.failure, this.lateOutputError].find((error) => error && error === cause);
+    if (known) this.reporter.reportNow(known);
+    else this.onInputError(wheelError("handler", cause));
   }
 
-  /** Queues a job that has no bytes of its own, and resolves when it has run. */
-  #queue(operation: WheelOperation, run: Job["run"]): Promise<void> {
-    return new Promise((resolve, reject) => {
-      const settle = (error?: WheelError) => error ? reject(error) : resolve();
-      this.output.enqueue({ operation, remaining: 0, run, settle });
-    });
+  // Events of `Deadlines`.
+
+  onDeadline(name: DeadlineName): void {
+    // A UDP peer has no other way to leave, so for it silence is a normal end of input.
+    if (name === "idleTimeout" && this.input.device?.endIdleInput()) {
+      return this.deadlines.restartIdle();
+    }
+    const advice = name === "handshakeTimeout" ? handshakeAdvice(this.#pendingTls!) : "";
+    this.fail(OPERATION_OF_DEADLINE[name], this.deadlines.errorOf(name, advice));
   }
 
-  #beginClosing(): void {
-    const { input, output } = this;
-    input.settle();
-    this.#call(this.#options.onClosing);
-    if (this.life.isReleased) return;
-    if (output.isIdle) return void Promise.resolve().then(() => this.#afterFlush());
-    this.#startCloseDeadline();
-    // A peer that is blocked in writing would never get to read what is queued for it.
-    if (this.#hasPeer && !this.#handshake) input.discard(() => {});
-  }
-
-  #startCloseDeadline(): void {
-    this.#closing = this.#watchdog("close", "closeTimeout");
-    this.#closing.start(this.#limits.closeTimeout);
+  findProgress(): void {
+    this.output.findProgress();
   }
 
   /** Whether input and output may be one conversation, and not two files. */
@@ -266,62 +312,119 @@ export class Core implements InputHost, OutputHost {
     return closings.every((closing) => closing !== undefined && closing !== "at once");
   }
 
+  #stopInput(error?: WheelError): void {
+    this.life.move("stopInput");
+    this.input.settle(error);
+  }
+
+  /** Queues a job that has no bytes of its own, and resolves when it has run. */
+  #enqueue(operation: WheelOperation, run: Job["run"]): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const settle = (error?: WheelError): void => error ? reject(error) : resolve();
+      this.output.enqueue({ operation, remaining: 0, run, settle });
+    });
+  }
+
+  /** Runs once the plaintext that was queued has been written. */
+  async #handshake(options: TlsOptions, hasInputEnded: boolean): Promise<void> {
+    const { input, output, life, deadlines } = this;
+    // RFC 7457 §2.2: whoever injected these bytes would have them read as if they were encrypted.
+    if (input.hasPending) throw systemError("EPROTO", "unread plaintext is buffered");
+    if (hasInputEnded || !input.device) throw systemError("ECONNRESET", "input has ended");
+    if (input.source === "reading") {
+      const advice = "call startTls from a handler, from a loop body or after a receive";
+      throw systemError("EBUSY", `a read is under way: ${advice}`);
+    }
+    this.#pendingTls = options;
+    deadlines.startHandshake();
+    const secure = await output.device!.startTls(options, input.device);
+    if (life.isReleased) return secure.close(false);
+    input.device = output.device = secure;
+    await secure.handshake();
+    deadlines.stopHandshake();
+    this.#pendingTls = undefined;
+    life.move("handshakeDone");
+    input.wake();
+  }
+
+  #beginClosing(): void {
+    const { input, output } = this;
+    input.settle();
+    this.#call(this.#options.onClosing);
+    if (this.#salvage) this.#release("fail", this.#salvage.error);
+    if (this.life.isReleased) return;
+    if (output.isEmpty) return void Promise.resolve().then(() => this.#afterFlush());
+    this.deadlines.restartClose();
+    // A peer that is blocked in writing would never get to read what is queued for it.
+    if (this.#hasPeer && !this.#pendingTls) input.discard(() => {});
+    output.start();
+  }
+
   async #afterFlush(): Promise<void> {
-    const { input, output, life } = this;
+    const { input, output, life, deadlines } = this;
     if (!life.move("flushed")) return;
-    this.#idle?.stop();
+    deadlines.stopIdle();
     const { device } = output;
     const ending = this.#outputEnd ? undefined : device?.finish(output.written > 0, input.isAtEof);
     if (ending) {
-      if (!this.#closing) this.#startCloseDeadline();
+      deadlines.restartClose();
       if (this.#hasPeer) input.discard(() => {});
       await ending.catch((error) => this.fail("close", error));
     }
     if (life.isReleased) return;
-    this.#closing?.stop();
-    const mustWait = this.#hasPeer && device!.closing === "after its peer" && output.written > 0;
-    if (!mustWait || input.isAtEof) return this.#endClose();
-    const linger = this.#linger = new Linger(input, output, this.#limits, () => {
+    deadlines.stopClose();
+
+    const mustLinger = this.#hasPeer && device!.closing === "after its peer" && output.written > 0;
+    if (!mustLinger || input.isAtEof) return this.#endClose();
+    const linger = this.#linger = new Linger(input, output, deadlines.timeouts, () => {
       if (!linger.wouldLoseOutput) return this.#release("release");
-      this.fail("close", this.#lateness("closeTimeout", ", and may not have read all output"));
+      this.fail("close", deadlines.errorOf("closeTimeout", ", and may not have read all output"));
     });
-    input.discard(() => input.isAtEof ? this.#endClose() : linger.hearPeer());
+    input.discard(() => input.isAtEof ? this.#endClose() : linger.onPeerBytes());
   }
 
-  /** The peer has ended too, or there is none to wait for. */
+  /** Called when the peer has ended too, or there is none to wait for. */
   #endClose(): void {
-    const { device, error } = this.input;
-    const isLost = error && device!.showsUnreadOutput(error) && this.output.mayHaveBacklog;
-    if (isLost) this.fail("close", error);
+    const { device, readError } = this.input;
+    const wasReset = readError !== undefined && device!.showsUnreadOutput(readError);
+    if (wasReset && this.output.backlog.mayRemain) this.fail("close", readError);
     else this.#release("release");
   }
 
-  /** Closes the devices, and reports `failure` once it is known how much was lost. */
+  /** Closes the devices, and reports `failure` once it is known how much output was lost. */
   #release(event: "release" | "fail", failure?: WheelError): void {
-    const { input, output, life, reporter } = this;
+    const { input, output, life } = this;
     const wasOpen = life.wheel === "open";
     if (!life.move(event)) return;
     if (input.consumer) life.move("stopInput");
-    this.failure = failure;
-    this.#idle?.stop();
-    this.#stall?.stop();
-    this.#closing?.stop();
-    this.#handshake?.stop();
+    // Whatever ends a salvage, the failed write is what broke the connection.
+    this.failure = this.#salvage?.error ?? failure;
+
+    this.deadlines.stopAll();
+    this.#salvage?.deadline.stop();
     this.#linger?.stop();
+    output.cork.release();
     if (this.#onAbort) this.#options.signal!.removeEventListener("abort", this.#onAbort);
     this.#closeDevice(input.device);
     if (output.device !== input.device) this.#closeDevice(output.device);
+
     output.afterLastWrite(() => {
-      if (failure) countUnsent(failure, output.unsent);
-      const isLossless = failure?.unsent === 0 && !output.hasJobs && !this.#linger;
-      if (failure?.cause === DESTROYED && isLossless) this.failure = undefined;
-      life.move("settle");
-      output.settle(this.failure);
-      input.settle(this.failure);
-      if (this.failure) reporter.report(this.failure, event === "release");
+      this.#settle(event === "release");
       if (wasOpen) this.#call(this.#options.onClosing);
       this.#closed?.resolve();
     });
+  }
+
+  /** Settles the promises of input and output, and reports any failure. */
+  #settle(isDeliberate: boolean): void {
+    const { input, output, failure } = this;
+    if (failure) countUnsent(failure, output.unsent);
+    const isLossless = failure?.unsent === 0 && !output.hasJobs && !this.#linger;
+    if (failure?.cause === DESTROYED && isLossless) this.failure = undefined;
+    this.life.move("settle");
+    output.settle(this.failure);
+    input.settle(this.failure);
+    if (this.failure) this.reporter.report(this.failure, isDeliberate);
   }
 
   #closeDevice(device: Device | undefined): void {
@@ -333,27 +436,15 @@ export class Core implements InputHost, OutputHost {
   }
 
   #call(callback: ((wheel: unknown) => unknown) | undefined): void {
-    if (callback) {
-      guarded(() => callback(this.wheel), (error) => this.onInputFault("handler", error));
-    }
-  }
-
-  #watchdog(operation: WheelOperation, option: keyof WheelLimits): Watchdog {
-    return new Watchdog(
-      () => this.fail(operation, this.#lateness(option)),
-      () => this.output.findProgress(),
-    );
-  }
-
-  #lateness(option: keyof WheelLimits, effect = ""): Error {
-    return systemError(
-      "ETIMEDOUT",
-      `the peer took over ${this.#limits[option]} ms ("${option}")${effect}`,
-    );
+    if (callback) guarded(() => callback(this.wheel), (error) => this.onHandlerError(error));
   }
 }
 
-/** Lines are text, so nobody could transfer the buffer that they were read into. */
-function hidesChunks(filter: Filter<unknown, never>): boolean {
+function defaultDriver(device: Device, filter: InputFilter): Driver {
+  return device.carriesMessages ? new SendRecv() : new SysRW({ shareBuffers: hidesChunks(filter) });
+}
+
+/** Lines are strings, so user code never gets the buffer that they were read into. */
+function hidesChunks(filter: InputFilter): boolean {
   return filter instanceof LineFilter;
 }

@@ -1,94 +1,152 @@
 /**
- * The reading half of a wheel. Records go to a consumer, or to those who pull, and it reads only
- * while one of them is waiting for a record that the filter does not have.
+ * The reading half of a wheel.
+ *
+ * ```text
+ * device ──▶ driver ──▶ decoder (the filter) ──▶ the consumer, or the first request
+ * ```
+ *
+ * A record goes to the consumer, which is the `onInput` callback, if there is one. Otherwise it
+ * goes to a request, which a loop over the wheel or a call of `receive` makes for each record.
+ *
+ * Back-pressure comes from reading on demand: the device is read only when somebody wants a record
+ * and the filter has none. `#pump` is the one loop that does this, and every event ends by calling it.
  */
 import { systemError } from "../../internal/errors.ts";
 import { isThenable } from "../../internal/promises.ts";
+import { Queue } from "../../internal/queue.ts";
+import { totalLength } from "../../internal/slab.ts";
 import type { Device } from "../../driver/device/device.ts";
 import type { Driver } from "../../driver/driver.ts";
-import { Queue } from "../../internal/queue.ts";
-import type { Filter } from "../../filter/filter.ts";
-import { StreamFilter } from "../../filter/stream.ts";
-import type { WheelError } from "../_error.ts";
+import { filterError, type WheelError, wheelError } from "../_error.ts";
 import { claim, release } from "./claim.ts";
+import type { Deadlines } from "./deadlines.ts";
+import { type InputFilter, MessageDecoder, StreamDecoder } from "./decoder.ts";
 import type { Life } from "./life.ts";
 import type { Output } from "./output.ts";
+import type { Reporter } from "./reporter.ts";
+import type { Tracer } from "./trace.ts";
 
 export interface InputHost {
   readonly wheel: unknown;
   readonly life: Life;
   readonly driver: Driver;
   readonly output: Output;
-  onRead(): void;
-  /** Every record has been consumed, and no more will come. */
+  readonly deadlines: Deadlines;
+  readonly reporter: Reporter;
+  readonly trace: Tracer | undefined;
+  /** Called when every record has been delivered, and no more will come. */
   onInputEnd(): void;
-  /** Input cannot go on, but output can. */
-  onInputFault(operation: "read" | "filter" | "handler", cause: unknown): void;
+  /** Called when input cannot go on, though output can. */
+  onInputError(error: WheelError): void;
+  /** Called when user code has thrown or rejected. */
+  onHandlerError(cause: unknown): void;
   fail(operation: "read", cause: unknown): void;
 }
 
 export type Consumer = (record: unknown, wheel: unknown) => unknown;
 type Next = IteratorResult<unknown, undefined>;
-interface Pull {
+
+/** Somebody's wish for one record. */
+export interface RecordRequest {
   resolve(next: Next): void;
-  reject(fault: WheelError): void;
-  onEnd(fault: WheelError | undefined): void;
+  reject(error: WheelError): void;
+  /** Called before the others, if input is over and there is no record. */
+  onEnd(error: WheelError | undefined): void;
 }
 
 const DONE = { done: true, value: undefined } as const;
+/** More than Linux holds for one socket, unless it has been tuned to. */
+const MAX_SALVAGED_BYTES = 8 * 1024 * 1024;
 
 export class Input {
-  /** Takes each record. Without it, records go to those who `pull`. */
+  device: Device | undefined;
   consumer: Consumer | undefined;
-  /** The switch of `pauseInput`. */
+  /** Set by `pauseInput`. */
   isPaused = false;
-  /** Where the device stands. It is `cut` once it has ended with no proof that it was complete. */
-  source: "idle" | "reading" | "exhausted" | "cut" = "idle";
-  /** What cut it. */
-  error: unknown;
-  /** What records wait for: a handler that is running, and each promise given to `hold`. */
+  /** The state of the device. It has "ended" at an end of file, and "failed" at a read error. */
+  source: "idle" | "reading" | "ended" | "failed" = "idle";
+  readError: unknown;
+  bytesRead = 0;
+  recordsRead = 0;
+  readonly #host: InputHost;
+  readonly #decoder: StreamDecoder;
+  readonly #pauseAtHighMark: boolean;
+  /** Records wait while this is above 0. It counts a running handler, and each `hold`. */
   #holds = 0;
-  #pulls: Queue<Pull> | undefined;
-  /** What a pull gets once the records that are already buffered have gone. */
-  #fault: WheelError | undefined;
-  #retired: WeakSet<object> | undefined;
-  #ring: (() => void) | undefined;
+  #requests: Queue<RecordRequest> | undefined;
+  /** What requests reject with, once the records that are buffered have been delivered. */
+  #finalError: WheelError | undefined;
+  /** Schedules `#pump`. It is `undefined` while a call is scheduled already. */
+  #schedulePump: (() => void) | undefined;
   #onDiscard: (() => void) | undefined;
+  #salvage: { byteLimit: number; onSalvaged(): void } | undefined;
 
   constructor(
-    readonly host: InputHost,
-    public device: Device | undefined,
-    public filter: Filter<unknown, never>,
-    readonly pausesAtHighMark: boolean,
+    host: InputHost,
+    device: Device | undefined,
+    filter: InputFilter,
+    pauseAtHighMark: boolean,
   ) {
+    this.#host = host;
+    this.device = device;
+    this.#pauseAtHighMark = pauseAtHighMark;
+    this.#decoder = host.driver.keepsBoundaries
+      ? new MessageDecoder(filter)
+      : new StreamDecoder(filter);
     if (device) claim(filter, host.life);
-    this.#setAlarm();
+    this.#prepareWake();
+  }
+
+  get filter(): InputFilter {
+    return this.#decoder.filter;
   }
 
   get isAtEof(): boolean {
-    return this.source === "exhausted" || this.source === "cut";
+    return this.source === "ended" || this.source === "failed";
   }
 
-  /** Gets the next record for a loop. If there is none, `onEnd` hears that first. */
-  pull(onEnd: Pull["onEnd"]): Promise<Next> {
-    if (!this.#pulls?.length && this.#isFree && this.#isFlowing) {
-      const record = this.#next();
+  /** Whether the filter holds bytes that are in no record yet. */
+  get hasPending(): boolean {
+    return this.#decoder.hasPending;
+  }
+
+  /** Returns the next record for a loop. */
+  next(onEnd: RecordRequest["onEnd"]): Promise<Next> {
+    if (!this.#requests?.length && !this.#isHeld) {
+      const record = this.#nextRecord();
       if (record !== undefined) {
-        this.host.output.gather(true);
+        this.#host.output.cork.holdForTick();
         return Promise.resolve({ done: false, value: record });
       }
     }
-    return new Promise((resolve, reject) => {
-      (this.#pulls ??= new Queue()).push({ resolve, reject, onEnd });
-      this.#pump();
-    });
+    return new Promise((resolve, reject) => this.request({ resolve, reject, onEnd }));
   }
 
-  /** Looks for records again, soon but not inside the call that made it worthwhile. */
+  request(request: RecordRequest): void {
+    (this.#requests ??= new Queue()).push(request);
+    this.#pump();
+  }
+
+  withdraw(request: RecordRequest): void {
+    this.#requests?.remove(request);
+  }
+
+  /** Looks for records again: soon, but never inside the caller's own code. */
   wake(): void {
-    if (this.#ring === undefined || this.#holds > 0 || !this.#isWanted) return;
-    this.#ring();
-    this.#ring = undefined;
+    if (this.#schedulePump === undefined || this.#holds > 0 || !this.#isWanted) return;
+    this.#schedulePump();
+    this.#schedulePump = undefined;
+  }
+
+  /** Writing a record can free input that the filter held back, as when HTTP declines an upgrade. */
+  wakeAfterPut(): void {
+    if (this.#holds === 0 && this.#isWanted && this.#decoder.mayHavePending) this.wake();
+  }
+
+  resume(): void {
+    if (!this.isPaused) return;
+    this.isPaused = false;
+    this.wake();
   }
 
   /** Holds records back until `work` has settled. If it rejects, a handler has failed. */
@@ -96,197 +154,248 @@ export class Input {
     this.#holdUntil(work, () => this.wake());
   }
 
-  setFilter(filter: Filter<unknown, never>): void {
+  setFilter(filter: InputFilter): void {
     if (filter === this.filter) return;
-    claim(filter, this.host.life);
+    claim(filter, this.#host.life);
     release(this.filter);
-    // The old filter may still be writing, so what it handed over is cleared only if it returns.
-    if (this.#retired?.delete(filter)) filter.reset();
-    (this.#retired ??= new WeakSet()).add(this.filter);
-    filter.getOneStart(this.filter.getPending());
-    if (this.source === "exhausted") filter.end();
-    this.filter = filter;
+    this.#decoder.setFilter(filter);
     this.wake();
   }
 
-  /** Follows a move of the wheel's life. Pulls get `fault` after any records that are still due. */
-  settle(fault?: WheelError): void {
-    this.#fault ??= fault;
+  /** Called when the wheel's life has moved on. Requests get `error` after any records still due. */
+  settle(error?: WheelError): void {
+    const { life, deadlines } = this.#host;
+    this.#finalError ??= error;
     this.isPaused = false;
-    if (this.host.life.input !== "ended") this.wake();
-    else if (this.host.life.wheel !== "halting") this.#endPulls();
+    deadlines.pauseRead();
+    if (life.input !== "ended") this.wake();
+    else if (life.wheel !== "halting") this.#endRequests();
   }
 
-  /** Reads on to the end of file, and throws the bytes away. `onDiscard` hears of each read. */
+  /** Reads on to the end of file, and throws the bytes away. `onDiscard` is called after each read. */
   discard(onDiscard: () => void): void {
     this.#onDiscard = onDiscard;
     if (this.source === "idle") this.#read();
   }
 
+  /**
+   * After a failed write, reads what the peer sent before it left, whether or not anybody wants a
+   * record yet. `onSalvaged` is called when the device can be closed with no record lost.
+   */
+  salvage(onSalvaged: () => void): void {
+    this.#salvage = { byteLimit: this.bytesRead + MAX_SALVAGED_BYTES, onSalvaged };
+    if (this.source === "idle") this.#read();
+  }
+
   get #isWanted(): boolean {
-    return this.consumer ? this.host.life.input !== "ended" : Boolean(this.#pulls?.length);
+    return this.consumer ? this.#host.life.input !== "ended" : Boolean(this.#requests?.length);
   }
 
-  get #isFree(): boolean {
+  get #isHeld(): boolean {
     // A pause ends with the wheel, or a loop that has records left would wait for ever.
-    return this.#holds === 0 && (!this.isPaused || this.host.life.isReleased);
+    return this.#holds > 0 || (this.isPaused && !this.#host.life.isReleased);
   }
 
+  /** Whether the state of the wheel lets records be delivered. */
   get #isFlowing(): boolean {
-    const { life } = this.host;
+    const { life } = this.#host;
     return life.input === "open" || (life.input === "draining" && life.wheel !== "halting");
   }
 
   /**
-   * A wake can come from any code, such as another connection's handler. The reaction to it is set
-   * beforehand, so that a consumer always runs in the async context in which the wheel was made.
+   * A consumer must run in the async context in which its wheel was made, but `wake` can be called
+   * from any other, such as another connection's handler. A `then` callback keeps the context in
+   * which it was attached. So it is attached in advance, and `wake` only resolves the promise.
    */
-  #setAlarm(): void {
-    new Promise<void>((ring) => this.#ring = ring).then(() => {
-      this.#setAlarm();
+  #prepareWake(): void {
+    new Promise<void>((resolve) => this.#schedulePump = resolve).then(() => {
+      this.#prepareWake();
       this.#pump();
     });
   }
 
+  /** Delivers records for as long as they are wanted, and reads if the filter runs out. */
   #pump(): void {
-    const { life, output } = this.host;
-    while (this.#isFlowing && this.#isFree && this.#isWanted) {
-      const record = this.#next();
-      if (record !== undefined) this.#deliver(record);
-      else if (life.input === "draining") this.#end();
-      else if (life.input === "open") {
-        output.flushSoon();
-        if (this.source === "idle") this.#read();
+    const { life, output } = this.#host;
+    while (this.#isFlowing && !this.#isHeld && this.#isWanted) {
+      const record = this.#nextRecord();
+      if (record !== undefined) {
+        this.#deliver(record);
+      } else if (life.input === "draining") {
+        this.#end();
+      } else if (life.input === "open") {
+        output.cork.release();
+        if (this.source === "idle" && life.input === "open") this.#read();
         return;
       }
     }
-    if (life.input === "ended" && life.wheel !== "halting") this.#endPulls();
+    output.cork.releaseUnlessTimed();
+    if (life.input === "ended" && life.wheel !== "halting") this.#endRequests();
   }
 
-  #next(): unknown {
-    try {
-      return this.filter.getOne();
-    } catch (error) {
-      return void this.host.onInputFault("filter", error);
+  /** Returns `undefined` if the filter needs more input, or if records have stopped flowing. */
+  #nextRecord(): unknown {
+    while (this.#isFlowing) {
+      try {
+        const record = this.#decoder.next();
+        if (record !== undefined) this.recordsRead++;
+        return record;
+      } catch (cause) {
+        this.#onBadInput(cause);
+      }
     }
+    return undefined;
+  }
+
+  /** Bad input ends a stream, since the next record cannot be found. A bad message is only dropped. */
+  #onBadInput(cause: unknown): void {
+    const decoder = this.#decoder;
+    const error = filterError(cause, decoder.locateFault());
+    if (!(decoder instanceof MessageDecoder)) return this.#host.onInputError(error);
+    decoder.leaveMessage();
+    this.#host.reporter.reportNow(error);
   }
 
   #deliver(record: unknown): void {
-    const { consumer, host } = this;
-    host.output.gather(consumer === undefined);
-    if (!consumer) return this.#pulls!.shift()!.resolve({ done: false, value: record });
+    const { consumer } = this;
+    const host = this.#host;
+    const { cork } = host.output;
+    if (!consumer) {
+      cork.holdForTick();
+      return this.#requests!.shift()!.resolve({ done: false, value: record });
+    }
+    cork.hold();
     this.#holds++;
     try {
       const result = consumer(record, host.wheel);
       if (isThenable(result)) {
-        host.output.gather(true);
-        this.#holdUntil(result, this.#afterHandler);
-      } else this.#holdAtHighMark();
+        cork.holdForTick();
+        this.#holdUntil(result, this.#afterAsyncHandler);
+      } else {
+        this.#holdAtHighMark();
+      }
     } catch (error) {
-      host.onInputFault("handler", error);
+      host.onHandlerError(error);
     }
     this.#holds--;
   }
 
-  readonly #afterHandler = (): void => {
+  readonly #afterAsyncHandler = (): void => {
     this.#holdAtHighMark();
     this.#pump();
   };
 
   #holdAtHighMark(): void {
-    const { output } = this.host;
-    if (!this.pausesAtHighMark || !output.isHigh || output.isStopped || !this.consumer) return;
-    // A failure has closed the wheel, and has been reported.
+    const { output } = this.#host;
+    if (!this.#pauseAtHighMark || !output.isHigh || output.isStopped || !this.consumer) return;
+    // If output fails, the wheel has closed and has reported that.
     this.#holdUntil(output.whenLow().catch(() => {}), () => this.#pump());
   }
 
-  #holdUntil(work: PromiseLike<unknown>, carryOn: () => void): void {
+  #holdUntil(work: PromiseLike<unknown>, next: () => void): void {
     this.#holds++;
-    const letGo = () => {
+    const endHold = (): void => {
       this.#holds--;
-      carryOn();
+      next();
     };
-    Promise.resolve(work).then(letGo, (error) => {
-      this.host.onInputFault("handler", error);
-      letGo();
+    Promise.resolve(work).then(endHold, (error) => {
+      this.#host.onHandlerError(error);
+      endHold();
     });
   }
 
-  /** The last whole record is out. */
+  /** Called when the last whole record has been delivered. */
   #end(): void {
-    if (!this.#fault && this.source === "cut" && this.#runsToTheEnd()) {
+    const host = this.#host;
+    if (this.#salvage) return this.#endSalvage();
+    // RFC 8446 §6.1: anybody on the path can end TCP, so under TLS that end may complete no record.
+    if (!this.#finalError && this.source === "failed" && this.#decoder.dependsOnEnd()) {
       const reason = "the peer ended TLS with no close_notify, so the last record may be cut short";
-      return this.host.onInputFault("read", systemError("ECONNRESET", reason));
+      return host.onInputError(wheelError("read", systemError("ECONNRESET", reason)));
     }
-    this.host.life.move("stopInput");
-    if (!this.#fault) this.host.onInputEnd();
+    host.life.move("stopInput");
+    if (!this.#finalError) host.onInputEnd();
   }
 
-  /** RFC 8446 §6.1: anybody on the path can end TCP, so that end cannot be what ends a record. */
-  #runsToTheEnd(): boolean {
-    if (this.hasPending || this.filter instanceof StreamFilter) return true;
-    try {
-      this.filter.end();
-      return this.filter.getOne() !== undefined;
-    } catch {
-      return true;
-    }
+  #endSalvage(): void {
+    const salvage = this.#salvage;
+    this.#salvage = undefined;
+    salvage?.onSalvaged();
   }
 
-  /** Whether the filter holds bytes that are in no record yet. */
-  get hasPending(): boolean {
-    return this.filter.getPending().some((chunk) => chunk.length > 0);
-  }
-
-  #endPulls(): void {
-    for (let pull; (pull = this.#pulls?.shift());) {
-      pull.onEnd(this.#fault);
-      if (this.#fault) pull.reject(this.#fault);
-      else pull.resolve(DONE);
+  #endRequests(): void {
+    for (let request; (request = this.#requests?.shift());) {
+      request.onEnd(this.#finalError);
+      if (this.#finalError) request.reject(this.#finalError);
+      else request.resolve(DONE);
     }
   }
 
   #read(): void {
+    const { driver, deadlines } = this.#host;
     this.source = "reading";
+    if (!this.#onDiscard) deadlines.startRead();
     try {
-      this.host.driver.get(this.device!.handle).then(this.#onChunks, this.#onReadError);
+      driver.get(this.device!.handle).then(this.#onChunks, this.#onReadError);
     } catch (error) {
       queueMicrotask(() => this.#onReadError(error));
     }
   }
 
   readonly #onChunks = (chunks: Uint8Array[] | null): void => {
-    const { host } = this;
-    this.source = chunks ? "idle" : "exhausted";
-    if (host.life.isReleased) return;
+    const { life, deadlines, trace } = this.#host;
+    this.source = chunks ? "idle" : "ended";
+    if (life.isReleased) return;
+    deadlines.pauseRead();
+    if (chunks) {
+      this.bytesRead += totalLength(chunks);
+      trace?.("in", chunks);
+    }
     if (this.#onDiscard) {
       if (chunks) this.#read();
       return this.#onDiscard();
     }
-    host.onRead();
+    if (life.wheel === "open") deadlines.restartIdle();
+    if (!chunks && this.#salvage) return this.#onSalvageEnd();
     try {
-      if (chunks) this.filter.getOneStart(chunks);
-      else this.filter.end();
-    } catch (error) {
-      host.onInputFault("filter", error);
+      if (chunks) this.#decoder.push(chunks);
+      else this.#decoder.end();
+    } catch (cause) {
+      this.#onBadInput(cause);
     }
-    if (!chunks) this.#drain();
+    if (!chunks) this.#onEndOfFile();
+    else if (this.#salvage && this.bytesRead < this.#salvage.byteLimit) this.#read();
     this.#pump();
   };
 
   readonly #onReadError = (error: unknown): void => {
-    this.source = "cut";
-    this.error = error;
-    if (this.host.life.isReleased) return;
+    const host = this.#host;
+    this.source = "failed";
+    this.readError = error;
+    if (host.life.isReleased) return;
+    host.deadlines.pauseRead();
     // While the wheel closes, its host decides whether this has lost anything.
     if (this.#onDiscard) return this.#onDiscard();
-    if (!this.device!.isCutShort(error)) return this.host.fail("read", error);
-    this.#drain();
+    if (this.#salvage) return this.#onSalvageEnd();
+    if (!this.device!.isCutShort(error)) return host.fail("read", error);
+    this.#onEndOfFile();
     this.#pump();
   };
 
-  /** An end of file under a `startTls` is left for the handshake to meet. */
-  #drain(): void {
-    if (this.host.life.input === "open") this.host.life.move("drainInput");
+  #onEndOfFile(): void {
+    // An end of file during `startTls` is left for the handshake to meet.
+    if (this.#host.life.input === "open") this.#host.life.move("drainInput");
+  }
+
+  /**
+   * The connection is broken, so the filter is not told of an end: that could complete a record
+   * which was cut short. A loop can take the buffered records after the wheel has closed. A
+   * consumer cannot, so the wheel waits for it, unless it may itself be waiting for output.
+   */
+  #onSalvageEnd(): void {
+    const { life, output } = this.#host;
+    life.move("drainInput");
+    this.#pump();
+    if (!this.consumer || output.isAwaited) this.#endSalvage();
   }
 }

@@ -1,82 +1,91 @@
 /**
  * The last step of a close. A write only hands bytes to the kernel. If the peer sends anything to a
- * socket that is closed, the kernel answers with a reset and drops what it still held (RFC 9112
- * §9.6). So a wheel that has flushed ends its output, and reads until the peer closes too.
+ * socket that is closed, the kernel responds with a reset and drops the output that it still held
+ * (RFC 9112 §9.6). So a wheel that has flushed ends its output, and reads until the peer closes too.
  *
- * A peer may never close, so there are two limits, both longer while output may still be held:
+ * A peer may never close, so there are two limits. Both are longer while the peer may still have
+ * output left to read:
  *
- * |                 | The peer is silent for | In all                |
- * | --------------- | ---------------------- | --------------------- |
- * | Nothing is held | `lingerTimeout`        | 20 × `lingerTimeout`  |
- * | Output is held  | 20 × `lingerTimeout`   | `closeTimeout`        |
+ * | The peer has         | It may be silent for | The whole wait may take |
+ * | -------------------- | -------------------- | ----------------------- |
+ * | All output           | `lingerTimeout`      | 20 × `lingerTimeout`    |
+ * | Output left to read  | 20 × `lingerTimeout` | `closeTimeout`          |
  *
- * The kernel goes on sending to a silent peer after the close. A peer that is still talking would
+ * The kernel goes on sending to a silent peer after the close. A peer that is still sending would
  * lose the rest, so giving up on that one is an error.
  */
 import { Watchdog } from "../../internal/watchdog.ts";
 import type { Input } from "./input.ts";
-import type { WheelLimits } from "./options.ts";
+import type { WheelTimeouts } from "./options.ts";
 import type { Output } from "./output.ts";
 
-const PATIENCE = 20;
+/** The "20 ×" of the table. A period is one `lingerTimeout`. */
+const LONG_WAIT_PERIODS = 20;
 
 export class Linger {
   readonly #input: Input;
   readonly #output: Output;
-  readonly #limits: Required<WheelLimits>;
-  readonly #done: () => void;
-  /** Ticks once for each `lingerTimeout`. */
-  readonly #clock = new Watchdog(() => this.#tick());
-  #ticks = 0;
-  #quietTicks = 0;
-  #isPeerTalking = false;
-  #lastHeld = 0;
+  readonly #timeouts: Required<WheelTimeouts>;
+  readonly #onTimeout: () => void;
+  readonly #timer = new Watchdog(() => this.#endPeriod());
+  #periods = 0;
+  /** The whole periods since the peer last sent bytes, or was seen to read some. */
+  #silentPeriods = 0;
+  #isPeerSending = false;
+  #lastUndeliveredBytes = 0;
 
-  constructor(input: Input, output: Output, limits: Required<WheelLimits>, done: () => void) {
+  /** Starts to wait. `onTimeout` is called if a limit is reached before `stop`. */
+  constructor(
+    input: Input,
+    output: Output,
+    timeouts: Required<WheelTimeouts>,
+    onTimeout: () => void,
+  ) {
     this.#input = input;
     this.#output = output;
-    this.#limits = limits;
-    this.#done = done;
-    this.#clock.start(Math.min(limits.lingerTimeout, limits.closeTimeout));
-  }
-
-  /** Bytes have come. Those that come at once may have been sent long ago. */
-  hearPeer(): void {
-    if (!this.#canReset) return;
-    this.#isPeerTalking ||= this.#ticks > 0;
-    this.#quietTicks = -1;
+    this.#timeouts = timeouts;
+    this.#onTimeout = onTimeout;
+    this.#timer.start(Math.min(timeouts.lingerTimeout, timeouts.closeTimeout));
   }
 
   /** Whether to close now would probably destroy output. */
   get wouldLoseOutput(): boolean {
-    return this.#isPeerTalking && !this.#input.isAtEof && this.#held > 0;
+    return this.#isPeerSending && !this.#input.isAtEof && this.#undeliveredBytes > 0;
+  }
+
+  /** Called when bytes have arrived from the peer. */
+  onPeerBytes(): void {
+    // Two separate streams cannot reset each other, and need not even lead to one peer.
+    if (this.#input.device !== this.#output.device) return;
+    // Bytes that are read in the first period may have been sent long ago.
+    this.#isPeerSending ||= this.#periods > 0;
+    // The end of the present period, which was not silent, will bring this to 0.
+    this.#silentPeriods = -1;
   }
 
   stop(): void {
-    this.#clock.stop();
+    this.#timer.stop();
   }
 
-  /** The octets that the peer has yet to get. Where the kernel cannot tell, 1 stands for some. */
-  get #held(): number {
-    return this.#output.device!.heldOctets() ?? Number(this.#output.mayHaveBacklog);
+  /** The bytes that the peer has yet to get. Where the kernel cannot tell, 1 stands for "some". */
+  get #undeliveredBytes(): number {
+    const { device, backlog } = this.#output;
+    return device!.heldOctets() ?? (backlog.mayRemain ? 1 : 0);
   }
 
-  /** Two separate streams cannot reset each other, and need not even lead to one peer. */
-  get #canReset(): boolean {
-    return this.#input.device === this.#output.device;
-  }
+  #endPeriod(): void {
+    const { lingerTimeout, closeTimeout } = this.#timeouts;
+    const undelivered = this.#undeliveredBytes;
+    const isPeerReading = undelivered > 0 && undelivered !== this.#lastUndeliveredBytes;
+    this.#lastUndeliveredBytes = undelivered;
+    this.#silentPeriods = isPeerReading ? 0 : this.#silentPeriods + 1;
+    this.#periods++;
 
-  #tick(): void {
-    const { lingerTimeout, closeTimeout } = this.#limits;
-    const held = this.#held;
-    if (held > 0 && held !== this.#lastHeld) this.#quietTicks = 0;
-    else this.#quietTicks++;
-    this.#lastHeld = held;
-    const left = closeTimeout - ++this.#ticks * lingerTimeout;
-    const isOver = held > 0
-      ? this.#quietTicks >= PATIENCE && !this.#isPeerTalking
-      : this.#quietTicks >= 1 || this.#ticks >= PATIENCE;
-    if (isOver || !(left > 0)) this.#done();
-    else this.#clock.start(Math.min(lingerTimeout, left));
+    const hasWaitedEnough = undelivered > 0
+      ? this.#silentPeriods >= LONG_WAIT_PERIODS && !this.#isPeerSending
+      : this.#silentPeriods >= 1 || this.#periods >= LONG_WAIT_PERIODS;
+    const timeLeft = closeTimeout - this.#periods * lingerTimeout;
+    if (!hasWaitedEnough && timeLeft > 0) this.#timer.start(Math.min(lingerTimeout, timeLeft));
+    else this.#onTimeout();
   }
 }

@@ -3,18 +3,20 @@ import type { Driver, HandleLike } from "../../driver/driver.ts";
 import type { Filter } from "../../filter/filter.ts";
 import type { WheelError } from "../_error.ts";
 
-/** The marks and deadlines of a wheel. Times are in milliseconds, and 0 or `Infinity` is no limit. */
-export interface WheelLimits {
-  /**
-   * The queued octets at which `put` returns true and `send` waits.
-   *
-   * @default {262144}
-   */
-  highMark?: number;
-  /** The queued octets at which `send` goes on. The default is half of `highMark`. */
-  lowMark?: number;
+/**
+ * The deadlines of a wheel, in milliseconds. 0 or `Infinity` means no limit.
+ *
+ * @category Wheels
+ */
+export interface WheelTimeouts {
   /** How long no byte may move either way before the wheel fails. By default there is no limit. */
   idleTimeout?: number;
+  /**
+   * How long the wheel may wait for input before it fails, whatever it writes meanwhile. This finds
+   * a peer that has vanished. Time does not count while your code is busy with a record, or input
+   * is paused. By default there is no limit.
+   */
+  readTimeout?: number;
   /**
    * How long queued output may stand still before the wheel fails. By default there is no limit.
    * Without FFI, a socket shows no progress until its peer has read up to 1.5 MB.
@@ -34,32 +36,84 @@ export interface WheelLimits {
    */
   lingerTimeout?: number;
   /**
-   * How long the handshake of `startTls` may take.
+   * How long a TLS handshake may take. On a server, this also covers any PROXY header.
    *
    * @default {10000}
    */
   handshakeTimeout?: number;
 }
 
-export function checkedLimits(options: WheelLimits): Required<WheelLimits> {
+/**
+ * The deadlines and buffer sizes of a wheel.
+ *
+ * @category Wheels
+ */
+export interface WheelLimits extends WheelTimeouts {
+  /**
+   * The queued bytes at which back-pressure begins: `put` returns true, and `send` waits.
+   *
+   * @default {262144}
+   */
+  highMark?: number;
+  /** The queued bytes at which back-pressure ends. The default is half of `highMark`. */
+  lowMark?: number;
+  /**
+   * How much input may wait unread on a handle that cannot be paused. Past it, a WebSocket fails
+   * with ENOBUFS and UDP drops datagrams. The default is 16 MiB for a WebSocket, 256 KiB for UDP.
+   */
+  maxUnreadBytes?: number;
+}
+
+/**
+ * Options of `ReadWriteWheel.receive`.
+ *
+ * @category Wheels
+ */
+export interface ReceiveOptions {
+  /** How many milliseconds to wait for the record. By default there is no limit. */
+  timeout?: number;
+  /** Stops the wait when aborted. Its reason becomes the error's `cause`. */
+  signal?: AbortSignal;
+}
+
+const DEFAULT_TIMEOUTS: Required<WheelTimeouts> = {
+  idleTimeout: Infinity,
+  readTimeout: Infinity,
+  writeTimeout: Infinity,
+  closeTimeout: 30_000,
+  lingerTimeout: 250,
+  handshakeTimeout: 10_000,
+};
+
+/** Returns `base` with the timeouts that are given put in, or throws for a bad one. */
+export function checkedTimeouts(
+  given: WheelTimeouts,
+  base: Required<WheelTimeouts> = DEFAULT_TIMEOUTS,
+): Required<WheelTimeouts> {
+  // Wheels that change nothing share one object.
+  let timeouts = base;
+  for (const name of Object.keys(base) as (keyof WheelTimeouts)[]) {
+    if (given[name] === undefined) continue;
+    if (timeouts === base) timeouts = { ...base };
+    timeouts[name] = timeoutOf(name, given[name]);
+  }
+  return timeouts;
+}
+
+/** Returns the two marks, or throws if any size is bad. */
+export function checkedSizes(options: WheelLimits): { highMark: number; lowMark: number } {
+  limitOf("maxUnreadBytes", options.maxUnreadBytes, Infinity);
   const highMark = limitOf("highMark", options.highMark, 256 * 1024);
   const lowMark = limitOf("lowMark", options.lowMark, Math.floor(highMark / 2), 0);
   if (lowMark > highMark) throw new RangeError('Cannot use a "lowMark" above the "highMark"');
-  return {
-    highMark,
-    lowMark,
-    idleTimeout: timeoutOf("idleTimeout", options.idleTimeout),
-    writeTimeout: timeoutOf("writeTimeout", options.writeTimeout),
-    closeTimeout: timeoutOf("closeTimeout", options.closeTimeout, 30_000),
-    lingerTimeout: timeoutOf("lingerTimeout", options.lingerTimeout, 250),
-    handshakeTimeout: timeoutOf("handshakeTimeout", options.handshakeTimeout, 10_000),
-  };
+  return { highMark, lowMark };
 }
 
 /**
  * Options of a wheel. A callback that throws or rejects is reported as an error of the wheel.
  *
  * @typeParam Wheel The wheel that the callbacks get.
+ * @category Wheels
  */
 export interface WheelOptions<In, Out, Wheel> extends WheelLimits {
   /** The handle to read and write. The wheel closes it, unless it is standard output or error. */
@@ -68,7 +122,7 @@ export interface WheelOptions<In, Out, Wheel> extends WheelLimits {
   inputHandle?: HandleLike;
   /** The handle to write, if it differs. */
   outputHandle?: HandleLike;
-  /** The driver. The default is a new `SysRW`. */
+  /** The driver. The default is a new `SysRW`, or for UDP and a WebSocket a new `SendRecv`. */
   driver?: Driver;
   /**
    * The filter for both directions. The default is a new `LineFilter`. The wheel uses it as it is,
@@ -79,6 +133,11 @@ export interface WheelOptions<In, Out, Wheel> extends WheelLimits {
   inputFilter?: Filter<In, never>;
   /** The filter for output, if it differs. */
   outputFilter?: Filter<unknown, Out>;
+  /**
+   * With `true`, logs a hex dump of both directions to standard error. A function is called with
+   * each chunk instead, and must not change it. Under TLS this is the plaintext, passwords included.
+   */
+  trace?: boolean | ((direction: "in" | "out", bytes: Uint8Array, wheel: Wheel) => unknown);
   /** Destroys the wheel when aborted. */
   signal?: AbortSignal;
   /**
@@ -89,23 +148,23 @@ export interface WheelOptions<In, Out, Wheel> extends WheelLimits {
    */
   pauseAtHighMark?: boolean;
   /**
-   * Takes each record, in the async context in which the wheel was made. If it returns a promise,
+   * Called with each record, in the async context in which the wheel was made. If it returns a promise,
    * input waits. Without it, iterate the wheel.
    */
   onInput?: (record: In, wheel: Wheel) => unknown;
   /**
-   * Hears that the peer has sent its last record. Output stays open until you close the wheel. A
+   * Called when the peer has sent its last record. Output stays open until you close the wheel. A
    * wheel with `onInput` and no `onEnd` closes itself then, once its replies are out.
    */
   onEnd?: (wheel: Wheel) => unknown;
-  /** Hears each failure once. Without it, a failure that nothing awaits goes to the console. */
+  /** Called once for each failure. Without it, a failure that nothing awaits goes to the console. */
   onError?: (error: WheelError, wheel: Wheel) => unknown;
-  /** Hears that all queued output has been written. */
+  /** Called when all queued output has been written. */
   onFlushed?: (wheel: Wheel) => unknown;
-  /** Hears that the queue has risen to `highMark`. */
+  /** Called when the queue has risen to `highMark`. */
   onHigh?: (wheel: Wheel) => unknown;
-  /** Hears that the queue has then fallen to `lowMark`. */
+  /** Called when the queue has then fallen to `lowMark`. */
   onLow?: (wheel: Wheel) => unknown;
-  /** Hears, once, that the wheel has begun to close, or has closed with no time to flush. */
+  /** Called once, when the wheel has begun to close, or has closed with no time to flush. */
   onClosing?: (wheel: Wheel) => unknown;
 }

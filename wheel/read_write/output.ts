@@ -1,146 +1,159 @@
-/** The writing half of a wheel: chunks and jobs, in the order given. */
+/**
+ * The writing half of a wheel.
+ *
+ * Output is a sequence of chunks and jobs, written in the order given. A chunk is part of an
+ * encoded record. A job is work that needs the device to itself: sending a file, starting TLS or
+ * ending output.
+ *
+ * ```text
+ * put ──▶ [ #deferred: the first unfinished job, and all behind it ] ──▶ [ the driver's queue ] ──▶ device
+ * ```
+ *
+ * While there is no job, which is the usual case, chunks go straight to the driver's queue.
+ *
+ * Back-pressure works by two marks. When the queued bytes reach the high mark, `put` returns true
+ * and `send` waits, until they have fallen to the low mark.
+ */
 import { type Deferred, deferred } from "../../internal/promises.ts";
+import { Queue } from "../../internal/queue.ts";
 import type { Device } from "../../driver/device/device.ts";
 import type { Driver } from "../../driver/driver.ts";
-import { Queue } from "../../internal/queue.ts";
 import type { WheelError, WheelOperation } from "../_error.ts";
+import { BacklogEstimate } from "./backlog.ts";
+import { Cork } from "./cork.ts";
 import type { Life } from "./life.ts";
+import type { Tracer } from "./trace.ts";
 
-/** Work that needs the device to itself: sending a file, starting TLS, ending output. */
 export interface Job {
   readonly operation: WheelOperation;
-  /** The octets that it has yet to write or to give to the driver. */
+  /** The bytes that it has yet to write or to give to the driver. */
   readonly remaining: number;
   run(output: Output): Promise<void>;
-  /** Called once, when it has finished or never will. */
+  /** Called once, when the job has finished or never will. */
   settle(error?: WheelError): void;
 }
 
 export interface OutputHost {
   readonly life: Life;
   readonly driver: Driver;
-  /** Output has started, or has moved. */
+  readonly trace: Tracer | undefined;
+  /** Called when writing starts, and whenever it makes progress. */
   onWrite(): void;
+  /** Called when the queue rises to the high mark, and when it then falls to the low mark. */
   onMark(isHigh: boolean): void;
-  /** The queue is empty. `hasWritten` is false if it held only jobs that send nothing. */
-  onFlushed(hasWritten: boolean): void;
-  fail(operation: WheelOperation, cause: unknown): void;
+  /** Called when the queue is empty. `hasSent` is false if it held only jobs that send nothing. */
+  onFlushed(hasSent: boolean): void;
+  /** Called when a write or a job has failed. Nothing more is written. */
+  onWriteError(operation: WheelOperation, cause: unknown): void;
 }
 
+/** A queued file takes no memory but holds a descriptor, so this many count as the high mark. */
 const FILES_AT_HIGH_MARK = 16;
-const RESOLVED = Promise.resolve();
-const NO_CHUNKS: Uint8Array[] = [];
 /** How long to wait for a write on a handle that does not cancel it when it is closed. */
 const LAST_WRITE_MS = 100;
-/** The turns of the microtask queue that a loop body or an async handler takes if it does no I/O. */
-const TURNS_OF_AN_AWAIT = 5;
-/** What is supposed of a peer: its kernel takes one window at once, and it reads 16 KB a second. */
-const FIRST_WINDOW = 65536;
-const SLOWEST_OCTETS_A_MS = 16;
-const LONGEST_BACKLOG_MS = 60_000;
+/** `driver.put(NO_CHUNKS)` is how a driver is asked for the bytes in its queue. */
+const NO_CHUNKS: Uint8Array[] = [];
 
 export class Output {
+  readonly host: OutputHost;
+  readonly cork: Cork = new Cork(this);
+  readonly backlog: BacklogEstimate = new BacklogEstimate();
+  device: Device | undefined;
+  /** Whether the queue has reached the high mark, and has not yet fallen to the low mark. */
   isHigh = false;
-  /** The octets that the device has taken in all. */
+  /** The bytes that the device has taken in all. */
   written = 0;
-  /** When the slowest reader would be done with what has been written. */
-  #readBy = 0;
-  #activity: "resting" | "writing" | "in a job" = "resting";
-  #inDriver = 0;
-  /** The first job that is not done, and all that was queued behind it. */
-  #later: Queue<Uint8Array | Job> | undefined;
-  #laterOctets = 0;
-  #files = 0;
+  readonly #highMark: number;
+  readonly #lowMark: number;
+  #activity: "idle" | "writing" | "running a job" = "idle";
+  #driverBytes = 0;
+  #deferred: Queue<Uint8Array | Job> | undefined;
+  #deferredBytes = 0;
+  #deferredFiles = 0;
   /** The driver's flush that is under way. */
   #flush: Promise<number> | undefined;
-  /** The turns of the microtask queue for which more replies are awaited before a write starts. */
-  #turnsToGather = 0;
-  #writtenAtRest = 0;
-  #heldAtLastLook: number | undefined;
+  /** Whether a record or a file has been sent since the queue was last empty. */
+  #hasSent = false;
+  /** What the kernel held when `findProgress` last asked, if nothing has been written since. */
+  #lastKernelBytes: number | undefined;
   #whenLow: Deferred<void> | undefined;
   #whenFlushed: Deferred<void> | undefined;
 
-  constructor(
-    readonly host: OutputHost,
-    public device: Device | undefined,
-    readonly highMark: number,
-    readonly lowMark: number,
-  ) {}
+  constructor(host: OutputHost, device: Device | undefined, highMark: number, lowMark: number) {
+    this.host = host;
+    this.device = device;
+    this.#highMark = highMark;
+    this.#lowMark = lowMark;
+  }
 
+  /** Whether a trace must see every byte, so that a file may not bypass the driver. */
+  get isTraced(): boolean {
+    return this.host.trace !== undefined;
+  }
+
+  /** Whether the device has been closed. */
   get isStopped(): boolean {
     return this.host.life.isReleased;
   }
 
-  /** The octets of records that wait in memory. */
-  get octets(): number {
+  /** The bytes of records that wait in memory. What a job has given the driver does not count. */
+  get queuedBytes(): number {
     if (this.isStopped) return 0;
-    return this.#laterOctets + (this.#activity === "in a job" ? 0 : this.#inDriver);
+    return this.#deferredBytes + (this.#activity === "running a job" ? 0 : this.#driverBytes);
   }
 
-  get messages(): number {
+  get queuedMessages(): number {
     if (this.isStopped) return 0;
-    const inDriver = this.#activity === "in a job" ? 0 : this.host.driver.getOutMessagesBuffered();
-    return inDriver + (this.#later?.length ?? 0);
+    const { driver } = this.host;
+    const inDriver = this.#activity === "running a job" ? 0 : driver.getOutMessagesBuffered();
+    return inDriver + (this.#deferred?.length ?? 0);
   }
 
+  /** All the bytes that are not written, those of files included. */
   get unsent(): number {
     let count = this.host.driver.put(NO_CHUNKS);
-    for (const item of this.#later?.toArray() ?? []) {
+    for (const item of this.#deferred?.toArray() ?? []) {
       count += item instanceof Uint8Array ? item.length : item.remaining;
     }
     return count;
   }
 
   get hasJobs(): boolean {
-    return this.#later !== undefined;
+    return this.#deferred !== undefined;
   }
 
-  get isIdle(): boolean {
-    return this.#inDriver === 0 && this.#later === undefined;
+  get isEmpty(): boolean {
+    return !this.#driverHasOutput && this.#deferred === undefined;
   }
 
-  /** Whether written output may be short of the peer still, for where the kernel cannot be asked. */
-  get mayHaveBacklog(): boolean {
-    return (this.#readBy - Date.now()) * SLOWEST_OCTETS_A_MS > FIRST_WINDOW;
+  /** Whether some promise will settle only when output has moved on or failed. */
+  get isAwaited(): boolean {
+    return this.hasJobs || this.#whenLow !== undefined || this.#whenFlushed !== undefined;
   }
 
   put(chunks: Uint8Array[]): void {
-    if (this.#later === undefined) this.#inDriver = this.host.driver.put(chunks);
-    else {
+    if (this.#deferred === undefined) {
+      this.#giveToDriver(chunks);
+    } else {
       for (const chunk of chunks) {
-        this.#later.push(chunk);
-        this.#laterOctets += chunk.length;
+        this.#deferred.push(chunk);
+        this.#deferredBytes += chunk.length;
       }
     }
-    this.#onQueued();
+    this.#checkHighMark();
+    if (!this.cork.isOn || this.isHigh) this.start();
   }
 
   enqueue(job: Job): void {
-    (this.#later ??= new Queue()).push(job);
-    if (job.operation === "sendfile") this.#files++;
-    this.#onQueued();
+    (this.#deferred ??= new Queue()).push(job);
+    if (job.operation === "sendfile") this.#deferredFiles++;
+    this.#checkHighMark();
+    this.start();
   }
 
-  /**
-   * A record is being handed out, so the replies to it and to those behind it are gathered for one
-   * write. That starts when input runs dry, or when the taker has not come back for another record.
-   *
-   * Even then it waits for the microtasks that are queued. Under load those parse the input of
-   * other connections, and all the parsing then all the writing is faster than taking turns.
-   */
-  gather(isTakerAsync: boolean): void {
-    if (this.#turnsToGather === 0) RESOLVED.then(this.#countTurn);
-    this.#turnsToGather = isTakerAsync ? TURNS_OF_AN_AWAIT : 1;
-  }
-
-  /** Input has run dry. */
-  flushSoon(): void {
-    if (this.#turnsToGather > 1) this.#turnsToGather = 1;
-  }
-
-  /** Starts to write what is queued, unless it is writing already. */
+  /** Starts to write what is queued, corked or not, unless it is writing already. */
   start(): void {
-    if (this.#activity !== "resting" || this.isIdle || this.isStopped) return;
+    if (this.#activity !== "idle" || this.isEmpty || this.isStopped) return;
     this.host.onWrite();
     this.#step();
   }
@@ -150,158 +163,181 @@ export class Output {
   }
 
   whenFlushed(): Promise<void> {
-    return this.isIdle ? RESOLVED : (this.#whenFlushed ??= deferred()).promise;
+    if (this.isEmpty) return Promise.resolve();
+    const { promise } = this.#whenFlushed ??= deferred();
+    this.start();
+    return promise;
   }
 
   /**
-   * Looks for progress that nobody has announced: that of a driver which gives no word, and that of
-   * a peer which reads too slowly for the kernel to have asked for more.
+   * Looks for progress that nobody has announced: that of a driver which ignores `onProgress`, and
+   * that of a peer which reads too slowly for the kernel to have asked for more.
    */
   findProgress(): void {
-    if (this.#activity === "resting") return;
-    const left = this.host.driver.put(NO_CHUNKS);
-    if (left < this.#inDriver) return this.#onProgress(left);
-    const [before, held] = [this.#heldAtLastLook, this.device!.heldOctets()];
-    this.#heldAtLastLook = held;
-    if (before !== undefined && held !== before) this.host.onWrite();
+    if (this.#activity === "idle") return;
+    const bytesLeft = this.host.driver.put(NO_CHUNKS);
+    if (bytesLeft < this.#driverBytes) return this.#onProgress(bytesLeft);
+    const before = this.#lastKernelBytes;
+    this.#lastKernelBytes = this.device!.heldOctets();
+    if (before !== undefined && this.#lastKernelBytes !== before) this.host.onWrite();
   }
 
   /** Writes for the running job, ahead of what is queued behind it. */
   async write(bytes: Uint8Array): Promise<void> {
-    this.#inDriver = this.host.driver.put([bytes]);
-    while (this.#inDriver > 0 && !this.isStopped) {
-      await (this.#flush = this.host.driver.flush(this.device!.handle, this.#onProgress));
+    const { driver } = this.host;
+    this.#giveToDriver([bytes]);
+    while (this.#driverBytes > 0 && !this.isStopped) {
+      this.#flush = driver.flush(this.device!.handle, this.#onProgress);
+      await this.#flush;
       this.#flush = undefined;
-      this.#onProgress(this.host.driver.put(NO_CHUNKS));
+      this.#onProgress(driver.put(NO_CHUNKS));
     }
   }
 
-  /** Notes octets that have left, by the driver or past it. */
-  count(octets: number): void {
-    const now = Date.now();
-    const readBy = Math.max(this.#readBy, now) + octets / SLOWEST_OCTETS_A_MS;
-    this.#readBy = Math.min(readBy, now + LONGEST_BACKLOG_MS);
-    this.written += octets;
-    this.#heldAtLastLook = undefined;
+  /** Counts bytes that have left, through the driver or by sendfile(2). */
+  count(bytes: number): void {
+    this.written += bytes;
+    this.backlog.add(bytes);
+    this.#lastKernelBytes = undefined;
     this.host.onWrite();
   }
 
   /**
-   * Calls back when `unsent` is final. The write in flight may have succeeded already, or be about
-   * to fail because its handle was closed.
+   * Calls back when `unsent` is final, after the device has been closed. The write in flight may
+   * have succeeded already, or be about to fail because of that close.
    */
-  afterLastWrite(call: () => void): void {
-    if (!this.#flush) return call();
+  afterLastWrite(callback: () => void): void {
+    if (!this.#flush) return callback();
     const { promise, resolve } = deferred<unknown>();
     const timer = setTimeout(resolve, LAST_WRITE_MS);
     this.#flush.then(resolve, resolve);
     promise.then(() => {
       clearTimeout(timer);
-      call();
+      callback();
     });
   }
 
-  /** Gives up all that is queued. Without an error, nothing is. */
+  /** Settles every job and promise, once the wheel has closed. With no error, nothing was queued. */
   settle(error: WheelError | undefined): void {
-    for (const item of this.#later?.toArray() ?? []) {
+    this.written += this.#driverBytes - this.host.driver.put(NO_CHUNKS);
+    for (const item of this.#deferred?.toArray() ?? []) {
       if (!(item instanceof Uint8Array)) item.settle(error);
     }
     for (const waiting of [this.#whenLow, this.#whenFlushed]) {
       if (error) waiting?.reject(error);
       else waiting?.resolve();
     }
-    this.#later = this.#whenLow = this.#whenFlushed = undefined;
+    this.#deferred = this.#whenLow = this.#whenFlushed = undefined;
   }
 
-  /** What the marks measure. A file takes no memory, but it does hold a descriptor. */
+  /** An empty message has no bytes, but must be sent all the same. */
+  get #driverHasOutput(): boolean {
+    const { driver } = this.host;
+    return this.#driverBytes > 0 ||
+      (driver.keepsBoundaries === true && driver.getOutMessagesBuffered() > 0);
+  }
+
+  /** What the marks are compared with. */
   get #load(): number {
-    return this.#files === 0
-      ? this.octets
-      : this.octets + this.highMark * (this.#files / FILES_AT_HIGH_MARK);
+    if (this.#deferredFiles === 0) return this.queuedBytes;
+    return this.queuedBytes + this.#highMark * (this.#deferredFiles / FILES_AT_HIGH_MARK);
   }
 
-  #onQueued(): void {
-    if (!this.isHigh && this.#load >= this.highMark && this.highMark < Infinity) {
-      this.host.onMark(this.isHigh = true);
-    }
-    if (this.#turnsToGather === 0) this.start();
+  #giveToDriver(chunks: Uint8Array[]): void {
+    this.#driverBytes = this.host.driver.put(chunks);
+    this.host.trace?.("out", chunks);
   }
 
-  #checkLow(): void {
-    if (!this.isHigh || this.#load > this.lowMark) return;
+  #checkHighMark(): void {
+    if (this.isHigh || this.#load < this.#highMark || this.#highMark === Infinity) return;
+    this.isHigh = true;
+    this.host.onMark(true);
+  }
+
+  #checkLowMark(): void {
+    if (!this.isHigh || this.#load > this.#lowMark) return;
     this.#whenLow?.resolve();
     this.#whenLow = undefined;
-    this.host.onMark(this.isHigh = false);
+    this.isHigh = false;
+    this.host.onMark(false);
   }
 
-  // Callbacks and not an async loop: this runs for every reply, and each promise shows in a profile.
+  /**
+   * Does the next thing that is due. Each branch but the last calls this again when it is done.
+   * It is not an async loop, since that would add a promise to every reply.
+   */
   #step(): void {
     if (this.isStopped) return;
-    if (this.#inDriver > 0) {
-      this.#activity = "writing";
-      try {
-        this.#flush = this.host.driver.flush(this.device!.handle, this.#onProgress);
-        this.#flush.then(this.#onFlush, this.#onWriteError);
-      } catch (error) {
-        this.#onWriteError(error);
-      }
-    } else if (this.#later) this.#runJob(this.#later);
-    else {
-      const hasWritten = this.written > this.#writtenAtRest;
-      this.#writtenAtRest = this.written;
-      this.#activity = "resting";
-      this.#whenFlushed?.resolve();
-      this.#whenFlushed = undefined;
-      this.host.onFlushed(hasWritten);
+    if (this.#driverHasOutput) this.#flushDriver();
+    else if (this.#deferred) this.#runJob(this.#deferred);
+    else this.#becomeIdle();
+  }
+
+  #flushDriver(): void {
+    this.#activity = "writing";
+    this.#hasSent = true;
+    try {
+      this.#flush = this.host.driver.flush(this.device!.handle, this.#onProgress);
+      this.#flush.then(this.#onDriverFlushed, this.#onDriverError);
+    } catch (error) {
+      this.#onDriverError(error);
     }
   }
 
-  async #runJob(later: Queue<Uint8Array | Job>): Promise<void> {
-    const job = later.peek() as Job;
-    this.#activity = "in a job";
+  async #runJob(queue: Queue<Uint8Array | Job>): Promise<void> {
+    const job = queue.peek() as Job;
+    this.#activity = "running a job";
     try {
       await job.run(this);
     } catch (error) {
-      return this.host.fail(job.operation, error);
+      return this.host.onWriteError(job.operation, error);
     }
     if (this.isStopped) return;
     this.#activity = "writing";
-    later.shift();
+    queue.shift();
     if (job.operation === "sendfile") {
-      this.#files--;
-      // A file that was empty has been sent as well.
-      this.#writtenAtRest = -1;
+      this.#deferredFiles--;
+      this.#hasSent = true;
     }
     job.settle();
+
+    // The chunks up to the next job are now free to go.
     const chunks: Uint8Array[] = [];
-    while (later.peek() instanceof Uint8Array) chunks.push(later.shift() as Uint8Array);
-    if (later.length === 0) this.#later = undefined;
-    this.#inDriver = this.host.driver.put(chunks);
-    this.#laterOctets -= this.#inDriver;
-    this.#checkLow();
+    while (queue.peek() instanceof Uint8Array) chunks.push(queue.shift() as Uint8Array);
+    if (queue.length === 0) this.#deferred = undefined;
+    this.#giveToDriver(chunks);
+    this.#deferredBytes -= this.#driverBytes;
+    this.#checkLowMark();
     this.#step();
   }
 
-  readonly #countTurn = (): void => {
-    if (--this.#turnsToGather > 0) RESOLVED.then(this.#countTurn);
-    else this.start();
+  #becomeIdle(): void {
+    const hasSent = this.#hasSent;
+    this.#hasSent = false;
+    this.#activity = "idle";
+    this.#whenFlushed?.resolve();
+    this.#whenFlushed = undefined;
+    this.host.onFlushed(hasSent);
+  }
+
+  readonly #onProgress = (bytesLeft: number): void => {
+    if (this.isStopped) {
+      // Throwing ends the driver's flush, which would else go on if the closed handle allowed it.
+      if (bytesLeft > 0) throw new Error("the wheel is closed");
+      return;
+    }
+    const bytes = this.#driverBytes - bytesLeft;
+    if (bytes === 0) return;
+    this.#driverBytes = bytesLeft;
+    this.count(bytes);
+    this.#checkLowMark();
   };
 
-  readonly #onProgress = (octetsLeft: number): void => {
-    // Throwing ends the driver's flush, which would else go on writing to a handle that allows it.
-    if (this.isStopped && octetsLeft > 0) throw new Error("the wheel is closed");
-    if (this.isStopped || octetsLeft === this.#inDriver) return;
-    const octets = this.#inDriver - octetsLeft;
-    this.#inDriver = octetsLeft;
-    this.count(octets);
-    this.#checkLow();
-  };
-
-  readonly #onFlush = (): void => {
+  readonly #onDriverFlushed = (): void => {
     this.#flush = undefined;
     if (!this.isStopped) this.#onProgress(this.host.driver.put(NO_CHUNKS));
     this.#step();
   };
 
-  readonly #onWriteError = (error: unknown): void => this.host.fail("write", error);
+  readonly #onDriverError = (error: unknown): void => this.host.onWriteError("write", error);
 }

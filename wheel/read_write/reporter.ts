@@ -1,63 +1,83 @@
-import type { WheelError } from "../_error.ts";
-import { guarded, ignorable } from "../../internal/promises.ts";
-
-/** More turns of the microtask queue than a rejection needs to reach whoever awaits it. */
-const SETTLING_TURNS = 8;
-
 /**
- * Sees that each error of a wheel reaches somebody once: `onError`, else a promise that is awaited
- * or a loop over the wheel, else the console.
+ * Makes sure that each error of a wheel reaches somebody, and only once.
+ *
+ * With an `onError` callback, that is where every error goes. Without one, an error is logged to
+ * the console unless user code observes it: by awaiting a promise that rejects with it, or by
+ * meeting it in a loop over the wheel.
  */
+import { guarded, ignorable } from "../../internal/promises.ts";
+import { onNextTick } from "../../internal/runtime.ts";
+import type { WheelError } from "../_error.ts";
+
 export class Reporter {
-  /** The loops over the wheel. One that is busy in its body meets an error at its next turn. */
-  loops = 0;
+  readonly #onError: ((error: WheelError, wheel: unknown) => unknown) | undefined;
+  readonly #wheel: unknown;
+  /** The loops over the wheel, and the calls of `receive` that are waiting. */
+  #readers = 0;
   #reported: WeakSet<object> | undefined;
-  #heard: WeakSet<object> | undefined;
-  /** An error that is left for a loop to find. */
-  #held: WheelError | undefined;
+  #observed: WeakSet<object> | undefined;
+  /** An error that a loop, now busy in its body, will meet when it asks for its next record. */
+  #leftForLoop: WheelError | undefined;
 
-  constructor(readonly onError: ((error: WheelError) => unknown) | undefined) {}
+  constructor(
+    onError: ((error: WheelError, wheel: unknown) => unknown) | undefined,
+    wheel: unknown,
+  ) {
+    this.#onError = onError;
+    this.#wheel = wheel;
+  }
 
-  /** `isDeliberate`: the user brought it about, so the console need not hear of it. */
+  get hasReaders(): boolean {
+    return this.#readers > 0;
+  }
+
+  /** `isDeliberate` says that the user caused the error, as by `destroy`, so it is not logged. */
   report(error: WheelError, isDeliberate = false): void {
     if (this.#reported?.has(error)) return;
     (this.#reported ??= new WeakSet()).add(error);
-    if (this.onError) guarded(() => this.onError!(error));
-    else if (isDeliberate) this.hear(error);
-    else this.#logIfUnheard(error);
+    const onError = this.#onError;
+    if (onError) guarded(() => onError(error, this.#wheel));
+    else if (isDeliberate) this.markObserved(error);
+    // By the next tick, every rejection has reached whoever was awaiting it.
+    else onNextTick(() => this.#logUnlessObserved(error));
   }
 
-  /** For an error that was heard, but by a handler that only threw it on. */
-  reportThrown(error: WheelError): void {
-    if (this.onError) this.report(error);
+  /** Reports an error that no promise or loop is going to deliver. */
+  reportNow(error: WheelError): void {
+    if (this.#onError) this.report(error);
     else console.error(error);
   }
 
-  hear(error: unknown): void {
-    (this.#heard ??= new WeakSet()).add(error as object);
+  markObserved(error: unknown): void {
+    (this.#observed ??= new WeakSet()).add(error as object);
   }
 
-  /** Makes a promise for the user, who is free to ignore it. */
+  /** Wraps a promise for the user, who is free to ignore it. An ignored rejection is reported. */
   offer<T>(promise: Promise<T>): Promise<T> {
-    return ignorable(promise, (error, wasHeard) => {
-      if (wasHeard) this.hear(error);
+    return ignorable(promise, (error, wasAwaited) => {
+      if (wasAwaited) this.markObserved(error);
       else this.report(error as WheelError);
     });
   }
 
-  endLoop(): void {
-    if (--this.loops === 0) this.logHeld();
+  addReader(): void {
+    this.#readers++;
   }
 
-  /** No loop is going to find the error that was left for it. */
-  logHeld(): void {
-    if (this.#held && !this.#heard?.has(this.#held)) console.error(this.#held);
-    this.#held = undefined;
+  removeReader(): void {
+    if (--this.#readers === 0) this.logErrorLeftForLoop();
   }
 
-  async #logIfUnheard(error: WheelError): Promise<void> {
-    for (let turn = 0; turn < SETTLING_TURNS; turn++) await undefined;
-    this.#held = this.loops > 0 ? error : undefined;
-    if (!this.#held && !this.#heard?.has(error)) console.error(error);
+  /** Called when no loop is going to meet the error that was left for it. */
+  logErrorLeftForLoop(): void {
+    const error = this.#leftForLoop;
+    this.#leftForLoop = undefined;
+    if (error && !this.#observed?.has(error)) console.error(error);
+  }
+
+  #logUnlessObserved(error: WheelError): void {
+    if (this.#observed?.has(error)) return;
+    if (this.hasReaders) this.#leftForLoop = error;
+    else console.error(error);
   }
 }

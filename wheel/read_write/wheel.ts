@@ -1,34 +1,64 @@
-import type { TlsServerOptions } from "../../driver/device/tls_session.ts";
+/**
+ * The public face of a wheel. It encodes records, and passes everything else to the parts behind it:
+ *
+ * | File          | Job                                                   |
+ * | ------------- | ----------------------------------------------------- |
+ * | `input.ts`    | Reads on demand, and delivers records                 |
+ * | `output.ts`   | Queues and writes, with back-pressure                 |
+ * | `life.ts`     | The states of a wheel, and the legal moves            |
+ * | `core.ts`     | Starts TLS, closes and fails                          |
+ * | `reporter.ts` | Gets each error to somebody, once                     |
+ */
+import { systemError } from "../../internal/errors.ts";
+import { attempt } from "../../internal/promises.ts";
+import { concat, totalLength } from "../../internal/slab.ts";
+import type { TlsClientOptions, TlsInfo, TlsServerOptions } from "../../driver/device/tls_types.ts";
 import type { Driver, Handle } from "../../driver/driver.ts";
 import type { Filter } from "../../filter/filter.ts";
 import { LineFilter } from "../../filter/line.ts";
+import { wheelError } from "../_error.ts";
 import { nextId } from "../_ids.ts";
-import type { Consumer } from "./input.ts";
 import { Core, type CoreOptions } from "./core.ts";
-import type { WheelOptions } from "./options.ts";
+import type { Consumer } from "./input.ts";
+import type { ReceiveOptions, WheelOptions, WheelTimeouts } from "./options.ts";
+import { receiveRecord } from "./receive.ts";
 
 /** The key under which `SendfileWheel` finds the inside of the wheel that it extends. */
 export const CORE: unique symbol = Symbol("core");
 
-const RESOLVED = Promise.resolve();
+const RESOLVED = /* @__PURE__ */ Promise.resolve();
 
 /**
- * Joins a driver and a filter on one connection, and keeps its flow in check both ways. It never
- * reads ahead of its consumer. Its promises are safe to leave unawaited, but for that of a `send`
- * whose record the filter refuses.
+ * One connection, as records. A wheel joins a driver and a filter, with back-pressure both ways:
+ * it reads only when you want a record, and `send` waits while much output is queued.
  *
+ * Its promises are safe to leave unawaited, except that of a `send` whose record is refused.
+ *
+ * @example Read the lines of a file
  * ```ts
  * import { ReadWriteWheel } from "@wheelhouse/poe";
  *
- * const inputHandle = await Deno.open("LICENSE");
- * await using wheel = new ReadWriteWheel({ inputHandle, outputHandle: Deno.stdout });
+ * await using wheel = new ReadWriteWheel({ inputHandle: await Deno.open("LICENSE") });
  * for await (const line of wheel) {
- *   if (line.includes("MIT")) await wheel.send(line.toUpperCase());
+ *   if (line.includes("MIT")) console.log(line); // MIT License
  * }
+ * ```
+ *
+ * @example Talk to a peer, step by step
+ * ```ts
+ * import { handlePair, ReadWriteWheel } from "@wheelhouse/poe";
+ *
+ * const [near, far] = handlePair();
+ * new ReadWriteWheel({ handle: far, onInput: (line, wheel) => wheel.send(line.toUpperCase()) });
+ *
+ * await using wheel = new ReadWriteWheel({ handle: near });
+ * await wheel.send("ping");
+ * console.log(await wheel.receive({ timeout: 5000 })); // PING
  * ```
  *
  * @typeParam In The records that it reads.
  * @typeParam Out The records that it writes.
+ * @category Wheels
  */
 export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>, AsyncDisposable {
   /** A number that no other wheel has. */
@@ -42,11 +72,7 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   constructor(options: WheelOptions<In, Out, ReadWriteWheel<In, Out>>) {
     const filter = options.filter ?? new LineFilter() as Filter<unknown, unknown>;
     this.#outputFilter = options.outputFilter ?? filter;
-    this.#core = new Core(
-      this,
-      options as CoreOptions,
-      options.inputFilter ?? filter,
-    );
+    this.#core = new Core(this, options as CoreOptions, options.inputFilter ?? filter);
   }
 
   /** @ignore */
@@ -56,7 +82,37 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
 
   /** The handle that it writes to, or else reads from. A stream is behind an adapter. */
   get handle(): Handle {
-    return (this.#core.output.device ?? this.#core.input.device!).handle;
+    return this.#core.device.handle;
+  }
+
+  /** The address of the peer, if the handle has one. Behind a PROXY header, it is the client's. */
+  get remoteAddr(): Deno.Addr | undefined {
+    return this.#core.device.remoteAddr;
+  }
+
+  /** The address of this end. Behind a PROXY header, it is the one that the client connected to. */
+  get localAddr(): Deno.Addr | undefined {
+    return this.#core.device.localAddr;
+  }
+
+  /** What the TLS handshake has settled, or `undefined` without TLS. It is set before any record. */
+  get tls(): TlsInfo | undefined {
+    return this.#core.device.tls;
+  }
+
+  /** The bytes that it has read so far. Under TLS, those of the plaintext. */
+  get bytesRead(): number {
+    return this.#core.input.bytesRead;
+  }
+
+  /** The bytes that it has written so far, files included. Under TLS, those of the plaintext. */
+  get bytesWritten(): number {
+    return this.#core.output.written;
+  }
+
+  /** The records that it has delivered so far. */
+  get recordsRead(): number {
+    return this.#core.input.recordsRead;
   }
 
   /** The driver. */
@@ -74,14 +130,14 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
     return this.#core.life.wheel !== "open";
   }
 
-  /** Whether `close`, `destroy`, `abort` or its signal ended it, and not its peer or a fault. */
+  /** Whether `close`, `destroy`, `abort` or its signal ended it, and not its peer or a failure. */
   get isClosedByOwner(): boolean {
     return this.#core.isClosedByOwner;
   }
 
-  /** Whether it has an `onInput`, or a loop is running over it. */
+  /** Whether it has an `onInput`, or a loop or a `receive` is reading it. */
   get hasReader(): boolean {
-    return this.#core.input.consumer !== undefined || this.#core.reporter.loops > 0;
+    return this.#core.input.consumer !== undefined || this.#core.reporter.hasReaders;
   }
 
   /** The filter that reads. */
@@ -94,14 +150,14 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
     return this.#outputFilter;
   }
 
-  /** The octets of records that are not yet written. Files take no memory and do not count. */
+  /** The bytes of records that are not yet written. Files take no memory and do not count. */
   get queuedOctets(): number {
-    return this.#core.output.octets;
+    return this.#core.output.queuedBytes;
   }
 
   /** The chunks and files that are not yet wholly written. */
   get queuedMessages(): number {
-    return this.#core.output.messages;
+    return this.#core.output.queuedMessages;
   }
 
   /** Resolves when the handle has been closed, for whatever reason. It never rejects. */
@@ -134,30 +190,34 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   }
 
   /**
-   * Queues records, and returns true if the queue is at the high mark. It throws if the filter
-   * refuses a record, or if you have closed the wheel. If the peer has, the loss is reported.
+   * Queues records. It never waits, so heed its result, or use `send`. If the peer has closed the
+   * wheel, the records are dropped and that is reported to `onError`.
+   *
+   * @returns True if the queue is at the high mark, which means that you should slow down.
+   * @throws If the filter refuses a record, or if you have closed the wheel. Nothing is queued then.
    */
   put(...records: Out[]): boolean {
     const core = this.#core;
-    const chunks = this.#outputFilter.put(records);
+    const chunks = this.#encode(records);
     if (core.life.output !== "open") {
-      core.dropLate(sizeOf(chunks));
+      core.refusePut(totalLength(chunks));
       return true;
     }
     core.output.put(chunks);
-    // Writing can free input that the filter held back, as when it declines an upgrade.
-    core.input.wake();
+    core.input.wakeAfterPut();
     return core.output.isHigh;
   }
 
-  /** Queues records, and at the high mark waits for the low one. It rejects if they cannot go. */
+  /**
+   * Queues records, with back-pressure: at the high mark, it waits for the low one. It rejects if
+   * the records cannot go. To know that they have been written, await `flush`.
+   */
   send(...records: Out[]): Promise<void> {
     const core = this.#core;
     try {
       if (core.life.output !== "open") {
-        return core.reporter.offer(
-          Promise.reject(core.refusal(sizeOf(this.#outputFilter.put(records)))),
-        );
+        const error = core.refusal(totalLength(this.#encode(records)));
+        return core.reporter.offer(Promise.reject(error));
       }
       if (!this.put(...records)) return RESOLVED;
     } catch (error) {
@@ -166,10 +226,22 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
     return core.reporter.offer(core.output.isStopped ? core.whenClosed() : core.output.whenLow());
   }
 
+  /**
+   * Waits for the next record. If it times out or is aborted, the wheel stays open and no record is
+   * lost: the next `receive` or loop gets it.
+   *
+   * @throws {WheelError} With the code `"EOF"` at the end of input, `"ETIMEDOUT"` after `timeout`,
+   * `"ECANCELED"` when `signal` aborts, or that of whatever has failed the wheel.
+   */
+  receive(options: ReceiveOptions = {}): Promise<In> {
+    const { input, reporter } = this.#core;
+    return reporter.offer(attempt(() => receiveRecord(input, reporter, options))) as Promise<In>;
+  }
+
   /** Resolves when the queue is empty. It rejects if any output has been given up. */
   flush(): Promise<void> {
     const core = this.#core;
-    if (core.dropped) return core.reporter.offer(Promise.reject(core.dropped));
+    if (core.lateOutputError) return core.reporter.offer(Promise.reject(core.lateOutputError));
     return core.reporter.offer(
       core.life.isReleased ? core.whenClosed() : core.output.whenFlushed(),
     );
@@ -182,10 +254,7 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
 
   /** Undoes `pauseInput`. */
   resumeInput(): void {
-    const { input } = this.#core;
-    if (!input.isPaused) return;
-    input.isPaused = false;
-    input.wake();
+    this.#core.input.resume();
   }
 
   /**
@@ -220,16 +289,30 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   }
 
   /**
-   * Takes up TLS, after what is queued: as the server if given `cert` and `key`, else as the client.
-   * From this call on, no plaintext becomes a record, and what you `put` is encrypted.
+   * Changes deadlines, as a protocol may once it has agreed on a heartbeat. Those that are left out
+   * stay as they are, and 0 turns one off. A new idle, read or write timeout counts from now.
    *
-   * Call it from a handler or a loop body, where no read is under way. It fails, and closes the
-   * wheel, if unread plaintext is buffered or the handshake fails or takes over `handshakeTimeout`.
+   * @throws {RangeError} If a value is not a number of milliseconds.
+   */
+  setTimeouts(timeouts: WheelTimeouts): void {
+    this.#core.setTimeouts(timeouts);
+  }
+
+  /**
+   * Starts TLS as the server, after the output that is queued. From this call on, no plaintext
+   * becomes a record, and what you `put` is encrypted.
+   *
+   * Call it from a handler, from a loop body or after a `receive`, where no read is under way. It
+   * rejects, and closes the wheel, if unread plaintext is buffered, or if the handshake fails or
+   * takes over `handshakeTimeout`.
    */
   startTls(options: TlsServerOptions): Promise<void>;
-  /** Takes up TLS as the client. Over a stream, give the `hostname` that the certificate must have. */
-  startTls(options?: Deno.StartTlsOptions): Promise<void>;
-  startTls(options: Deno.StartTlsOptions | TlsServerOptions = {}): Promise<void> {
+  /**
+   * Starts TLS as the client. To present a certificate, give `side: "client"` with `cert` and `key`.
+   * Over a stream, give the `hostname` that the server's certificate must have.
+   */
+  startTls(options?: TlsClientOptions): Promise<void>;
+  startTls(options: TlsClientOptions | TlsServerOptions = {}): Promise<void> {
     return this.#core.reporter.offer(this.#core.startTls(options));
   }
 
@@ -251,7 +334,7 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   /** Stops reading, flushes within `closeTimeout`, and closes. It rejects if that loses output. */
   close(): Promise<void> {
     const core = this.#core;
-    core.reporter.logHeld();
+    core.reporter.logErrorLeftForLoop();
     if (core.life.isReleased) return core.closed;
     core.close();
     return core.reporter.offer(core.whenClosed());
@@ -279,15 +362,15 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   [Symbol.asyncIterator](): AsyncIterator<In, undefined> {
     const { input, reporter } = this.#core;
     if (input.consumer) throw new TypeError('Cannot iterate a wheel that has an "onInput"');
-    let isOpen = true;
-    const leave = (fault?: unknown) => {
-      if (fault) reporter.hear(fault);
-      if (isOpen) reporter.endLoop();
-      isOpen = false;
+    let isLooping = true;
+    const leave = (error?: unknown): void => {
+      if (error) reporter.markObserved(error);
+      if (isLooping) reporter.removeReader();
+      isLooping = false;
     };
-    reporter.loops++;
+    reporter.addReader();
     return {
-      next: () => input.pull(leave) as Promise<IteratorResult<In, undefined>>,
+      next: () => input.next(leave) as Promise<IteratorResult<In, undefined>>,
       return() {
         leave();
         return Promise.resolve({ done: true, value: undefined });
@@ -299,8 +382,18 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
-}
 
-function sizeOf(chunks: Uint8Array[]): number {
-  return chunks.reduce((size, chunk) => size + chunk.length, 0);
+  /** A driver that keeps boundaries sends each chunk as a message, so it gets one for each record. */
+  #encode(records: Out[]): Uint8Array[] {
+    if (!this.#core.driver.keepsBoundaries) return this.#outputFilter.put(records);
+    return records.map((record) => this.#encodeMessage(record));
+  }
+
+  #encodeMessage(record: Out): Uint8Array {
+    const message = concat(this.#outputFilter.put([record]));
+    const { maxMessageBytes } = this.#core.device;
+    if (message.length <= maxMessageBytes) return message;
+    const reason = `a message holds at most ${maxMessageBytes} bytes`;
+    throw wheelError("write", systemError("EMSGSIZE", reason), message.length);
+  }
 }

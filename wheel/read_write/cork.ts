@@ -1,0 +1,64 @@
+/**
+ * Batches the replies to one read into one write.
+ *
+ * One read often holds many requests, and a system call for each reply would cost far more than
+ * the replies do. So output is corked, which means queued but not written, whenever a record is
+ * handed to user code. It is uncorked when the filter has no more records.
+ *
+ * An async handler or a loop body may go off to do I/O and not ask for the next record for a long
+ * time. Its cork therefore also ends with the present tick of the event loop. All wheels share the
+ * one callback that does this.
+ */
+import { onNextTick } from "../../internal/runtime.ts";
+
+/** The corks that were set to end with this tick. Some may have been released since. */
+let timedCorks: Cork[] = [];
+let timedCount = 0;
+let cancelTick: (() => void) | undefined;
+
+export class Cork {
+  #state: "off" | "on" | "on for this tick" = "off";
+  readonly #output: { start(): void };
+
+  constructor(output: { start(): void }) {
+    this.#output = output;
+  }
+
+  get isOn(): boolean {
+    return this.#state !== "off";
+  }
+
+  /** Corks output for a caller that will call `release` or `holdForTick` before it returns. */
+  hold(): void {
+    if (this.#state === "off") this.#state = "on";
+  }
+
+  /** Corks output until `release`, or until the end of this tick. */
+  holdForTick(): void {
+    if (this.#state === "on for this tick") return;
+    this.#state = "on for this tick";
+    timedCorks.push(this);
+    if (timedCount++ === 0) cancelTick = onNextTick(releaseTimedCorks);
+  }
+
+  /** Undoes `hold`, but not `holdForTick`. */
+  releaseUnlessTimed(): void {
+    if (this.#state === "on") this.release();
+  }
+
+  /** Uncorks output, and starts to write what is queued. */
+  release(): void {
+    if (this.#state === "off") return;
+    if (this.#state === "on for this tick" && --timedCount === 0) {
+      cancelTick!();
+      timedCorks = [];
+    }
+    this.#state = "off";
+    this.#output.start();
+  }
+}
+
+function releaseTimedCorks(): void {
+  // Starting a write can run user code. A cork that this sets joins the list, and is reached too.
+  for (const cork of timedCorks) cork.release();
+}

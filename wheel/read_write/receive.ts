@@ -1,0 +1,57 @@
+/** `wheel.receive`: one step of a loop over the wheel, which can be given up with no loss. */
+import { systemError } from "../../internal/errors.ts";
+import { timeoutOf } from "../../internal/options.ts";
+import { Watchdog } from "../../internal/watchdog.ts";
+import { wheelError } from "../_error.ts";
+import type { Input, RecordRequest } from "./input.ts";
+import type { ReceiveOptions } from "./options.ts";
+import type { Reporter } from "./reporter.ts";
+
+export function receiveRecord(
+  input: Input,
+  reporter: Reporter,
+  options: ReceiveOptions,
+): Promise<unknown> {
+  if (input.consumer) throw new TypeError('Cannot receive from a wheel that has an "onInput"');
+  const { signal } = options;
+  const timeout = timeoutOf("timeout", options.timeout);
+  if (signal?.aborted) return Promise.reject(receiveError(signal.reason));
+
+  return new Promise((resolve, reject) => {
+    const request: RecordRequest = {
+      resolve({ done, value }) {
+        stopWaiting();
+        if (done) reject(receiveError(systemError("EOF", "input has ended")));
+        else resolve(value);
+      },
+      reject(error) {
+        stopWaiting();
+        reject(error);
+      },
+      onEnd() {},
+    };
+    // A read that is under way goes on. What it brings stays in the filter, for the next request.
+    const giveUp = (cause: unknown): void => {
+      input.withdraw(request);
+      request.reject(receiveError(cause));
+    };
+    const onAbort = (): void => giveUp(signal!.reason);
+    const deadline = new Watchdog(() => {
+      giveUp(systemError("ETIMEDOUT", `none came within ${timeout} ms ("timeout")`));
+    });
+    const stopWaiting = (): void => {
+      deadline.stop();
+      signal?.removeEventListener("abort", onAbort);
+      reporter.removeReader();
+    };
+
+    deadline.start(timeout);
+    signal?.addEventListener("abort", onAbort);
+    reporter.addReader();
+    input.request(request);
+  });
+}
+
+function receiveError(cause: unknown): ReturnType<typeof wheelError> {
+  return wheelError("read", cause, 0, "receive a record");
+}
