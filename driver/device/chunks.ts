@@ -1,18 +1,22 @@
-/** Chunks that a device has produced, waiting to be copied into a reader's buffer. */
+/** What the handles that adapt a stream share: a queue of unread chunks, and a way to wait. */
 import { type Deferred, deferred } from "../../internal/promises.ts";
 
-/** A stream takes a whole chunk or none, so smaller writes are what shows its progress. */
-export const MOST_STREAM_WRITE = 65536;
-const READS_IN_A_TURN = 256;
+/** A stream takes a chunk whole or not at all, so only small writes can show a wheel its progress. */
+export const MAX_STREAM_WRITE_BYTES = 65536;
+const READS_PER_TICK = 256;
 
+/** Chunks that have arrived, and wait to be copied into a reader's buffer. */
 export class Chunks {
   size = 0;
   readonly #chunks: Uint8Array[] = [];
   #reads = 0;
 
-  /** A device that is always ready must let the event loop run now and then, or no timer could fire. */
-  get isTurnOver(): boolean {
-    return this.#reads % READS_IN_A_TURN === READS_IN_A_TURN - 1;
+  /**
+   * Whether the reader should yield to the event loop first. Reads from a source that is always ready
+   * would otherwise never leave the microtask queue, and no timer could fire.
+   */
+  get mustYield(): boolean {
+    return this.#reads % READS_PER_TICK === READS_PER_TICK - 1;
   }
 
   push(chunk: unknown): void {
@@ -43,7 +47,7 @@ export class Chunks {
   }
 }
 
-/** Lets calls sleep until something about a device has changed, and then look again. */
+/** A condition variable: callers wait until some state has changed, and then check it again. */
 export class Change {
   #next: Deferred<void> | undefined;
 

@@ -1,10 +1,13 @@
-/** A connection in memory: one pipe each way. */
+/**
+ * The handles of `handlePair()`. Two pipes, one for each direction, join them. A pipe holds a bounded
+ * number of bytes, so a writer meets back-pressure as it would on a socket.
+ */
 import { systemError } from "../../internal/errors.ts";
 import { yieldToEventLoop } from "../../internal/runtime.ts";
 import type { Handle } from "../driver.ts";
 import { Change, Chunks } from "./chunks.ts";
 
-const CAPACITY = 65536;
+const PIPE_BYTES = 65536;
 
 export class Pipe {
   readonly unread = new Chunks();
@@ -24,7 +27,7 @@ export class MemoryHandle implements Handle {
 
   async read(buffer: Uint8Array): Promise<number | null> {
     const { unread, change } = this.#from;
-    if (unread.isTurnOver) await yieldToEventLoop();
+    if (unread.mustYield) await yieldToEventLoop();
     for (;; await change.wait()) {
       this.#checkOpen();
       if (unread.size > 0) break;
@@ -39,9 +42,9 @@ export class MemoryHandle implements Handle {
     for (;; await change.wait()) {
       this.#checkOpen();
       if (!this.#to.hasReader || !this.#to.hasWriter) throw systemError("EPIPE", "Broken pipe");
-      if (unread.size < CAPACITY) break;
+      if (unread.size < PIPE_BYTES) break;
     }
-    const copy = new Uint8Array(bytes.subarray(0, CAPACITY - unread.size));
+    const copy = new Uint8Array(bytes.subarray(0, PIPE_BYTES - unread.size));
     unread.push(copy);
     change.notify();
     return copy.length;

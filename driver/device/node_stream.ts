@@ -1,9 +1,13 @@
-/** A Node stream as a handle. It has only the methods that its stream can serve. */
+/**
+ * A Node stream as a handle. It has only the methods that its stream can serve.
+ *
+ * The stream is read in paused mode, so Node's own back-pressure applies while nobody calls `read`.
+ */
 import type { Duplex } from "node:stream";
 import { systemError } from "../../internal/errors.ts";
 import { yieldToEventLoop } from "../../internal/runtime.ts";
 import type { Handle } from "../driver.ts";
-import { Change, Chunks, MOST_STREAM_WRITE } from "./chunks.ts";
+import { Change, Chunks, MAX_STREAM_WRITE_BYTES } from "./chunks.ts";
 
 export function nodeStreamHandle(stream: Duplex, reads: boolean, writes: boolean): Handle {
   const { process } = globalThis as { process?: { stdout: unknown; stderr: unknown } };
@@ -14,7 +18,7 @@ export function nodeStreamHandle(stream: Duplex, reads: boolean, writes: boolean
   const unread = new Chunks();
   const change = new Change();
   let failure: unknown;
-  const fault = () =>
+  const failureOrReset = () =>
     failure ?? stream.errored ?? systemError("ECONNRESET", "the stream was destroyed");
   stream.on("error", (error) => failure ??= error);
   for (const event of ["error", "close", "end"]) stream.on(event, change.notify);
@@ -29,23 +33,23 @@ export function nodeStreamHandle(stream: Duplex, reads: boolean, writes: boolean
       change.notify();
     });
     while (outcome === undefined && !stream.destroyed) await change.wait();
-    if (outcome !== null) throw failure ?? outcome ?? fault();
+    if (outcome !== null) throw failure ?? outcome ?? failureOrReset();
   }
 
   async function read(buffer: Uint8Array): Promise<number | null> {
-    if (unread.isTurnOver) await yieldToEventLoop();
+    if (unread.mustYield) await yieldToEventLoop();
     while (unread.size === 0) {
       const chunk = stream.read();
       if (chunk !== null) unread.push(chunk);
       else if (stream.readableEnded) return null;
-      else if (stream.destroyed) throw fault();
+      else if (stream.destroyed) throw failureOrReset();
       else await change.wait();
     }
     return unread.moveTo(buffer);
   }
 
   async function write(bytes: Uint8Array): Promise<number> {
-    const piece = bytes.subarray(0, MOST_STREAM_WRITE);
+    const piece = bytes.subarray(0, MAX_STREAM_WRITE_BYTES);
     await finished((done) => stream.write(piece, done));
     return piece.length;
   }

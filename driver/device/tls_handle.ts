@@ -189,7 +189,8 @@ export class TlsHandle extends ConnLike {
     if (this.#failure) throw this.#failure;
     start((error) => {
       isEncrypted = !error;
-      if (error) this.#failInTls(error);
+      if (error && this.#input === "ended") this.#fail(noHalfClose());
+      else if (error) this.#failInTls(error);
       this.#change.notify();
     });
     while (!isEncrypted) {
@@ -243,6 +244,11 @@ function cutShort(): Error {
   const { UnexpectedEof = Error } = globalThis.Deno?.errors ?? {};
   const error = new UnexpectedEof("the peer closed the connection with no TLS close_notify");
   return Object.assign(error, { name: "UnexpectedEof" });
+}
+
+/** Bun replies to the peer's close_notify with its own, and so ends output too. */
+function noHalfClose(): Error {
+  return systemError("EPIPE", "the peer has ended, and this runtime's TLS cannot write after that");
 }
 
 function leftEarly(): Error {

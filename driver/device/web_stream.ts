@@ -2,7 +2,7 @@
 import { systemError } from "../../internal/errors.ts";
 import { yieldToEventLoop } from "../../internal/runtime.ts";
 import type { Handle } from "../driver.ts";
-import { Chunks, MOST_STREAM_WRITE } from "./chunks.ts";
+import { Chunks, MAX_STREAM_WRITE_BYTES } from "./chunks.ts";
 
 const ignore = () => {};
 // A stream that its other side cancels or aborts need not give a reason.
@@ -19,11 +19,11 @@ export function webStreamHandle(
     throw new TypeError("Cannot use a locked stream as a handle: release its reader or writer");
   }
   const [reader, writer] = [readable?.getReader(), writable?.getWriter()];
-  const staysOpen = writable !== undefined && isStandard(writable);
+  const staysOpen = writable !== undefined && isStdoutOrStderr(writable);
   const unread = new Chunks();
   return {
     read: reader && (async (buffer) => {
-      if (unread.isTurnOver) await yieldToEventLoop();
+      if (unread.mustYield) await yieldToEventLoop();
       while (unread.size === 0) {
         const { done, value } = await reader.read().catch(reset);
         if (done) return null;
@@ -33,7 +33,7 @@ export function webStreamHandle(
     }),
     write: writer && (async (bytes) => {
       // A copy, since a stream may keep or transfer what it is given.
-      const copy = new Uint8Array(bytes.subarray(0, MOST_STREAM_WRITE));
+      const copy = new Uint8Array(bytes.subarray(0, MAX_STREAM_WRITE_BYTES));
       const { length } = copy;
       await writer.write(copy).catch(brokenPipe);
       return length;
@@ -51,7 +51,7 @@ export function webStreamHandle(
   };
 }
 
-function isStandard(writable: unknown): boolean {
+function isStdoutOrStderr(writable: unknown): boolean {
   return writable === globalThis.Deno?.stdout.writable ||
     writable === globalThis.Deno?.stderr.writable;
 }

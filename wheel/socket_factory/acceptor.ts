@@ -6,10 +6,11 @@ import { closeHandle } from "../../internal/close.ts";
 import { codeOf } from "../../internal/errors.ts";
 import { deferred, guarded } from "../../internal/promises.ts";
 import { wheelError } from "../_error.ts";
+import type { Listener } from "./listener.ts";
 import { checkListenOptions, type ListenOptions } from "./options.ts";
 import { Pipeline, type PipelineEvents } from "./pipeline.ts";
 import { SocketFile } from "./socket_file.ts";
-import { configure, type Listener, openListener, openTlsListener } from "./sockets.ts";
+import { configure, openListener, openTlsListener } from "./sockets.ts";
 
 const FIRST_RETRY_MS = 10;
 const MAX_RETRY_MS = 500;

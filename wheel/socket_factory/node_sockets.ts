@@ -1,10 +1,10 @@
 /** Listening and connecting with `node:net`, in the shape of Deno's API. Only `sockets.ts` calls it. */
 import type { AddressInfo, Server, Socket } from "node:net";
-import { systemError } from "../../internal/errors.ts";
+import { codeOf, systemError } from "../../internal/errors.ts";
 import { type Deferred, deferred } from "../../internal/promises.ts";
 import { nodeModule } from "../../internal/runtime.ts";
 import { NodeSocket, tcpAddress } from "../../driver/device/node_socket.ts";
-import type { Endpoint, Listener } from "./sockets.ts";
+import type { Endpoint, Listener } from "./listener.ts";
 
 type Net = typeof import("node:net");
 
@@ -18,7 +18,10 @@ export function listenOnNode(endpoint: Endpoint, backlog: number): Promise<Liste
     ? { path: endpoint.path }
     : { host: endpoint.hostname, port: endpoint.port, reusePort: endpoint.reusePort };
   return new Promise((resolve, reject) => {
-    server.once("error", reject);
+    server.once(
+      "error",
+      (error) => reject("path" in endpoint ? asOnDeno(error, endpoint.path) : error),
+    );
     server.listen({ ...address, backlog }, () => resolve(new NodeListener(server, backlog)));
   });
 }
@@ -96,6 +99,14 @@ class NodeListener implements Listener {
     this.#acceptCall = undefined;
     return acceptCall;
   }
+}
+
+/** Node reports a missing folder as EACCES, to match Windows. */
+function asOnDeno(error: Error, path: string): Error {
+  const folder = nodeModule<typeof import("node:path")>("node:path").dirname(path);
+  const isMissing = codeOf(error) === "EACCES" &&
+    !nodeModule<typeof import("node:fs")>("node:fs").existsSync(folder);
+  return isMissing ? systemError("ENOENT", `there is no folder ${folder}`) : error;
 }
 
 /** Returns `undefined` for a socket that was reset, and so has no peer. */

@@ -6,17 +6,8 @@
  */
 import { canWrapInTls } from "../../internal/runtime.ts";
 import type { TlsServerOptions } from "../../driver/device/tls_types.ts";
+import type { Endpoint, Listener } from "./listener.ts";
 import { connectOnNode, listenOnNode } from "./node_sockets.ts";
-
-/** A TCP address or the path of a Unix socket. */
-export type Endpoint = { hostname: string; port: number; reusePort?: boolean } | { path: string };
-
-/** What is needed of a `Deno.Listener`. Closing it makes a pending `accept` reject. */
-export interface Listener {
-  readonly addr: Deno.Addr;
-  accept(): Promise<Deno.Conn>;
-  close(): void;
-}
 
 /** The kernel lowers it to `net.core.somaxconn`. */
 const BACKLOG = 4096;
