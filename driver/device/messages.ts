@@ -56,8 +56,7 @@ class WebSocketDevice extends MessageDevice {
 
   constructor(handle: WebSocketHandle) {
     super(handle, "after its end");
-    handle.onOverflow = (error) =>
-      (this as { onFailure?(cause: unknown): void }).onFailure?.(error);
+    handle.onOverflow = (error) => this.onFailure?.(error);
   }
 
   override heldOctets(): number {
