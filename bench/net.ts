@@ -9,7 +9,7 @@ import { connect, LOOPBACK, readUntil, tempDir, write } from "../tests/support/n
 import { DENO, output, ROOT } from "../tests/support/process.ts";
 import { ROWS, STREAMS } from "./inputs.ts";
 import { contest } from "./net/contest.ts";
-import { audience, redisBenchmark, wrk } from "./net/loads.ts";
+import { audience, echoClients, redisBenchmark, wrk } from "./net/loads.ts";
 import { alternate, median, printRow } from "./report.ts";
 
 using dir = tempDir();
@@ -59,6 +59,12 @@ function nginx(port) {
   return ["nginx", "-p", dir.path, "-c", "nginx.conf", "-e", "stderr"];
 }
 
+async function repliesToPing(port) {
+  using conn = await connect(port);
+  await write(conn, "PING\r\n");
+  assert.equal(await readUntil(conn, "\n"), "+PONG\r\n");
+}
+
 function lines(title, pipelined, others) {
   return contest({
     title,
@@ -70,12 +76,39 @@ function lines(title, pipelined, others) {
       ...others,
       ...before("lines"),
     },
-    async check(port) {
-      using conn = await connect(port);
-      await write(conn, "PING\r\n");
-      assert.equal(await readUntil(conn, "\n"), "+PONG\r\n");
-    },
+    check: repliesToPing,
     load: redisBenchmark(pipelined),
+  });
+}
+
+/** Node 20 cannot run TypeScript, so our server is bundled first. */
+async function linesOnNode() {
+  const bundle = `${dir.path}/wheelhouse.mjs`;
+  await output([
+    ...[DENO, "run", "-A", "npm:esbuild@0.28.2", "bench/servers/wheelhouse.ts"],
+    ...["--bundle", "--format=esm", "--platform=node", "--target=node20", `--outfile=${bundle}`],
+    "--external:*/file_server.ts",
+  ]);
+  const onNode = (job) => (port) => ["node", bundle, job, port];
+  await contest({
+    title: "Lines on Node, 32 pipelined",
+    ours: { TcpServer: onNode("lines"), serveTcp: onNode("loop") },
+    peers: { "node:net on Node": node("lines") },
+    check: repliesToPing,
+    load: redisBenchmark(32),
+  });
+}
+
+/** `ours` and `peers` map names to jobs of servers/messages.ts. The clients check each reply. */
+function echo(title, transport, ours, peers) {
+  const commands = (jobs) =>
+    Object.fromEntries(Object.entries(jobs).map(([name, job]) => [name, deno("messages.ts", job)]));
+  return contest({
+    title,
+    ours: commands(ours),
+    peers: commands(peers),
+    ready: (server) => server.line(),
+    load: echoClients(transport, 64),
   });
 }
 
@@ -133,6 +166,7 @@ const nodeHttp = { "node:http": deno("node_http.ts", "hello") };
 
 const JOBS = {
   lines: () => lines("Lines, 32 pipelined", 32, { "Web Streams": deno("web_streams.ts", "lines") }),
+  "node-lines": linesOnNode,
   line: () => lines("Lines, one at a time", 1),
   broadcast: () =>
     contest({
@@ -143,9 +177,13 @@ const JOBS = {
         "node:net on Node": node("chat"),
         ...before("chat"),
       },
-      // The audience checks what it hears.
-      check() {},
+      // The audience checks what it receives.
       load: audience(1000),
+    }),
+  udp: () => echo("UDP echo", "udp", { serveUdp: "serveUdp" }, { "node:dgram": "dgram" }),
+  "web-socket": () =>
+    echo("WebSocket echo", "webSocket", { "for await": "loop", onInput: "onInput" }, {
+      onmessage: "onmessage",
     }),
   hello: () =>
     hello("HTTP hello, keep-alive", [], {

@@ -1,4 +1,4 @@
-// Many clients of a chat server. One speaks, and waits until all have heard. Prints the deliveries.
+// Many clients of a chat server. One speaks, and waits until all have received it. Prints the deliveries.
 const [port, clients, seconds] = Deno.args.map(Number);
 const line = new TextEncoder().encode(`${"x".repeat(62)}\r\n`);
 const buffer = new Uint8Array(line.length);

@@ -19,19 +19,22 @@ function cpuMicroseconds(pid) {
   return total;
 }
 
+const acceptsTcp = (server, port) => server.accepting({ hostname: LOOPBACK, port });
+
 /**
- * `ours` and `peers` give a command for a port. `check` throws for a wrong answer, and `load`
- * resolves to the count of operations that it made.
+ * Prints the CPU time of each of our servers beside that of each peer. `ours` and `peers` map names
+ * to functions that return the command for a port. `ready` resolves once a server listens, `check`
+ * throws for a wrong reply, and `load` resolves to the count of operations that it made.
  */
-export async function contest({ title, ours, peers, check, load }) {
+export async function contest({ title, ours, peers, ready = acceptsTcp, check, load }) {
   await using stack = new AsyncDisposableStack();
   const servers = {};
   for (const [name, command] of Object.entries({ ...ours, ...peers })) {
     if (!ONLY.test(name)) continue;
     const port = freePort();
     const server = stack.use(start(["taskset", "-c", 0, ...command(port)]));
-    await server.accepting({ hostname: LOOPBACK, port });
-    await check(port);
+    await ready(server, port);
+    await check?.(port);
     await load(port, WARM_UP_SECONDS);
     servers[name] = { pid: server.pid, port };
   }

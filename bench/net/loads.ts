@@ -26,3 +26,8 @@ export const redisBenchmark = (pipelined) => async (port, seconds) => {
 
 export const audience = (clients) => async (port, seconds) =>
   Number(await onSecondCore(DENO, "run", "-N", "bench/net/audience.ts", port, clients, seconds));
+
+export const echoClients = (transport, clients) => async (port, seconds) => {
+  const program = [DENO, "run", "-N", "bench/net/echo_clients.ts"];
+  return Number(await onSecondCore(...program, transport, port, clients, seconds));
+};

@@ -1,4 +1,4 @@
-// The server of the soak. It answers "?" with its memory after a full collection.
+// The server of the soak. It replies to "?" with its memory after a full collection.
 import { TcpServer } from "../../mod.ts";
 
 class Echo extends TcpServer {

@@ -1,4 +1,4 @@
-// One of several servers on a port. It spins for so many microseconds on each operation, and tells
+// One of several servers on a port. It spins for so many microseconds on each operation, and prints
 // its count of operations at SIGUSR2.
 import { HttpResponse, HttpServer, TcpServer } from "../../mod.ts";
 

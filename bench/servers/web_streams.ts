@@ -1,5 +1,5 @@
 // Lines by a pipeline of Web Streams, as is usual in Deno.
-function answers() {
+function replies() {
   let rest = "";
   return new TransformStream({
     transform(text, controller) {
@@ -11,6 +11,6 @@ function answers() {
 }
 for await (const conn of Deno.listen({ hostname: "127.0.0.1", port: +Deno.args[1] })) {
   conn.setNoDelay(true);
-  conn.readable.pipeThrough(new TextDecoderStream()).pipeThrough(answers())
+  conn.readable.pipeThrough(new TextDecoderStream()).pipeThrough(replies())
     .pipeThrough(new TextEncoderStream()).pipeTo(conn.writable).catch(() => {});
 }
