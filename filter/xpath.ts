@@ -20,26 +20,9 @@
 import fontoxpath from "npm:fontoxpath@^3.34.0";
 import type { XmlNode } from "./xml/node.ts";
 import type { DomNode } from "./xpath/dom.ts";
-import { evaluate } from "./xpath/evaluate.ts";
+import { evaluate, type XPathOptions } from "./xpath/evaluate.ts";
 
-/**
- * Options of a query.
- *
- * @category XML
- */
-export interface XPathOptions {
-  /**
-   * Namespaces by prefix, with `""` for names that have none. A prefix that is not listed is looked
-   * up at the node that the query starts from, so `body` finds the body of a stanza in
-   * `jabber:client`.
-   */
-  namespaces?: Readonly<Record<string, string>>;
-  /**
-   * The values of `$name`. Pass users' text this way, never inside the path. A number makes a
-   * comparison numeric, so pass an identifier as a string.
-   */
-  variables?: Readonly<Record<string, string | number | boolean>>;
-}
+export type { XPathOptions };
 
 /**
  * Returns the elements that a path selects. For text and attributes, use {@linkcode findValues}.

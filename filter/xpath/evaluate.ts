@@ -4,12 +4,30 @@
  */
 import fontoxpath, { type EvaluableExpression } from "npm:fontoxpath@^3.34.0";
 import type { XmlNode } from "../xml/node.ts";
-import type { XPathOptions } from "../xpath.ts";
 import { withAdvice } from "./advice.ts";
 import { DomNode, facade } from "./dom.ts";
 import { registerFunctions, resolveFunctionName } from "./functions.ts";
 import { type Need, rewrite } from "./rewrite.ts";
 import { parse } from "./syntax_tree.ts";
+
+/**
+ * Options of a query.
+ *
+ * @category XML
+ */
+export interface XPathOptions {
+  /**
+   * Namespaces by prefix, with `""` for names that have none. A prefix that is not listed is looked
+   * up at the node that the query starts from, so `body` finds the body of a stanza in
+   * `jabber:client`.
+   */
+  namespaces?: Readonly<Record<string, string>>;
+  /**
+   * The values of `$name`. Pass users' text this way, never inside the path. A number makes a
+   * comparison numeric, so pass an identifier as a string.
+   */
+  variables?: Readonly<Record<string, string | number | boolean>>;
+}
 
 /** One of the engine's `evaluateXPathTo…` functions. */
 type Evaluator<Result> = (...args: Parameters<typeof fontoxpath.evaluateXPathToStrings>) => Result;

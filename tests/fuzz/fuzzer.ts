@@ -91,6 +91,10 @@ const TOKENS = [
   "<value>",
   "<nil/>",
   "\xff",
+  "\x7f",
+  "\x1b",
+  "\xc2\x9b",
+  "\xe2\x80\xa8",
   "\xef\xbb\xbf",
   "\xf0\x9f",
 ]
@@ -122,11 +126,19 @@ function mutate(seeds, random) {
   return Uint8Array.from(bytes);
 }
 
+/** Input that is quoted in a message must not be able to act on a terminal or forge a log line. */
+function checkMessage(error) {
+  // The message of a fault is the peer's own text, which is data.
+  if (error instanceof poe.XmlRpcFault) return;
+  assert.doesNotMatch(error.message, /[\p{Cc}\u2028\u2029]/u);
+}
+
 function orOwnError(action, ...types) {
   try {
     return action();
   } catch (error) {
     if (!types.some((type) => error instanceof type)) throw error;
+    checkMessage(error);
     return "failed";
   }
 }
@@ -144,6 +156,7 @@ function drain(filter, bytes, pieceSize) {
     filter.end();
     pull();
   }, poe.FilterError);
+  records.filter((record) => record instanceof Error).forEach(checkMessage);
   return outcome ? [...records, outcome] : records;
 }
 
