@@ -44,7 +44,7 @@ export class WheelError extends Error {
   /** The queued bytes, files included, that were given up. */
   readonly unsent: number = 0;
   /** For bad input, where the bad record starts, in bytes from the start of the wheel's input. */
-  readonly offset?: number;
+  declare readonly offset?: number;
 
   /** Makes an error. */
   constructor(
@@ -56,7 +56,7 @@ export class WheelError extends Error {
     super(message, options);
     this.operation = operation;
     this.code = code;
-    this.offset = options.offset;
+    if (options.offset !== undefined) this.offset = options.offset;
     countUnsent(this, options.unsent ?? 0);
   }
 }

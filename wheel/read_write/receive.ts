@@ -1,8 +1,7 @@
 /** `wheel.receive`: one step of a loop over the wheel, which can be given up with no loss. */
-import { systemError } from "../../internal/errors.ts";
 import { timeoutOf } from "../../internal/options.ts";
 import { Watchdog } from "../../internal/watchdog.ts";
-import { wheelError } from "../_error.ts";
+import { WheelError } from "../_error.ts";
 import type { Input, RecordRequest } from "./input.ts";
 import type { ReceiveOptions } from "./options.ts";
 import type { Reporter } from "./reporter.ts";
@@ -15,13 +14,13 @@ export function receiveRecord(
   if (input.consumer) throw new TypeError('Cannot receive from a wheel that has an "onInput"');
   const { signal } = options;
   const timeout = timeoutOf("timeout", options.timeout);
-  if (signal?.aborted) return Promise.reject(receiveError(signal.reason));
+  if (signal?.aborted) return Promise.reject(abortError(signal));
 
   return new Promise((resolve, reject) => {
     const request: RecordRequest = {
       resolve({ done, value }) {
         stopWaiting();
-        if (done) reject(receiveError(systemError("EOF", "input has ended")));
+        if (done) reject(receiveError("EOF", "input has ended"));
         else resolve(value);
       },
       reject(error) {
@@ -31,13 +30,13 @@ export function receiveRecord(
       onEnd() {},
     };
     // A read that is under way goes on. What it brings stays in the filter, for the next request.
-    const giveUp = (cause: unknown): void => {
+    const giveUp = (error: WheelError): void => {
       input.withdraw(request);
-      request.reject(receiveError(cause));
+      request.reject(error);
     };
-    const onAbort = (): void => giveUp(signal!.reason);
+    const onAbort = (): void => giveUp(abortError(signal!));
     const deadline = new Watchdog(() => {
-      giveUp(systemError("ETIMEDOUT", `none came within ${timeout} ms ("timeout")`));
+      giveUp(receiveError("ETIMEDOUT", `none came within ${timeout} ms ("timeout")`));
     });
     const stopWaiting = (): void => {
       deadline.stop();
@@ -52,6 +51,11 @@ export function receiveRecord(
   });
 }
 
-function receiveError(cause: unknown): ReturnType<typeof wheelError> {
-  return wheelError("read", cause, 0, "receive a record");
+function receiveError(code: string, reason: string, cause?: unknown): WheelError {
+  const message = `Cannot receive a record: ${reason}`;
+  return new WheelError("read", code, message, cause === undefined ? {} : { cause });
+}
+
+function abortError(signal: AbortSignal): WheelError {
+  return receiveError("ECANCELED", "the wait was aborted", signal.reason);
 }
