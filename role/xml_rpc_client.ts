@@ -2,40 +2,51 @@
  * An XML-RPC client over HTTP, HTTPS, SCGI and Unix sockets.
  *
  * ```ts
- * import { XmlRpcClient } from "@wheelhouse/poe/role/xml-rpc-client";
+ * import { HttpServer, XmlRpcClient, XmlRpcServer } from "@wheelhouse/poe";
  *
- * interface Supervisor {
- *   "supervisor.getState"(): { statename: string };
- * }
- * async function printState(url: string) {
- *   const client = new XmlRpcClient<Supervisor>(url);
- *   console.log((await client.call("supervisor.getState")).statename);
- *   console.log((await client.proxy.supervisor.getState()).statename);
- * }
+ * const service = new XmlRpcServer({ methods: { add: (a: number, b: number) => a + b } });
+ * await using server = new HttpServer({ handler: service.handle });
+ * const { port } = await server.listen();
+ *
+ * const client = new XmlRpcClient(`http://127.0.0.1:${port}/RPC2`);
+ * console.log(await client.call("add", 2, 3)); // 5
  * ```
  *
  * @module
  */
-import { describeValue, faultOf, XmlRpcError, type XmlRpcFault } from "../filter/xml_rpc/errors.ts";
+import type { XmlRpcFault } from "../filter/xml_rpc/errors.ts";
 import type { XmlRpcValue } from "../filter/xml_rpc/value.ts";
-import { Session } from "./xml_rpc_client/session.ts";
+import { outcomesOf } from "./xml_rpc_client/multicall.ts";
 import type { XmlRpcClientOptions } from "./xml_rpc_client/options.ts";
 import { proxyFor } from "./xml_rpc_client/proxy.ts";
+import { Session } from "./xml_rpc_client/session.ts";
 
 export { XmlRpcTransportError } from "./xml_rpc_client/failures.ts";
 export type { XmlRpcClientOptions };
 
-/** The parameters of a method, which is a function or has one as its `handler`. */
+/**
+ * The parameters of a method, which is a function or has one as its `handler`.
+ *
+ * @category XML-RPC
+ */
 export type XmlRpcParams<Method> =
   (Method extends { handler: infer Handler } ? Handler : Method) extends
     (this: never, ...params: infer Params) => unknown ? Params : never;
 
-/** What a method resolves to. */
+/**
+ * What a method resolves to.
+ *
+ * @category XML-RPC
+ */
 export type XmlRpcResult<Method> =
   (Method extends { handler: infer Handler } ? Handler : Method) extends
     (this: never, ...params: never) => infer Result ? XmlRpcDecoded<Awaited<Result>> : never;
 
-/** What a value of some type has become once it has been written and read. */
+/**
+ * The type that a value has after a server has written it and the client has read it.
+ *
+ * @category XML-RPC
+ */
 export type XmlRpcDecoded<Value> = unknown extends Value ? unknown
   : Value extends XmlRpcFault ? never
   : Value extends XmlRpcValue ? unknown
@@ -50,13 +61,21 @@ export type XmlRpcDecoded<Value> = unknown extends Value ? unknown
       | Extract<Value[Key], undefined>;
   };
 
-/** A method, or a group of methods, of a server whose methods have no types. */
+/**
+ * A method, or a group of methods, on the `proxy` of a client that has no types.
+ *
+ * @category XML-RPC
+ */
 export type XmlRpcUntypedProxy =
   & { readonly [name: string]: XmlRpcUntypedProxy }
   & { readonly [Name in "name" | "length" | "call" | "apply" | "bind"]: XmlRpcUntypedProxy }
   & ((...params: unknown[]) => Promise<unknown>);
 
-/** Methods as properties, with a level for each dot in their names. */
+/**
+ * Methods as properties, with a level for each dot in their names.
+ *
+ * @category XML-RPC
+ */
 export type XmlRpcProxy<Methods> = string extends keyof Methods
   ? { readonly [name: string]: XmlRpcUntypedProxy }
   :
@@ -82,6 +101,8 @@ export type XmlRpcProxy<Methods> = string extends keyof Methods
  * A server's methods, with the introspection methods that most servers have added where `Methods`
  * does not list them. `call` and `multicall` accept these by themselves. To have them on `proxy`
  * too, make an `XmlRpcClient<XmlRpcWithSystem<Methods>>`.
+ *
+ * @category XML-RPC
  */
 export type XmlRpcWithSystem<Methods> =
   & Methods
@@ -91,7 +112,11 @@ export type XmlRpcWithSystem<Methods> =
     "system.methodSignature"(name: string): string[][] | string;
   }, keyof Methods>;
 
-/** One entry of a multicall. */
+/**
+ * One entry of a multicall.
+ *
+ * @category XML-RPC
+ */
 export type XmlRpcCall<Methods> = {
   [Name in keyof Methods & string]:
     & { method: Name }
@@ -100,9 +125,7 @@ export type XmlRpcCall<Methods> = {
 }[keyof Methods & string];
 
 /**
- * Calls the methods of one server. Each call has a connection of its own, and runs at most once. It
- * rejects with an `XmlRpcFault` if the server refuses it, or an {@linkcode XmlRpcTransportError} if
- * no XML-RPC answer comes.
+ * Calls the methods of one server. Each call has a connection of its own, and runs at most once.
  *
  * | URL | Transport |
  * | --- | --- |
@@ -111,32 +134,64 @@ export type XmlRpcCall<Methods> = {
  * | `scgi://host:5000` | SCGI over TCP |
  * | `scgi:///run/rtorrent.sock` | SCGI on a Unix socket |
  *
+ * @example Call typed methods in three ways
+ * ```ts
+ * import { HttpServer, XmlRpcClient, XmlRpcServer } from "@wheelhouse/poe";
+ *
+ * const methods = { "math.add": (a: number, b: number) => a + b };
+ * await using server = new HttpServer({ handler: new XmlRpcServer({ methods }).handle });
+ * const { port } = await server.listen();
+ *
+ * const client = new XmlRpcClient<typeof methods>(`http://127.0.0.1:${port}/RPC2`);
+ * console.log(await client.call("math.add", 1, 2)); // 3
+ * console.log(await client.proxy.math.add(3, 4)); // 7
+ *
+ * const sums = await client.multicall([
+ *   { method: "math.add", params: [5, 6] },
+ *   { method: "math.add", params: [7, 8] },
+ * ]);
+ * console.log(sums); // [ 11, 15 ]
+ * ```
+ *
  * @typeParam Methods The server's methods, as functions under their full names. Nothing checks
  * results against it.
+ *
+ * @category XML-RPC
  */
 export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unknown>> {
   readonly #url: string | URL;
   readonly #options: XmlRpcClientOptions;
   readonly #session: Session;
 
-  /** Makes a client. It connects when it is called. */
+  /**
+   * Makes a client. It does not connect until a call is made.
+   *
+   * @throws {TypeError} If the URL cannot be used, or there is a TLS option. Certificates belong in a
+   * `fetch` of your own.
+   */
   constructor(url: string | URL, options: XmlRpcClientOptions = {}) {
     this.#url = url;
     this.#options = options;
     this.#session = new Session(url, options);
   }
 
-  /** The methods as properties: `proxy.system.listMethods()`. Awaiting or logging it calls nothing. */
+  /** The methods as properties, as in `proxy.math.add(1, 2)`. Awaiting or logging it calls nothing. */
   get proxy(): XmlRpcProxy<Methods> {
     return proxyFor((method, params) => this.#call(method, params)) as XmlRpcProxy<Methods>;
   }
 
-  /** Calls one of `Methods` or an introspection method, and resolves to its result. */
+  /**
+   * Calls a method, and resolves to its result. Besides `Methods`, a typed client may call
+   * `system.listMethods`, `system.methodHelp` and `system.methodSignature`.
+   *
+   * @throws {XmlRpcFault} If the server refuses the call.
+   * @throws {XmlRpcTransportError} If no XML-RPC response comes.
+   */
   call<Name extends keyof XmlRpcWithSystem<Methods> & string>(
     method: Name,
     ...params: XmlRpcParams<XmlRpcWithSystem<Methods>[Name]>
   ): Promise<XmlRpcResult<XmlRpcWithSystem<Methods>[Name]>>;
-  /** Calls a method and resolves to its result. */
+  /** The same, for code that is generic in `Methods`. */
   call<Name extends keyof Methods & string>(
     method: Name,
     ...params: XmlRpcParams<Methods[Name]>
@@ -145,7 +200,7 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
     return this.#call(method, params);
   }
 
-  /** Makes several calls in one request, among them `system` methods that `Methods` does not list. */
+  /** Makes several calls in one request, and resolves to a result or an `XmlRpcFault` for each. */
   multicall<
     const Calls extends readonly XmlRpcCall<XmlRpcWithSystem<Methods>>[],
   >(
@@ -157,7 +212,7 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
         | XmlRpcFault;
     }
   >;
-  /** Makes several calls in one request, and resolves to a result or an `XmlRpcFault` for each. */
+  /** The same, for code that is generic in `Methods`. */
   multicall<const Calls extends readonly XmlRpcCall<Methods>[]>(
     calls: Calls,
   ): Promise<
@@ -170,21 +225,9 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
   ): Promise<unknown> {
     const entries = calls.map(({ method, params = [] }) => ({
       methodName: method,
-      params: given(params),
+      params: withoutTrailingUndefined(params),
     }));
-    const { value: results, server } = await this.#session.call("system.multicall", [entries]);
-    if (!Array.isArray(results) || results.length !== calls.length) {
-      throw new XmlRpcError(
-        "BAD_MESSAGE",
-        `Cannot read the answers to ${calls.length} calls in ${describeValue(results)}`,
-        "params[0]",
-      );
-    }
-    // Each result should come in an array of one. supervisord leaves that off, and when all its
-    // results are lists of one, only the name of its HTTP server tells.
-    const isBare = server?.startsWith("Medusa/") ||
-      !results.every((entry) => isFault(entry) || (Array.isArray(entry) && entry.length === 1));
-    return results.map((entry) => isFault(entry) ? faultOf(entry) : isBare ? entry : entry[0]);
+    return outcomesOf(await this.#session.call("system.multicall", [entries]), calls.length);
   }
 
   /** Makes a client with some options changed. Headers are merged, and cookies are shared. */
@@ -192,20 +235,16 @@ export class XmlRpcClient<Methods = Record<string, (...params: unknown[]) => unk
     const headers = new Headers(this.#options.headers);
     for (const [name, value] of new Headers(options.headers)) headers.set(name, value);
     const client = new XmlRpcClient<Methods>(this.#url, { ...this.#options, ...options, headers });
-    client.#session.join(this.#session);
+    client.#session.shareStateWith(this.#session);
     return client;
   }
 
   async #call(method: string, params: readonly unknown[]): Promise<unknown> {
-    return (await this.#session.call(method, given(params))).value;
+    return (await this.#session.call(method, withoutTrailingUndefined(params))).value;
   }
 }
 
-function isFault(entry: unknown): boolean {
-  return Object.hasOwn(entry ?? {}, "faultCode");
-}
-
-/** Optional parameters that are `undefined` at the end are left off, so that defaults apply. */
-function given(params: readonly unknown[]): readonly unknown[] {
+/** Drops optional parameters that were not given, so that the server's defaults apply. */
+function withoutTrailingUndefined(params: readonly unknown[]): readonly unknown[] {
   return params.slice(0, params.findLastIndex((param) => param !== undefined) + 1);
 }

@@ -32,24 +32,32 @@ import {
   INVALID_REQUEST,
 } from "./xml_rpc_server/faults.ts";
 import {
-  Methods,
+  MethodTable,
   type XmlRpcContext,
   type XmlRpcMethod,
   type XmlRpcMethodDefinition,
 } from "./xml_rpc_server/methods.ts";
-import { type Bytes, type Form, ResultWriter } from "./xml_rpc_server/result_writer.ts";
+import {
+  type EncodedResult,
+  type ResultForm,
+  ResultWriter,
+} from "./xml_rpc_server/result_writer.ts";
 import { LargeCallQueue, TimeSlice } from "./xml_rpc_server/scheduling.ts";
 
 export type { XmlRpcContext, XmlRpcMethod, XmlRpcMethodDefinition };
 
-/** Options of {@linkcode XmlRpcServer}. */
+/**
+ * Options of {@linkcode XmlRpcServer}.
+ *
+ * @category XML-RPC
+ */
 export interface XmlRpcServerOptions
   extends XmlRpcEncodeOptions, Omit<XmlRpcDecodeOptions, "charset" | "tolerant"> {
   /** The methods by name, such as `"blog.getPost"`. Only these and the `system` ones can be called. */
   methods: Readonly<Record<string, XmlRpcMethod | XmlRpcMethodDefinition>>;
   /**
-   * Hears of an exception that is not an `XmlRpcFault`, or of a result that cannot be written. The
-   * caller gets fault -32603 and no details. By default it is logged.
+   * Called when a method throws something other than an `XmlRpcFault`, or returns a value that cannot
+   * be written. The caller gets fault -32603 and no details. By default the error is logged.
    */
   onError?: (error: unknown, context: XmlRpcContext) => unknown;
   /**
@@ -59,122 +67,164 @@ export interface XmlRpcServerOptions
    */
   maxMulticall?: number;
   /**
-   * About how much memory the values of one call may take. A call over it gets fault -32600. A value
-   * counts as 64 bytes and its text; a member, a container, a date or `base64` as up to five times
-   * that; and text four times, unless it is all plain ASCII. The default is 64 MiB, or
-   * `maxMessageBytes` if that is more: a million small numbers, or 30,000 structs of ten members.
+   * About how many bytes of memory the values of one call may take. A call over it gets fault -32600.
+   * The default is 64 MiB, or `maxMessageBytes` if that is more. That is room for a million small
+   * numbers, or for 30,000 structs of ten members.
    */
   maxDecodedBytes?: number;
 }
 
-/** The bytes of a `<methodResponse>`, or the HTTP error to give in its place. */
-type Answer = Bytes | HttpResponse;
+/** The XML of a `<methodResponse>`, or an HTTP error to send in its place. */
+type XmlOrHttpError = EncodedResult | HttpResponse;
 
-/** A request, and whether its call was read in steps. */
-interface Asked {
+/** A request whose call has been read. */
+interface CallOrigin {
   readonly request: HttpRequest | Request;
+  /** Whether the call was read in steps. If so, its result is written in steps too. */
   readonly isLarge: boolean;
 }
 
-/** What the built-in `system.multicall` returns, to have its calls made. */
+/** What the built-in `system.multicall` returns, so that the server then makes the calls. */
 class Multicall {
   constructor(readonly calls: unknown[]) {}
 }
 
-/** Calls methods for XML-RPC requests. It keeps no state between them, so any number can run. */
+/**
+ * Serves plain functions as XML-RPC methods. It does not listen by itself: give its `handle` to an
+ * `HttpServer`, or its `fetch` to `Deno.serve`. It keeps no state between requests.
+ *
+ * @example Serve a method, and call it
+ * ```ts
+ * import { HttpServer, XmlRpcClient, XmlRpcServer } from "@wheelhouse/poe";
+ *
+ * const service = new XmlRpcServer({
+ *   methods: { greet: (name: string) => `Hello, ${name}` },
+ * });
+ * await using server = new HttpServer({ handler: service.handle });
+ * const { port } = await server.listen();
+ *
+ * const client = new XmlRpcClient(`http://127.0.0.1:${port}/RPC2`);
+ * console.log(await client.call("greet", "Ada")); // Hello, Ada
+ * ```
+ *
+ * @category XML-RPC
+ */
 export class XmlRpcServer {
   readonly #onError: XmlRpcServerOptions["onError"];
-  readonly #methods: Methods;
-  readonly #calls: CallReader;
-  readonly #results: ResultWriter;
+  readonly #methods: MethodTable;
+  readonly #reader: CallReader;
+  readonly #writer: ResultWriter;
   readonly #maxMulticall: number;
 
-  /** Makes a service. */
+  /**
+   * Makes a service.
+   *
+   * @throws {TypeError} If a method is not a function, a signature names no type, or there is a TLS
+   * option, which belongs to the HTTP server.
+   */
   constructor(options: XmlRpcServerOptions) {
     refuseMisplacedTls(options, "pass it to listen() of the HttpServer that runs the service");
     this.#onError = options.onError;
     const queue = new LargeCallQueue();
-    this.#calls = new CallReader(options, queue);
-    this.#results = new ResultWriter(options, queue);
+    this.#reader = new CallReader(options, queue);
+    this.#writer = new ResultWriter(options, queue);
     this.#maxMulticall = limitOf("maxMulticall", options.maxMulticall, 1000, 0);
-    this.#methods = new Methods(options.methods);
+    this.#methods = new MethodTable(options.methods);
     if (this.#methods.has("system.multicall")) return;
     this.#methods.add("system.multicall", {
       handler: (calls: unknown[]) => new Multicall(calls),
-      help: "Makes several calls in order, and gives a result or a fault for each.",
+      help: "Makes several calls in order, and returns a result or a fault for each.",
       signatures: [["array", "array"]],
     });
   }
 
   /**
-   * Answers a request of `HttpServer`, and can be its handler. It answers at once, unless the method
-   * is async or the call is large: over 512 KiB, or over twenty times its compressed size.
+   * The handler for an `HttpServer`. It returns a promise only if the method is async, or the call is
+   * a multicall, is large or is highly compressed.
    */
   readonly handle = (request: HttpRequest): HttpResponse | Promise<HttpResponse> => {
-    const answer = this.#answer(request, request.body);
-    return answer instanceof Promise
-      ? answer.then((settled) => this.#responseOf(settled))
-      : this.#responseOf(answer);
+    const outcome = this.#respond(request, request.body);
+    return outcome instanceof Promise
+      ? outcome.then((settled) => this.#httpResponseOf(settled))
+      : this.#httpResponseOf(outcome);
   };
 
-  /** Answers a web request. Export the server as default for `deno serve` and Deno Deploy. */
+  /**
+   * The handler for `Deno.serve` and other servers of web requests. For `deno serve` and Deno Deploy,
+   * make the service the default export.
+   */
   readonly fetch = async (request: Request): Promise<Response> => {
     if (request instanceof HttpRequest) {
       throw new TypeError('Cannot use "fetch" with HttpServer: use "handle"');
     }
-    const { maxBytes } = this.#calls;
-    const answer = Number(request.headers.get("content-length")) > maxBytes
-      ? await this.#refusal(this.#calls.tooLarge())
-      : await this.#answer(request, await readUpTo(request.body, maxBytes, new TimeSlice().share));
-    return answer instanceof HttpResponse
-      ? answer.toResponse()
-      : this.#results.webResponseOf(answer);
+    const outcome = await this.#readAndRespond(request);
+    return outcome instanceof HttpResponse
+      ? outcome.toResponse()
+      : this.#writer.webResponseOf(outcome);
   };
 
-  #responseOf(answer: Answer): HttpResponse {
-    if (answer instanceof HttpResponse) return answer;
-    return new HttpResponse({ headers: this.#results.headers, body: answer });
+  #httpResponseOf(outcome: XmlOrHttpError): HttpResponse {
+    if (outcome instanceof HttpResponse) return outcome;
+    return new HttpResponse({ headers: this.#writer.headers, body: outcome });
   }
 
-  #answer(request: HttpRequest | Request, body: Uint8Array): Answer | Promise<Answer> {
+  async #readAndRespond(request: Request): Promise<XmlOrHttpError> {
+    const { maxBytes } = this.#reader;
+    if (Number(request.headers.get("content-length")) > maxBytes) {
+      return this.#refuse(this.#reader.tooLarge());
+    }
+    const body = await readUpTo(request.body, maxBytes, new TimeSlice().yieldIfDue);
+    return this.#respond(request, body);
+  }
+
+  /** Reads the call, runs its method and writes the result. It is synchronous where it can be. */
+  #respond(
+    request: HttpRequest | Request,
+    body: Uint8Array,
+  ): XmlOrHttpError | Promise<XmlOrHttpError> {
     if (request.method !== "POST") {
       return plainResponse(405, "XML-RPC calls are POSTed", { Allow: "POST" });
     }
     let call: DecodedCall | Promise<DecodedCall>;
     try {
-      call = this.#calls.read(body, request.headers);
+      call = this.#reader.read(body, request.headers);
     } catch (error) {
-      return this.#refusal(error);
+      return this.#refuse(error);
     }
-    if (!(call instanceof Promise)) {
-      return this.#call({ request, isLarge: false }, call, "response");
-    }
+    if (!(call instanceof Promise)) return this.#run({ request, isLarge: false }, call, "response");
     return call.then(
-      (read) => this.#call({ request, isLarge: true }, read, "response"),
-      (error) => this.#refusal(error),
+      (largeCall) => this.#run({ request, isLarge: true }, largeCall, "response"),
+      (error) => this.#refuse(error),
     );
   }
 
-  #refusal(error: unknown): Answer | Promise<Answer> {
+  /** Responds to a request whose call could not be read. */
+  #refuse(error: unknown): XmlOrHttpError | Promise<XmlOrHttpError> {
     return error instanceof HttpError
       ? plainResponse(error.status, error.message)
-      : this.#results.write("response", faultOfBadCall(error));
+      : this.#writer.write("response", faultOfBadCall(error));
   }
 
-  #call(asked: Asked, { method, params }: DecodedCall, form: Form): Bytes | Promise<Bytes> {
-    const context = { request: asked.request, method };
-    const write = (outcome: unknown) => this.#results.write(form, outcome, asked.isLarge);
-    const fail = (error: unknown) => write(this.#faultOf(error, context));
+  /** Runs a method and writes its result. If either step fails, it writes a fault instead. */
+  #run(
+    origin: CallOrigin,
+    { method, params }: DecodedCall,
+    form: ResultForm,
+  ): EncodedResult | Promise<EncodedResult> {
+    const context = { request: origin.request, method };
+    const write = (outcome: unknown) => this.#writer.write(form, outcome, origin.isLarge);
+    const writeFault = (error: unknown) => write(this.#faultOf(error, context));
     try {
       let result = this.#methods.call(context, params);
-      if (result instanceof Multicall) result = this.#multicall(asked, result.calls);
+      if (result instanceof Multicall) result = this.#runMulticall(origin, result.calls);
       const written = isThenable(result) ? Promise.resolve(result).then(write) : write(result);
-      return written instanceof Promise ? written.catch(fail) : written;
+      return written instanceof Promise ? written.catch(writeFault) : written;
     } catch (error) {
-      return fail(error);
+      return writeFault(error);
     }
   }
 
+  /** Returns the fault to send. Any other error may hold secrets, so it is only reported here. */
   #faultOf(error: unknown, context: XmlRpcContext): XmlRpcFault {
     if (error instanceof XmlRpcFault) return error;
     const onError = this.#onError;
@@ -183,8 +233,8 @@ export class XmlRpcServer {
     return new XmlRpcFault(INTERNAL_ERROR, "Internal error");
   }
 
-  /** Each result is written as soon as it is there, before a later call can change it. */
-  async #multicall(asked: Asked, calls: unknown[]): Promise<EncodedValue[]> {
+  /** Runs calls in order. Each result is written at once, before a later call can change it. */
+  async #runMulticall(origin: CallOrigin, calls: unknown[]): Promise<EncodedValue[]> {
     if (calls.length > this.#maxMulticall) {
       throw new XmlRpcFault(
         INVALID_PARAMS,
@@ -192,21 +242,20 @@ export class XmlRpcServer {
       );
     }
     const entries: EncodedValue[] = [];
-    const turn = new TimeSlice();
+    const { yieldIfDue } = new TimeSlice();
     for (const call of calls) {
-      const { methodName: method, params = [] } = (call ?? {}) as Record<string, unknown>;
-      const isCall = typeof method === "string" && method !== "system.multicall" &&
-        Array.isArray(params);
-      const entry = isCall ? this.#call(asked, { method, params }, "entry") : this.#results.write(
-        "entry",
-        new XmlRpcFault(
-          INVALID_REQUEST,
-          "A call needs a methodName other than system.multicall, and params",
-        ),
-      );
-      entries.push(new EncodedValue(await entry));
-      await turn.share();
+      entries.push(new EncodedValue(await this.#runEntry(origin, call)));
+      await yieldIfDue();
     }
     return entries;
+  }
+
+  #runEntry(origin: CallOrigin, call: unknown): EncodedResult | Promise<EncodedResult> {
+    const { methodName: method, params = [] } = (call ?? {}) as Record<string, unknown>;
+    if (typeof method === "string" && method !== "system.multicall" && Array.isArray(params)) {
+      return this.#run(origin, { method, params }, "entry");
+    }
+    const message = "A call needs a methodName other than system.multicall, and params";
+    return this.#writer.write("entry", new XmlRpcFault(INVALID_REQUEST, message));
   }
 }

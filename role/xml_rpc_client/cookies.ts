@@ -1,26 +1,34 @@
-/** The cookies of one endpoint. It has a single URL, so Domain and Path decide nothing. */
-export class Cookies {
-  readonly #jar = new Map<string, { value: string; expires: number }>();
+/** The cookie jar behind the client's `cookies` option. */
 
-  /** The Cookie field, or "" for none. */
+/** The cookies of one server. The client has a single URL, so Domain and Path are ignored. */
+export class CookieJar {
+  /** `expires` is NaN for a cookie that lasts as long as the jar. */
+  readonly #cookies = new Map<string, { value: string; expires: number }>();
+
+  /** The value of the Cookie header, or "" if there is no cookie to send. */
   get header(): string {
-    for (const [name, { expires }] of this.#jar) if (expires <= Date.now()) this.#jar.delete(name);
-    return Array.from(this.#jar, ([name, { value }]) => `${name}=${value}`).join("; ");
+    for (const [name, { expires }] of this.#cookies) {
+      if (expires <= Date.now()) this.#cookies.delete(name);
+    }
+    return Array.from(this.#cookies, ([name, { value }]) => `${name}=${value}`).join("; ");
   }
 
-  /** RFC 6265 §5.2 */
+  /** Stores the cookie of one Set-Cookie header (RFC 6265 §5.2). */
   store(setCookie: string): void {
-    const [pair, ...attributes] = setCookie.split(";").map((part) => {
-      const equals = part.indexOf("=");
-      return [part.slice(0, Math.max(equals, 0)).trim(), part.slice(equals + 1).trim()];
-    });
-    if (pair[0] === "") return;
-    const attribute = (name: string) =>
-      attributes.findLast(([key]) => key.toLowerCase() === name)?.[1] ?? "";
+    const [[name, value], ...attributes] = setCookie.split(";").map(nameAndValueOf);
+    if (name === "") return;
+    const attribute = (wanted: string) =>
+      attributes.findLast(([key]) => key.toLowerCase() === wanted)?.[1] ?? "";
     const maxAge = parseInt(attribute("max-age"));
     const expires = Number.isNaN(maxAge)
       ? Date.parse(attribute("expires"))
       : Date.now() + maxAge * 1000;
-    this.#jar.set(pair[0], { value: pair[1], expires });
+    this.#cookies.set(name, { value, expires });
   }
+}
+
+/** Splits `name=value`. Text with no "=" has an empty name. */
+function nameAndValueOf(text: string): [name: string, value: string] {
+  const equals = text.indexOf("=");
+  return [text.slice(0, Math.max(equals, 0)).trim(), text.slice(equals + 1).trim()];
 }

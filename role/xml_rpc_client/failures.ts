@@ -1,18 +1,37 @@
-/** Calls that got no XML-RPC answer, and their causes. */
+/** The error for a call that got no XML-RPC response, and how its code is found. */
 import { codeOf } from "../../internal/errors.ts";
 import { XmlRpcError } from "../../filter/xml_rpc/errors.ts";
 
 /**
- * A call that got no XML-RPC answer: the connection failed, or the server sent an HTTP error or a
- * page. Its `code` is `"HTTP_ERROR"`, `"NOT_XML_RPC"`, or that of the failure underneath, such as
+ * A call that got no XML-RPC response: the connection failed, or the server sent an HTTP error or a
+ * web page. Its `code` is `"HTTP_ERROR"`, `"NOT_XML_RPC"`, or that of the underlying failure, such as
  * `"ECONNREFUSED"` or `"CERT_UNTRUSTED"`.
+ *
+ * @example See what the server sent instead
+ * ```ts
+ * import { HttpServer, XmlRpcClient, XmlRpcTransportError } from "@wheelhouse/poe";
+ *
+ * await using server = new HttpServer({
+ *   handler: () => new Response("Down for maintenance", { status: 503 }),
+ * });
+ * const { port } = await server.listen();
+ *
+ * try {
+ *   await new XmlRpcClient(`http://127.0.0.1:${port}/RPC2`).call("ping");
+ * } catch (error) {
+ *   if (!(error instanceof XmlRpcTransportError)) throw error;
+ *   console.log(error.code, error.status, error.snippet); // HTTP_ERROR 503 Down for maintenance
+ * }
+ * ```
+ *
+ * @category XML-RPC
  */
 export class XmlRpcTransportError extends XmlRpcError {
   /** The name of the class. */
   override name = "XmlRpcTransportError";
   /** The HTTP status, if a response came. */
   readonly status: number | undefined;
-  /** The start of its body. */
+  /** The start of the response's body, on one line. */
   readonly snippet: string;
 
   /** Makes an error. */
@@ -29,10 +48,12 @@ export class XmlRpcTransportError extends XmlRpcError {
 }
 
 /**
- * Deno's `fetch` gives its causes no code, and Node and Bun have many for one cause. A row has the
- * signs of a cause in any of their codes and messages, our code, and what to tell the user.
+ * The manual promises one code for each cause on every runtime, such as `CERT_UNTRUSTED`. Node and Bun
+ * have several codes for one cause, and Deno's `fetch` has none, so only its wording tells. Each row
+ * has a pattern for the runtimes' codes and messages, our code, and what to tell the user. The first
+ * row that matches is used. If none does, the runtime's own code and message are passed on.
  */
-const CAUSES: readonly (readonly [signs: RegExp, code: string, advice?: string])[] = [
+const CAUSES: readonly (readonly [pattern: RegExp, code: string, advice?: string])[] = [
   [
     /CERT_HAS_EXPIRED|peer certificate: (?:certificate )?expired/i,
     "CERT_HAS_EXPIRED",
@@ -73,15 +94,15 @@ const CAUSES: readonly (readonly [signs: RegExp, code: string, advice?: string])
   [/closed before message completed|connection reset|close_notify|UND_ERR_SOCKET/i, "ECONNRESET"],
 ];
 
-/** The code and the words for what a transport threw. */
+/** Returns the code and the explanation for what a transport threw. */
 export function diagnose(thrown: unknown): { code: string; reason: string } {
   // `fetch` says only that it failed, and keeps the reason in a cause of its own.
   const isWrapped = thrown instanceof TypeError && thrown.cause instanceof Error;
   const cause = isWrapped ? thrown.cause : thrown;
   const message = cause instanceof Error ? cause.message : String(cause);
   const given = codeOf(cause);
-  // A URL in the message could hold any words.
+  // A URL in the message is left out, since its words could match a pattern.
   const evidence = `${given} ${message.replace(/\w+:\/\/\S+/g, "")}`;
-  const [, code = given, advice] = CAUSES.find(([signs]) => signs.test(evidence)) ?? [];
+  const [, code = given, advice] = CAUSES.find(([pattern]) => pattern.test(evidence)) ?? [];
   return { code, reason: advice ? `${advice} (${message})` : message || code };
 }

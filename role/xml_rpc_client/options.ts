@@ -1,20 +1,26 @@
+/** The options of `XmlRpcClient`, and the refusal of those that it could only ignore. */
 import type { XmlRpcDecodeOptions } from "../../filter/xml_rpc/reading.ts";
 import type { XmlRpcEncodeOptions } from "../../filter/xml_rpc/writing.ts";
 import { refuseMisplacedTls } from "../_options.ts";
 
-/** Options of `XmlRpcClient`. A `charset` here overrules the server's Content-Type. */
+/**
+ * Options of `XmlRpcClient`. A `charset` here overrules the server's Content-Type.
+ *
+ * @category XML-RPC
+ */
 export interface XmlRpcClientOptions extends XmlRpcEncodeOptions, XmlRpcDecodeOptions {
   /**
-   * A user and password, which overrule those in the URL. They go as Basic authentication, and as
+   * A user and password, which overrule those in the URL. They are sent as Basic authentication, and as
    * Digest once the server has asked for that. With `scheme: "digest"`, Basic is never sent.
    */
   auth?: { username: string; password: string; scheme?: "digest" };
-  /** More fields for each request. */
+  /** More headers for each request. */
   headers?: HeadersInit;
   /**
-   * The `fetch` for `http:` and `https:`, for a proxy, a private authority or a test. Its `init` has
-   * a `Headers` and a `Uint8Array`. So that a call runs at most once, pass on that same `init`, or on
-   * Deno a copy with a `client` made with `poolMaxIdlePerHost: 0`.
+   * The `fetch` for `http:` and `https:` URLs: give one for a proxy, certificates or a test. It gets
+   * an `init` whose `headers` is a `Headers` and whose `body` is a `Uint8Array`. To keep a call from
+   * running twice, pass on that same `init`. On Deno a copy must have a `client` that was made with
+   * `poolMaxIdlePerHost: 0`.
    */
   fetch?: typeof fetch;
   /**
@@ -23,7 +29,9 @@ export interface XmlRpcClientOptions extends XmlRpcEncodeOptions, XmlRpcDecodeOp
    * @default {false}
    */
   cookies?: boolean;
-  /** The milliseconds that a call may take. Then it rejects with a `TimeoutError`. By default none. */
+  /**
+   * The milliseconds after which a call rejects with a `TimeoutError`. By default there is no limit.
+   */
   timeout?: number;
   /** Ends every call when aborted, with the signal's reason. For one call, see `withOptions`. */
   signal?: AbortSignal;

@@ -1,44 +1,52 @@
-/** One request and its response, and the way that they go by `fetch`. */
+/**
+ * One HTTP request and its response, in a form that every transport shares, and the transport that
+ * most calls use: `fetch`. The other transports are in `sockets.ts`.
+ */
 import { overLimit } from "../../filter/_limits.ts";
 import { XmlRpcError } from "../../filter/xml_rpc/errors.ts";
 import { readUpTo } from "../_read_body.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { withUnpooledClient } from "./unpooled.ts";
 
+/** A POST that is ready to be sent. */
 export interface PostRequest {
   readonly endpoint: Endpoint;
-  /** By names in lower case. Copying a `Headers` for each call is slow. */
+  /** The headers, with their names in lower case. */
   readonly headers: Readonly<Record<string, string>>;
   readonly body: Uint8Array<ArrayBuffer>;
+  /** The size of the largest response body. */
   readonly maxBytes: number;
   readonly signal: AbortSignal | undefined;
-  /** Whether a browser adds its own cookies and passwords. */
+  /** Set to keep a browser from adding its own cookies and passwords. */
   readonly credentials?: "omit";
 }
 
+/** A response, with its whole body. */
 export interface PostResponse {
   readonly status: number;
   readonly reason: string;
   readonly headers: Pick<Headers, "get">;
-  /** The Set-Cookie fields. */
+  /** Returns the Set-Cookie headers. */
   cookies(): readonly string[];
   readonly body: Uint8Array;
 }
 
 /**
- * When a connection that was kept open ends with no answer, nobody can tell whether the server read
- * the call: failing may be needless, and sending again may pay twice. So no connection is kept. That
- * also frees a server that serves only one at a time.
+ * Sends a request by `fetch`, on a connection that is used for nothing else.
  *
- * Node heeds `Connection: close`, and Bun `keepalive: false`. Deno leaves closing to the server, and
- * sends a POST again if a pooled connection ends. So there a call goes by a client with no pool.
+ * When a reused connection ends with no response, nobody can tell whether the server read the call.
+ * Failing may be needless, and sending it again may make a payment twice. So no connection is reused,
+ * which also frees a server that serves only one at a time.
+ *
+ * Node obeys `Connection: close`, and Bun obeys `keepalive: false`. Deno leaves closing to the server,
+ * and sends a POST again if a pooled connection ends, so on Deno the client has no pool.
  */
 export async function postByFetch(
-  post: PostRequest,
+  request: PostRequest,
   send: typeof fetch = fetch,
 ): Promise<PostResponse> {
-  const { endpoint, body, maxBytes, signal, credentials } = post;
-  const headers = new Headers({ connection: "close", ...post.headers });
+  const { endpoint, body, maxBytes, signal, credentials } = request;
+  const headers = new Headers({ connection: "close", ...request.headers });
   // Following a redirect would send the call again, or turn it into a GET.
   const init: RequestInit = {
     method: "POST",
@@ -50,7 +58,7 @@ export async function postByFetch(
   };
   if (credentials) init.credentials = credentials;
   return await withUnpooledClient(async (client) => {
-    // Not enumerable, so that in a user's `{ client, ...init }` it does not replace their own.
+    // It is not enumerable, so that a user's `{ client, ...init }` keeps the user's own client.
     if (client) {
       Object.defineProperty(init, "client", { value: client, writable: true, configurable: true });
     }
@@ -62,11 +70,12 @@ async function postResponseOf(response: Response, maxBytes: number): Promise<Pos
   const { status, headers, type } = response;
   const body = await readUpTo(response.body, maxBytes);
   if (body.length > maxBytes) throw tooLarge(maxBytes);
-  // A browser shows nothing of a redirect.
+  // A browser hides a redirect's status and headers from the page.
   const reason = type === "opaqueredirect" ? "(a redirect)" : response.statusText;
   return { status, reason, headers, cookies: () => headers.getSetCookie?.() ?? [], body };
 }
 
+/** Makes the error for a response over `maxMessageBytes`. */
 export function tooLarge(maxBytes: number): XmlRpcError {
   const message = overLimit("read an XML-RPC response", maxBytes, "maxMessageBytes");
   return new XmlRpcError("LIMIT_EXCEEDED", message);

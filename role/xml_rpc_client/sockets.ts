@@ -21,8 +21,8 @@ import { ScgiClientFilter } from "./scgi.ts";
 type ClientFilter = Filter<HttpRequest | HttpResponse | HttpError, HttpRequest>;
 
 /** Sends a request on a new connection, and resolves to the response. */
-export async function postBySocket(post: PostRequest): Promise<PostResponse> {
-  const { endpoint, maxBytes, signal } = post;
+export async function postBySocket(request: PostRequest): Promise<PostResponse> {
+  const { endpoint, maxBytes, signal } = request;
   const limits = { maxBodyBytes: maxBytes };
   const filter: ClientFilter = endpoint.transport === "scgi"
     ? new ScgiClientFilter(limits)
@@ -32,7 +32,7 @@ export async function postBySocket(post: PostRequest): Promise<PostResponse> {
   // reported by itself: the loop below gets the response if there is one, and else the error.
   const wheel = new ReadWriteWheel({ handle, filter, signal, onError() {} });
   try {
-    wheel.put(requestOf(post));
+    wheel.put(httpRequestOf(request));
     for await (const record of wheel) {
       if (record instanceof HttpError) {
         throw record.code === "BODY_TOO_LARGE" ? tooLarge(maxBytes) : record;
@@ -45,7 +45,7 @@ export async function postBySocket(post: PostRequest): Promise<PostResponse> {
   }
 }
 
-function requestOf({ endpoint, headers, body }: PostRequest): HttpRequest {
+function httpRequestOf({ endpoint, headers, body }: PostRequest): HttpRequest {
   const request = new HttpRequest({ method: "POST", uri: endpoint.target, headers, body });
   if (endpoint.transport === "http") {
     if (!("host" in headers)) request.headers.append("Host", endpoint.url.host || "localhost");

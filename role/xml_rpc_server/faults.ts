@@ -1,11 +1,13 @@
-/** The faults that a server makes by itself. */
+/**
+ * The faults that a server sends by itself. Their codes are those of the Specification for Fault Code
+ * Interoperability.
+ */
 import { XmlError } from "../../filter/xml/error.ts";
 import { XmlRpcError, XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
 
-// The codes of the Specification for Fault Code Interoperability.
 const PARSE_ERROR = -32700;
-const BAD_ENCODING = -32701;
-const BAD_CHARACTER = -32702;
+const UNSUPPORTED_ENCODING = -32701;
+const INVALID_CHARACTER = -32702;
 export const INVALID_REQUEST = -32600;
 export const METHOD_NOT_FOUND = -32601;
 export const INVALID_PARAMS = -32602;
@@ -19,19 +21,23 @@ export function faultOfBadCall(error: unknown): XmlRpcFault {
 }
 
 function faultCodeOf(error: XmlError): number {
-  if (error.unsupportedEncoding !== undefined) return BAD_ENCODING;
-  return error.code === "BAD_ENCODING" ? BAD_CHARACTER : PARSE_ERROR;
+  if (error.unsupportedEncoding !== undefined) return UNSUPPORTED_ENCODING;
+  return error.code === "BAD_ENCODING" ? INVALID_CHARACTER : PARSE_ERROR;
 }
 
-/** A fault must get through even if it quotes what XML cannot hold. */
-export function writable({ code, message }: XmlRpcFault): XmlRpcFault {
-  const clean = (text: string) =>
-    String(text).replace(
-      /[^\t\n\r -\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/gu,
-      (found) => `\\u${found.charCodeAt(0).toString(16).padStart(4, "0")}`,
-    );
-  return new XmlRpcFault(
-    typeof code === "number" && (code | 0) === code ? code : clean(String(code)),
-    clean(message),
+/**
+ * Returns a copy of a fault that can always be written. Its message may quote characters that XML
+ * cannot hold, and its code may be no 32-bit integer, in which case it is sent as text.
+ */
+export function writableFault({ code, message }: XmlRpcFault): XmlRpcFault {
+  const isInt32 = typeof code === "number" && (code | 0) === code;
+  return new XmlRpcFault(isInt32 ? code : xmlSafe(String(code)), xmlSafe(String(message)));
+}
+
+/** Spells each character that XML cannot hold as JavaScript would, such as `\u0000`. */
+function xmlSafe(text: string): string {
+  return text.replace(
+    /[^\t\n\r -\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/gu,
+    (found) => `\\u${found.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
 }

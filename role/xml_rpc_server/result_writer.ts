@@ -1,30 +1,36 @@
 /**
- * Turns what a method gave into bytes, without holding up other clients.
+ * Turns what a method returned into the bytes of a response.
  *
  * The result of a small call is written at once, so that no other call can change it halfway. A large
- * call can make a method return far more than its author meant, so its result is written in steps.
+ * call can make a method return far more than its author meant, as with one that echoes. So its
+ * result is written in steps, and other clients are served between them.
  */
 import { Encoder } from "../../filter/xml_rpc/encoder.ts";
+import { XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
+import type { MessageBuffer } from "../../filter/xml_rpc/message_buffer.ts";
 import {
   type EncodeSettings,
   encodeSettingsOf,
   type XmlRpcEncodeOptions,
 } from "../../filter/xml_rpc/writing.ts";
-import { XmlRpcFault } from "../../filter/xml_rpc/errors.ts";
-import type { MessageBuffer } from "../../filter/xml_rpc/message_buffer.ts";
 import { join } from "../_read_body.ts";
-import { writable } from "./faults.ts";
+import { writableFault } from "./faults.ts";
 import { type LargeCallQueue, TimeSlice } from "./scheduling.ts";
 
-export type Bytes = Uint8Array<ArrayBuffer>;
+/** The XML of a result. */
+export type EncodedResult = Uint8Array<ArrayBuffer>;
 
-/** A whole response, or one entry in the result of a multicall. */
-export type Form = "response" | "entry";
+/** Whether a result is written as a whole response, or as one entry in the result of a multicall. */
+export type ResultForm = "response" | "entry";
 
-/** The worst values of this size are written in some tens of milliseconds. */
+/** The output of one step. The slowest values of this size take some tens of milliseconds. */
 const STEP_BYTES = 512 * 1024;
+/** A web `Response` copies its bytes in one step, so a longer body is given to it as a stream. */
+const MAX_UNSTREAMED_BYTES = 4 * 1024 * 1024;
 
+/** Writes the results of one server, with its options. */
 export class ResultWriter {
+  /** The headers of every XML-RPC response. */
   readonly headers: Readonly<Record<string, string>>;
   readonly #settings: EncodeSettings;
   readonly #queue: LargeCallQueue;
@@ -35,40 +41,51 @@ export class ResultWriter {
     this.headers = { "Content-Type": `text/xml; charset=${this.#settings.charset.name}` };
   }
 
-  /** `outcome` is a value or an `XmlRpcFault`. */
-  write(form: Form, outcome: unknown, isLargeCall = false): Bytes | Promise<Bytes> {
-    if (outcome instanceof XmlRpcFault) outcome = writable(outcome);
-    // The method has run, so its caller must hear of success even where there is no `nil`.
-    else if (outcome === undefined && !this.#settings.extensions) outcome = true;
-    const encoder = new Encoder(this.#settings, isLargeCall ? STEP_BYTES : undefined);
-    const out = form === "entry"
-      ? encoder.entry(outcome, "result")
-      : encoder.response(outcome, "result");
-    return encoder.isPaused ? this.#queue.write(() => inSteps(encoder, out)) : out.finishShared();
+  /** Writes a value or an `XmlRpcFault`. It returns a promise only if it takes several steps. */
+  write(
+    form: ResultForm,
+    outcome: unknown,
+    isLargeCall = false,
+  ): EncodedResult | Promise<EncodedResult> {
+    const result = this.#writable(outcome);
+    const encoder = new Encoder(this.#settings, isLargeCall ? STEP_BYTES : Infinity);
+    const buffer = form === "entry"
+      ? encoder.entry(result, "result")
+      : encoder.response(result, "result");
+    if (!encoder.isPaused) return buffer.finishShared();
+    return this.#queue.write(() => finishInSteps(encoder, buffer));
   }
 
-  /** A web `Response` copies bytes in one go, so a long body is given to it as a stream. */
-  webResponseOf(bytes: Bytes): Response {
-    if (bytes.length <= 8 * STEP_BYTES) return new Response(bytes, { headers: this.headers });
-    let at = 0;
+  /** Wraps a written response in a web `Response`. */
+  webResponseOf(bytes: EncodedResult): Response {
+    if (bytes.length <= MAX_UNSTREAMED_BYTES) return new Response(bytes, { headers: this.headers });
+    let offset = 0;
     const body = new ReadableStream({
       pull(controller) {
-        controller.enqueue(bytes.subarray(at, at += STEP_BYTES));
-        if (at >= bytes.length) controller.close();
+        controller.enqueue(bytes.subarray(offset, offset + STEP_BYTES));
+        offset += STEP_BYTES;
+        if (offset >= bytes.length) controller.close();
       },
     });
-    return new Response(body, {
-      headers: { ...this.headers, "Content-Length": `${bytes.length}` },
-    });
+    const headers = { ...this.headers, "Content-Length": String(bytes.length) };
+    return new Response(body, { headers });
+  }
+
+  #writable(outcome: unknown): unknown {
+    if (outcome instanceof XmlRpcFault) return writableFault(outcome);
+    // A method that returns nothing has succeeded. Without `nil`, `true` tells its caller so.
+    if (outcome === undefined && !this.#settings.extensions) return true;
+    return outcome;
   }
 }
 
-async function inSteps(encoder: Encoder, out: MessageBuffer): Promise<Bytes> {
-  const { share } = new TimeSlice();
-  const chunks = [out.take()];
+/** Runs a paused encoder to its end. */
+async function finishInSteps(encoder: Encoder, buffer: MessageBuffer): Promise<EncodedResult> {
+  const { yieldIfDue } = new TimeSlice();
+  const chunks = [buffer.take()];
   while (encoder.isPaused) {
-    await share();
+    await yieldIfDue();
     chunks.push(encoder.resume().take());
   }
-  return await join(chunks, share) as Bytes;
+  return await join(chunks, yieldIfDue) as EncodedResult;
 }

@@ -1,42 +1,62 @@
+/**
+ * How a server works on large calls without holding up its other clients or filling its memory.
+ *
+ * Long work is done in steps, and a `TimeSlice` yields to the event loop every few milliseconds. If
+ * many large calls took turns in that way, all their values would be in memory at once. So a
+ * `LargeCallQueue` admits them one after another.
+ */
 import { yieldToEventLoop } from "../../internal/runtime.ts";
 
 /** How long one request may keep the event loop before others get it. */
-const TURN_MS = 10;
+const TIME_SLICE_MS = 10;
 
-/** The time that a long piece of work has had. */
+/** Measures how long one piece of work has run since it last yielded. */
 export class TimeSlice {
   #start = performance.now();
 
-  /** Lets others run if the turn is over. Call it between the steps of the work. */
-  readonly share = async (): Promise<void> => {
-    if (performance.now() - this.#start < TURN_MS) return;
+  /** Yields to the event loop if the slice is used up. Await it between the steps of the work. */
+  readonly yieldIfDue = async (): Promise<void> => {
+    if (performance.now() - this.#start < TIME_SLICE_MS) return;
     await yieldToEventLoop();
     this.#start = performance.now();
   };
 }
 
 /**
- * The order of work on large calls, which keeps the values of only one in memory: each is read when
- * those before it have been read, and the results that are ready have been written.
+ * Orders the work on large calls. A call is read only when the calls before it have been read, and
+ * the results that are ready have been written. It does not wait for a method that is still running,
+ * since a slow method would then block every large call.
  */
 export class LargeCallQueue {
-  #reads: Promise<unknown> = Promise.resolve();
-  #writes: Promise<unknown> = Promise.resolve();
+  /** Resolves when the last read that was queued has ended. */
+  #reads: Promise<void> = Promise.resolve();
+  /** Resolves when every write that has started has ended. */
+  #writes: Promise<void> = Promise.resolve();
 
+  /** Runs `work`, which reads a call, when its turn comes. */
   read<Result>(work: () => Promise<Result>): Promise<Result> {
-    // The turn lets the method of the call before run, and let go of its values.
-    const result = this.#reads.then(yieldToEventLoop).then(() => this.#writes).then(work);
-    this.#reads = ended(result);
+    const result = this.#readAfter(this.#reads, work);
+    this.#reads = settled(result);
     return result;
   }
 
+  /** Runs `work`, which writes a result, at once. Later reads wait for it. */
   write<Result>(work: () => Promise<Result>): Promise<Result> {
     const result = work();
-    this.#writes = ended(Promise.all([this.#writes, ended(result)]));
+    this.#writes = settled(Promise.all([this.#writes, settled(result)]));
     return result;
+  }
+
+  async #readAfter<Result>(earlier: Promise<void>, work: () => Promise<Result>): Promise<Result> {
+    await earlier;
+    // One tick lets the previous call's method run, and start to write its result.
+    await yieldToEventLoop();
+    await this.#writes;
+    return await work();
   }
 }
 
-function ended(work: Promise<unknown>): Promise<void> {
+/** Resolves when `work` ends in either way. It keeps no reference to the result. */
+function settled(work: Promise<unknown>): Promise<void> {
   return work.then(() => {}, () => {});
 }

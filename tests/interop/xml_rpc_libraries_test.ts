@@ -18,7 +18,7 @@ function plainService(options) {
   return [stored, new XmlRpcServer({ methods, extensions: false, ...options }).handle];
 }
 
-Deno.test("Perl's RPC::XML server, which takes one connection at a time, answers parallel calls", async () => {
+Deno.test("Perl's RPC::XML server, which takes one connection at a time, responds to parallel calls", async () => {
   const script = `
 use RPC::XML::Server; $| = 1;
 my $server = RPC::XML::Server->new(host => "${LOOPBACK}", port => shift, timeout => 60);

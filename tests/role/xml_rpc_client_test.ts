@@ -57,7 +57,7 @@ onBothTransports("call, proxy and multicall", service.handle, async (clientWith)
   ]);
 });
 
-const ANSWERS = {
+const RESPONSES = {
   gzip: {
     headers: { "Content-Encoding": "gzip" },
     body: zlib.gzipSync(encodeResponse("x".repeat(2000))),
@@ -75,7 +75,7 @@ const ANSWERS = {
   fault: { status: 500, body: encodeResponse(new XmlRpcFault(3, "no")) },
   short: { body: encodeResponse("abc").slice(0, -9) },
 };
-const canned = (request) => new HttpResponse(ANSWERS[/<methodName>(\w+)/.exec(request.text())[1]]);
+const canned = (request) => new HttpResponse(RESPONSES[/<methodName>(\w+)/.exec(request.text())[1]]);
 
 onBothTransports("gzip, charsets and the size limit", canned, async (clientWith) => {
   assert.deepEqual([(await clientWith().call("gzip")).length, await clientWith().call("charset")], [
@@ -108,8 +108,8 @@ onBothTransports(
   },
 );
 
-/** Starts an answer, and ends it only when the client has gone. */
-function neverAnswer(_, { signal }) {
+/** Starts a response, and ends it only when the client has gone. */
+function endlessResponse(_, { signal }) {
   const pull = async (controller) => {
     await setImmediate();
     if (!signal.aborted && controller.desiredSize) controller.enqueue(latin1(" "));
@@ -118,8 +118,8 @@ function neverAnswer(_, { signal }) {
 }
 
 onBothTransports(
-  "a timeout or a signal ends a call that has begun to be answered",
-  neverAnswer,
+  "a timeout or a signal ends a call whose response has begun",
+  endlessResponse,
   async (clientWith) => {
     await assert.rejects(clientWith({ timeout: 30 }).call("a"), {
       name: "TimeoutError",
@@ -192,7 +192,7 @@ leakTest("a call whose connection drops is not tried again", async () => {
   }
 });
 
-leakTest("SCGI sends a netstring, and reads a Status field or a status line", async () => {
+leakTest("SCGI sends a netstring, and reads a Status header or a status line", async () => {
   using listener = Deno.listen({ hostname: LOOPBACK, port: 0 });
   const client = new XmlRpcClient(`scgi://${LOOPBACK}:${listener.addr.port}`);
   for (

@@ -14,7 +14,7 @@ import { DENO, output } from "../support/process.ts";
 
 const OK = latin1Of(encodeResponse("ok"));
 
-/** Answers with keep-alive whatever the client asks for, unless `react` has closed the socket. */
+/** Responds with keep-alive whatever the client asks for, unless `react` has closed the socket. */
 async function rawServer(react = () => {}, createServer = net.createServer) {
   const [requests, sockets] = [[], new Set()];
   const server = createServer((socket) => {
@@ -24,8 +24,8 @@ async function rawServer(react = () => {}, createServer = net.createServer) {
       if (!/(?:<\/methodCall>|^GET[^]*\r\n\r\n)$/.test(text += chunk)) return;
       requests.push(text);
       text = "";
-      const answer = `HTTP/1.1 200 OK\r\nContent-Length: ${OK.length}\r\n\r\n${OK}`;
-      if (!react(requests.at(-1), socket, answer)) socket.write(answer);
+      const response = `HTTP/1.1 200 OK\r\nContent-Length: ${OK.length}\r\n\r\n${OK}`;
+      if (!react(requests.at(-1), socket, response)) socket.write(response);
     });
   }).listen(0, LOOPBACK);
   await once(server, "listening");
@@ -64,17 +64,17 @@ for (const [how, options] of Object.entries(OPTIONS)) {
     }
   });
 
-  Deno.test(`${how}, a server may drop a connection as soon as it has answered`, async () => {
-    await using server = await rawServer((_, socket, answer) => socket.end(answer));
+  Deno.test(`${how}, a server may drop a connection as soon as it has responded`, async () => {
+    await using server = await rawServer((_, socket, response) => socket.end(response));
     const client = new XmlRpcClient(server.url, options);
     for (let count = 0; count < 50; count++) assert.equal(await client.call("a"), "ok");
     assert.equal(server.requests.length, 50);
   });
 
-  Deno.test(`${how}, parallel calls are answered by a server that takes one connection at a time`, async () => {
+  Deno.test(`${how}, parallel calls succeed with a server that takes one connection at a time`, async () => {
     let turn = Promise.resolve();
-    await using server = await rawServer((_, socket, answer) =>
-      turn = turn.then(() => (socket.write(answer), once(socket, "close")))
+    await using server = await rawServer((_, socket, response) =>
+      turn = turn.then(() => (socket.write(response), once(socket, "close")))
     );
     const client = new XmlRpcClient(server.url, { ...options, timeout: 10_000 });
     assert.deepEqual(await Promise.all(["a", "b", "c"].map((name) => client.call(name))), [
@@ -99,9 +99,9 @@ Deno.test("a fetch of the user's gets a string, Headers and bytes, and can read 
 });
 
 Deno.test("a fetch that copies its init keeps its own client, and no connection that the server closes", async () => {
-  await using proxy = await rawServer((text, socket, answer) =>
+  await using proxy = await rawServer((text, socket, response) =>
     text.includes(">pay<") ? socket.destroy() : /^connection: close/im.test(text) &&
-      socket.end(answer.replace("\r\n", "\r\nConnection: close\r\n"))
+      socket.end(response.replace("\r\n", "\r\nConnection: close\r\n"))
   );
   await using target = await rawServer();
   using client = Deno.createHttpClient({ proxy: { url: proxy.url } });
@@ -227,17 +227,17 @@ Deno.test("MD5 agrees with the runtime's at every length around its blocks", () 
   }
 });
 
-/** A `fetch` that checks Digest answers by itself. It takes each nonce twice. */
+/** A `fetch` that checks Digest credentials by itself. It takes each nonce twice. */
 function digestServer(challenge) {
   const sent = [];
   let nonce = 0, uses = 0;
   const fetch = async (url, init) => {
     const [{ headers }, body] = [init, await new Request(url, init).text()];
-    const field = headers.get("authorization");
-    sent.push(field?.split(" ")[0]);
+    const authorization = headers.get("authorization");
+    sent.push(authorization?.split(" ")[0]);
     const given = Object.fromEntries(
       Array.from(
-        field?.matchAll(/(\w+)=(?:"((?:\\.|[^"])*)"|([^,]*))/g) ?? [],
+        authorization?.matchAll(/(\w+)=(?:"((?:\\.|[^"])*)"|([^,]*))/g) ?? [],
         ([, name, a, b]) => [name, a ?? b],
       ),
     );
@@ -275,7 +275,7 @@ function digestServer(challenge) {
   };
 }
 
-Deno.test("a Digest challenge is answered, remembered, and renewed when stale", async () => {
+Deno.test("a Digest challenge is met, remembered, and renewed when stale", async () => {
   for (
     const challenge of [
       "",

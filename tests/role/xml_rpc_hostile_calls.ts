@@ -3,9 +3,9 @@ import { Buffer } from "node:buffer";
 import { DENO, start } from "../support/process.ts";
 
 /** Starts a service with default options and a heap of 256 MiB. Its first line is its URL. */
-export function startSmallService(door = "handle") {
+export function startSmallService(handlerName = "handle") {
   const flags = ["--allow-net=127.0.0.1", "--v8-flags=--max-old-space-size=256"];
-  return start([DENO, "run", ...flags, "tests/role/xml_rpc_service.ts", door]);
+  return start([DENO, "run", ...flags, "tests/role/xml_rpc_service.ts", handlerName]);
 }
 
 /** `unit` is repeated, or is a function of a count. */

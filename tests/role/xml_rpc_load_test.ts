@@ -16,7 +16,7 @@ import { HOSTILE_CALLS, startSmallService } from "./xml_rpc_hostile_calls.ts";
 const callOf = (inner) =>
   `<methodCall><methodName>take</methodName><params><param><value>${inner}</value></param></params></methodCall>`;
 
-/** Posts a body to a new server, and gives the parameter that its method got. */
+/** Posts a body to a new server, and returns the parameter that its method got. */
 async function taken(body, headers = {}, options = {}) {
   let param;
   const { handle } = new XmlRpcServer({
@@ -33,12 +33,12 @@ Deno.test("a small request that expands to millions of values leaves a small hea
   await using server = startSmallService();
   const url = await server.line();
   const body = zlib.gzipSync(HOSTILE_CALLS["empty base64"]("count", 60 << 20), { level: 1 });
-  const answer = await fetch(url, {
+  const response = await fetch(url, {
     method: "POST",
     body,
     headers: { "Content-Encoding": "gzip" },
   });
-  const bytes = await answer.bytes();
+  const bytes = await response.bytes();
   assert.throws(() => decodeResponse(bytes), { code: -32600, message: /"maxDecodedBytes"/ });
   assert.equal(await new XmlRpcClient(url).call("count", "abc"), 3);
 });
@@ -72,7 +72,7 @@ Deno.test("what users really send is under the default limit, and a client has n
   );
 });
 
-Deno.test("a small call is answered at once, while a large one is being read", async () => {
+Deno.test("a small call gets its response at once, while a large one is being read", async () => {
   const { handle } = new XmlRpcServer({ methods: { take: (value) => value.length } });
   const post = (value) =>
     handle(new HttpRequest({ method: "POST", body: encodeCall("take", [value]) }));
@@ -82,7 +82,7 @@ Deno.test("a small call is answered at once, while a large one is being read", a
   assert.equal(decodeResponse((await large).body), 1e6);
 });
 
-Deno.test("a call read in pieces is the call read whole, wherever the pieces end", async () => {
+Deno.test("a call read in steps is the call read whole, wherever the steps end", async () => {
   for (
     const [open, unit, close] of [["", "é&amp;\r\n]]🙂&#x41;]>", ""], [
       "<![CDATA[",
@@ -198,9 +198,9 @@ Deno.test("a result written in steps is the result written whole", async () => {
   assert.ok(same((await handle(multicall)).body, encodeResponse([[result]])));
 });
 
-Deno.test("while a large result is written, small calls are answered and large ones wait", async () => {
+Deno.test("while a large result is written, small calls are served and large ones wait", async () => {
   const events = [];
-  // It adds another row until a small call has been answered.
+  // It adds another row until a small call has been served.
   const row = {
     text: LARGE,
     get last() {
@@ -238,7 +238,7 @@ Deno.test("a value that cannot be written, late in a large result, is a fault wi
   assert.ok(decodeResponse((await handle(requestOf("echo", LARGE))).body) === LARGE);
 });
 
-Deno.test("with no extensions, a method that returns nothing answers true", async () => {
+Deno.test("with no extensions, a method that returns nothing responds with true", async () => {
   const methods = { now() {}, later: () => Promise.resolve(), missing: () => null };
   const { fetch } = new XmlRpcServer({ methods, extensions: false, onError() {} });
   const client = new XmlRpcClient("http://localhost/", {

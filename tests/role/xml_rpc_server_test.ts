@@ -14,12 +14,12 @@ const methods = {
   echo: (value) => value,
 };
 
-const DOORS = {
+const HANDLERS = {
   handle: async (service, init) => (await service.handle(new HttpRequest(init))).toResponse(),
   fetch: (service, init) => service.fetch(new Request("http://localhost/", init)),
 };
 
-for (const [door, send] of Object.entries(DOORS)) {
+for (const [handlerName, send] of Object.entries(HANDLERS)) {
   const service = (options) => {
     const errors = [];
     const server = new XmlRpcServer({
@@ -40,7 +40,7 @@ for (const [door, send] of Object.entries(DOORS)) {
     };
   };
 
-  Deno.test(`${door}: methods are called with the request, and describe themselves`, async () => {
+  Deno.test(`${handlerName}: methods are called with the request, and describe themselves`, async () => {
     const { call } = service();
     assert.deepEqual([await call("add", 1, 2), await call("whoami")], [3, "whoami zoe"]);
     assert.deepEqual(
@@ -60,7 +60,7 @@ for (const [door, send] of Object.entries(DOORS)) {
     ], [[["int", "int", "int"]], "undef"]);
   });
 
-  Deno.test(`${door}: faults have the conventional codes, and exceptions stay inside`, async () => {
+  Deno.test(`${handlerName}: faults have the conventional codes, and exceptions stay inside`, async () => {
     const { call, decode, errors } = service();
     for (const name of ["missing", "constructor", "__proto__", "toString"]) {
       await assert.rejects(call(name), { code: -32601 });
@@ -82,7 +82,7 @@ for (const [door, send] of Object.entries(DOORS)) {
     assert.deepEqual(errors, ["crash", "unwritable"]);
   });
 
-  Deno.test(`${door}: a multicall gives each entry its own outcome, up to a cap`, async () => {
+  Deno.test(`${handlerName}: a multicall gives each entry its own outcome, up to a cap`, async () => {
     const { call } = service({ maxMulticall: 5 });
     const entries = [
       { methodName: "add", params: [1, 2] },
@@ -102,7 +102,7 @@ for (const [door, send] of Object.entries(DOORS)) {
     await assert.rejects(call("system.multicall", [...entries, entries[0]]), /"maxMulticall"/);
   });
 
-  Deno.test(`${door}: the method, size, coding and charset of a request are honoured`, async () => {
+  Deno.test(`${handlerName}: the method, size, coding and charset of a request are honoured`, async () => {
     const { server, post, decode } = service({ maxMessageBytes: 300 });
     const large = encodeCall("echo", ["x".repeat(300)]);
     const gzip = { "Content-Encoding": "gzip" };
