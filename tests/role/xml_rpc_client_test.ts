@@ -75,7 +75,8 @@ const RESPONSES = {
   fault: { status: 500, body: encodeResponse(new XmlRpcFault(3, "no")) },
   short: { body: encodeResponse("abc").slice(0, -9) },
 };
-const canned = (request) => new HttpResponse(RESPONSES[/<methodName>(\w+)/.exec(request.text())[1]]);
+const canned = (request) =>
+  new HttpResponse(RESPONSES[/<methodName>(\w+)/.exec(request.text())[1]]);
 
 onBothTransports("gzip, charsets and the size limit", canned, async (clientWith) => {
   assert.deepEqual([(await clientWith().call("gzip")).length, await clientWith().call("charset")], [
