@@ -347,3 +347,15 @@ leakTest("a driver that sends messages refuses a file, and the wheel goes on", a
   await wheel.flush();
   assert.equal(textOf(handle.output), "fine\r\n");
 });
+
+leakTest("a file counts as bytes written, and is copied if a trace must see it", async () => {
+  using file = fileOf(1_000_000);
+  const traced = [];
+  for (const trace of [false, (_direction, bytes) => traced.push(bytes)]) {
+    const [handle, peer] = await pair();
+    const wheel = new SendfileWheel({ handle, trace });
+    const [result] = await Promise.all([wheel.sendfile(file.path), readToEnd(peer), wheel.close()]);
+    assert.deepEqual([result.method, wheel.bytesWritten], [trace ? "copy" : BEST, 1_000_000]);
+  }
+  assert.ok(same(join(traced), file.bytes));
+});

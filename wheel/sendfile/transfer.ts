@@ -172,16 +172,17 @@ class Transfer implements Job {
 
 /** Returns the socket to give to sendfile(2), or why the bytes must go through the wheel. */
 function socketForSendfile(output: Output): KernelSocket | string {
-  return whyUnsupported() ?? whoMustSeeBytes(output) ?? output.device!.kernelSocket();
+  return whyUnsupported() ?? whyBytesMustBeSeen(output) ?? output.device!.kernelSocket();
 }
 
-/** sendfile(2) would bypass a driver of the user's own, which may change or record the bytes. */
-function whoMustSeeBytes({ host }: Output): string | undefined {
-  if (host.driver.constructor !== SysRW) return "the wheel's driver is not a SysRW";
+/** sendfile(2) would bypass a trace, or a driver of the user's own that may change the bytes. */
+function whyBytesMustBeSeen(output: Output): string | undefined {
+  if (output.isTraced) return "the wheel is traced";
+  if (output.host.driver.constructor !== SysRW) return "the wheel's driver is not a SysRW";
   return undefined;
 }
 
 /** Whether nothing can still hold on to a buffer once its write has resolved. */
 function mayReuseBuffers(output: Output): boolean {
-  return whoMustSeeBytes(output) === undefined && output.device!.copiesWrites;
+  return whyBytesMustBeSeen(output) === undefined && output.device!.copiesWrites;
 }
