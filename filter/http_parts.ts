@@ -1,5 +1,5 @@
 /**
- * HTTP in parts, for bodies of any size: a head, data, an end.
+ * Reads and writes HTTP messages in parts, for bodies of any size: a head, data and an end.
  *
  * ```ts
  * import { HttpEnd, HttpPartsFilter, HttpResponse } from "@wheelhouse/poe";
@@ -21,15 +21,38 @@ import { HttpWriter } from "./http/writer.ts";
 
 export { HttpEnd } from "./http/message.ts";
 
-/** A head (a message whose body is empty), a piece of its body, or its end. */
+/**
+ * A head (a message whose body is empty), a piece of its body, or its end.
+ *
+ * @category HTTP
+ */
 export type HttpPart = HttpRequest | HttpResponse | Bytes | HttpEnd;
 
 /**
- * The parser of `SimpleHttpFilter` without the buffering. Data comes in the pieces that it arrived
- * in. Only a body with a compressing transfer coding is held whole, within `maxBodyBytes`.
+ * Reads and writes HTTP messages in parts, so that a body need not fit in memory. Data comes in the
+ * pieces that it arrived in. Only a body with a compressing transfer coding is held whole, within
+ * `maxBodyBytes`.
  *
  * A head that is written with no Content-Length gets a chunked body, unless its status, its method
  * or HTTP/1.0 rules that out.
+ *
+ * @example Read a body as it arrives
+ * ```ts
+ * import { HttpEnd, HttpPartsFilter, HttpResponse } from "@wheelhouse/poe";
+ *
+ * const filter = new HttpPartsFilter();
+ * const receive = (text: string) => filter.get([new TextEncoder().encode(text)]);
+ *
+ * const [head, data] = receive("HTTP/1.1 200 OK\r\nContent-Length: 5\r\n\r\nhel");
+ * if (head instanceof HttpResponse) console.log(head.status); // 200
+ * if (data instanceof Uint8Array) console.log(data.length); // 3
+ *
+ * const [rest, end] = receive("lo");
+ * if (rest instanceof Uint8Array) console.log(rest.length); // 2
+ * console.log(end instanceof HttpEnd); // true
+ * ```
+ *
+ * @category HTTP
  */
 export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
   #parser: HttpParser;
@@ -38,7 +61,7 @@ export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
   /** Makes a filter. */
   constructor(options: HttpLimits = {}) {
     super(options);
-    this.#parser = new HttpParser(new Conversation(), checkedLimits(options), "pieces");
+    this.#parser = new HttpParser(new Conversation(), checkedLimits(options), "parts");
     this.#writer = new HttpWriter(this.#parser.conversation);
   }
 
@@ -50,7 +73,7 @@ export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
     for (const chunk of chunks) this.#parser.input.push(chunk);
   }
 
-  /** Parses one part. A fault is returned, and nothing follows it until `reset()`. */
+  /** Parses one part. Bad input is returned as an error, and nothing follows it until `reset()`. */
   getOne(): HttpPart | HttpError | undefined {
     this.throwDeferred();
     const part = this.#parser.next();
@@ -62,11 +85,11 @@ export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
     const writer = this.#writer;
     return writer.atomically((out) => {
       for (const part of parts) {
-        if (part instanceof Uint8Array) writer.data(part, out);
-        else if (part instanceof HttpEnd) writer.end(part.trailers, out);
+        if (part instanceof Uint8Array) writer.writeData(part, out);
+        else if (part instanceof HttpEnd) writer.writeEnd(part.trailers, out);
         else if (part instanceof HttpRequest || part instanceof HttpResponse) {
-          writer.head(part, writer.plan(part, undefined), out);
-          writer.data(part.body, out);
+          writer.writeHead(part, writer.plan(part, undefined), out);
+          writer.writeData(part.body, out);
         } else throw new TypeError("Cannot write a part that is no head, Uint8Array or HttpEnd");
       }
     });
@@ -83,10 +106,10 @@ export class HttpPartsFilter extends Filter<HttpPart | HttpError, HttpPart> {
     this.#parser.end();
   }
 
-  /** Forgets all input, any fault and any message half written. */
+  /** Forgets all input, any error and any message that is half written. */
   override reset(): void {
     super.reset();
-    this.#parser = new HttpParser(new Conversation(), this.#parser.limits, "pieces");
+    this.#parser = new HttpParser(new Conversation(), this.#parser.limits, "parts");
     this.#writer = new HttpWriter(this.#parser.conversation);
   }
 }

@@ -1,5 +1,5 @@
 /**
- * Whole HTTP/0.9 to 1.1 messages.
+ * Reads and writes whole HTTP/0.9 to 1.1 messages.
  *
  * ```ts
  * import { HttpRequest, SimpleHttpFilter } from "@wheelhouse/poe/filter/simple-http";
@@ -35,12 +35,24 @@ export {
 } from "./http/message.ts";
 export type { HttpLimits } from "./http/parser.ts";
 
-/** The mode in which raw data is written as a request. */
+/**
+ * The mode in which raw data is written as a request.
+ *
+ * @category HTTP
+ */
 export const PFSH_CLIENT = "client";
-/** The mode in which raw data is written as a response. */
+/**
+ * The mode in which raw data is written as a response.
+ *
+ * @category HTTP
+ */
 export const PFSH_SERVER = "server";
 
-/** Options of {@linkcode SimpleHttpFilter}. All but the limits shape messages made of raw data. */
+/**
+ * Options of {@linkcode SimpleHttpFilter}. All but the limits shape messages made of raw data.
+ *
+ * @category HTTP
+ */
 export interface SimpleHttpFilterOptions extends HttpLimits {
   /**
    * Whether raw data becomes a request or a response.
@@ -83,11 +95,29 @@ export interface SimpleHttpFilterOptions extends HttpLimits {
 }
 
 /**
- * Reads requests and responses in either mode. A fault is returned as an {@linkcode HttpError},
- * and nothing follows it until `reset()`. After CONNECT, an upgrade request or a 101 it leaves the
- * rest pending; writing a response that declines resumes it.
+ * Reads and writes whole HTTP requests and responses. It reads both kinds in either `mode`.
  *
- * Each option is also a property, which may change while it runs.
+ * Bad input is returned as an {@linkcode HttpError}, and nothing follows it until `reset()`. After
+ * a CONNECT, an upgrade request or a 101, the rest of the input is left pending, since it may be
+ * another protocol. Writing a response that declines the upgrade resumes parsing.
+ *
+ * Each option is also a property, which may be changed at any time.
+ *
+ * @example Read a request and write its response
+ * ```ts
+ * import { HttpRequest, HttpResponse, SimpleHttpFilter } from "@wheelhouse/poe";
+ *
+ * const filter = new SimpleHttpFilter();
+ * const [request] = filter.get([new TextEncoder().encode("GET /a HTTP/1.1\r\nHost: b\r\n\r\n")]);
+ * if (request instanceof HttpRequest) console.log(request.method, request.path); // GET /a
+ *
+ * const wire = filter.put([new HttpResponse({ status: 404 })]);
+ * console.log(await new Blob(wire).text());
+ * // HTTP/1.1 404 Not Found
+ * // Content-Length: 0
+ * ```
+ *
+ * @category HTTP
  */
 export class SimpleHttpFilter extends Filter<
   HttpRequest | HttpResponse | HttpError,
@@ -109,7 +139,7 @@ export class SimpleHttpFilter extends Filter<
   useragent: string;
   /** The largest head. */
   maxHeadBytes: number;
-  /** The largest body, coded or decoded. */
+  /** The largest body, compressed or decoded. */
   maxBodyBytes: number;
   #cloner: Cloner<this> | undefined;
   #reader: MessageReader = new MessageReader(new Conversation(), this);
@@ -148,8 +178,8 @@ export class SimpleHttpFilter extends Filter<
   }
 
   /**
-   * Writes messages as they are, adding only missing framing. The answer to a HEAD that this filter
-   * read goes without its body. Raw data in a row becomes the body of one message.
+   * Writes messages as they are, adding only missing framing. The response to a HEAD request that
+   * this filter read goes without its body. Consecutive raw data becomes the body of one message.
    */
   put(records: Iterable<HttpRequest | HttpResponse | Uint8Array | string>): Bytes[] {
     return this.#writer.atomically((out) => {
@@ -157,11 +187,11 @@ export class SimpleHttpFilter extends Filter<
       for (const record of records) {
         if (!(record instanceof HttpMessage)) raw.push(record);
         else {
-          if (raw.length > 0) this.#writer.message(this.toMessage(raw.splice(0)), out);
-          this.#writer.message(record, out);
+          if (raw.length > 0) this.#writer.writeMessage(this.toMessage(raw.splice(0)), out);
+          this.#writer.writeMessage(record, out);
         }
       }
-      if (raw.length > 0) this.#writer.message(this.toMessage(raw), out);
+      if (raw.length > 0) this.#writer.writeMessage(this.toMessage(raw), out);
     });
   }
 
@@ -187,7 +217,7 @@ export class SimpleHttpFilter extends Filter<
       });
     }
     const given = String(this.uri);
-    // `URL` would drop a CR or LF without a word. Left in the target, it is refused when written.
+    // `URL` would silently drop a CR or LF. Left in the target, it is refused when written.
     const url = /^[a-z][\w+.-]*:\/\/[^\r\n\0]*$/i.test(given) ? new URL(given) : undefined;
     const headers = { Host: url?.host ?? this.host, "User-Agent": this.useragent, ...content };
     return new HttpRequest({
@@ -208,7 +238,7 @@ export class SimpleHttpFilter extends Filter<
     this.#reader.parser.end();
   }
 
-  /** Forgets all input and any fault, and keeps the options. */
+  /** Forgets all input and any error, and keeps the options. */
   override reset(): void {
     super.reset();
     this.#reader = new MessageReader(new Conversation(), this);

@@ -1,7 +1,7 @@
 import { HttpResponse } from "../filter/http/message.ts";
 import { REASONS } from "../filter/http/reasons.ts";
 
-/** A short answer in plain text. No browser may take it for a page, whatever `detail` quotes. */
+/** Returns a short response in plain text. `nosniff` keeps a browser from running what it quotes. */
 export function plainResponse(
   status: number,
   detail?: string,

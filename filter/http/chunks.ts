@@ -5,13 +5,14 @@ import type { InputBuffer } from "../input_buffer.ts";
 import { HttpError } from "./error.ts";
 import { CHUNK_EXTENSION, CR, LF } from "./grammar.ts";
 
-const PLAIN_DIGITS = 7;
+/** A size of up to this many hex digits is a small integer, and needs no check of its range. */
+const MAX_PLAIN_DIGITS = 7;
 
 /** Removes a chunk's size line and returns the size. Extensions are checked and passed over. */
 export function readChunkSize(input: InputBuffer, limit: number): number | undefined {
   let size = 0;
   let at = 0;
-  for (let digit; at < PLAIN_DIGITS && (digit = hexValue(input.at(at) ?? 0)) >= 0; at++) {
+  for (let digit; at < MAX_PLAIN_DIGITS && (digit = hexValue(input.at(at) ?? 0)) >= 0; at++) {
     size = size * 16 + digit;
   }
   if (at === 0 || at + 2 > limit || input.at(at) !== CR || input.at(at + 1) !== LF) {
@@ -21,7 +22,7 @@ export function readChunkSize(input: InputBuffer, limit: number): number | undef
   return size;
 }
 
-/** The same for a line that is unusual, wrong, or not all there. */
+/** Reads a size line that has extensions, is very long, is bad, or is not all there yet. */
 function readAnySize(input: InputBuffer, limit: number): number | undefined {
   const lf = input.indexOf(LF);
   const bytes = input.peek();
@@ -42,7 +43,7 @@ function readAnySize(input: InputBuffer, limit: number): number | undefined {
   return size;
 }
 
-/** Removes the CRLF after a chunk's data, and says whether it was there yet. */
+/** Removes the CRLF after a chunk's data, and returns whether it was there yet. */
 export function readChunkEnd(input: InputBuffer): boolean {
   const first = input.at(0)!;
   if (first !== CR && first !== LF) {
@@ -63,6 +64,7 @@ function areExtensions(text: string): boolean {
   return false;
 }
 
+/** Returns the value of a hex digit, or -1 for any other byte. */
 function hexValue(byte: number): number {
   if (byte >= 0x30 && byte <= 0x39) return byte - 0x30;
   const lower = byte | 0x20;

@@ -1,4 +1,11 @@
-/** Compression, as a transfer coding or as a content coding. */
+/**
+ * The compression formats of HTTP, which it calls codings. Transfer-Encoding lists those that were
+ * applied for one connection, and the parser undoes them. Content-Encoding lists those that belong
+ * to the body, which stay on it until the user asks.
+ *
+ * A body is decoded in one piece, by `node:zlib` or lzw.ts, and never to more than a limit. Input
+ * that is cut short, or that has more data behind it, is an error.
+ */
 import { findNodeModule } from "../../internal/runtime.ts";
 import { concat } from "../../internal/slab.ts";
 import { latin1 } from "../_bytes.ts";
@@ -6,21 +13,22 @@ import { hasZlibWrapper } from "../_deflate.ts";
 import { bodyTooLarge, HttpError, type HttpErrorCode } from "./error.ts";
 import { compress, uncompress } from "./lzw.ts";
 
-/** Each layer may cost a whole body's worth of work, so their number is capped. */
+/** Each layer may cost a whole body's worth of work, so their number is limited. */
 export const MAX_CODINGS = 5;
 
 /** A frame costs as much to set up as thousands of bytes cost to decode. */
 const MAX_ZSTD_FRAMES = 16384;
-/** This much of a body is tried, to see whether it is brotli. */
+/** How much of a body is decoded on trial, to see whether it is Brotli. */
 const SAMPLE_BYTES = 256;
 
 interface Coding {
-  readonly failure: HttpErrorCode;
+  /** The code of the error for damaged input. */
+  readonly errorCode: HttpErrorCode;
   /** Returns `undefined` if the output would pass `limit`. */
   undo(input: Uint8Array, limit: number): Uint8Array | undefined;
   /** Present on those that are transfer codings too. */
   apply?(input: Uint8Array): Uint8Array;
-  /** Whether a coded body could start so. Present where that can be told. */
+  /** Whether a body in this coding could start with these bytes. Absent if any bytes could. */
   mayStart?(start: Uint8Array): boolean;
 }
 
@@ -31,10 +39,10 @@ type ZlibCall = (input: Uint8Array, options: object) => {
   engine: { bytesWritten: number };
 };
 
-/** The output of one call, and how much input it used. It is `undefined` past `limit`. */
+/** Calls `node:zlib`. Returns the output and how much input was used, or `undefined` past `limit`. */
 function zlib(name: ZlibName, input: Uint8Array, limit = Infinity, options?: object) {
   const call = findNodeModule<Partial<Record<ZlibName, ZlibCall>>>("node:zlib")?.[name];
-  if (call === undefined) throw lacking(name);
+  if (call === undefined) throw unsupported(name);
   const { kMaxLength } = findNodeModule<{ kMaxLength: number }>("node:buffer")!;
   try {
     const maxOutputLength = Math.min(limit + 1, kMaxLength);
@@ -46,18 +54,18 @@ function zlib(name: ZlibName, input: Uint8Array, limit = Infinity, options?: obj
     const { code } = error as { code?: string };
     if (code === "ERR_BUFFER_TOO_LARGE") return undefined;
     // Deno 2.5 has the function for zstd, and nothing behind it.
-    throw error instanceof TypeError && code === undefined ? lacking(name) : error;
+    throw error instanceof TypeError && code === undefined ? unsupported(name) : error;
   }
 }
 
-function lacking(name: ZlibName): HttpError {
+function unsupported(name: ZlibName): HttpError {
   const message = `Cannot use this compression: the runtime lacks ${name} of node:zlib`;
   return new HttpError("UNKNOWN_CONTENT_ENCODING", message);
 }
 
 /**
- * Deno's brotli and zstd return what they have when their input stops short. Given a byte more, a
- * whole stream leaves it unread and one that was cut does not.
+ * Adds a byte, which reveals input that was cut short. Deno's Brotli and zstd decoders give no error
+ * for that. But a complete stream leaves the added byte unread, and one that was cut reads it.
  */
 function padded(input: Uint8Array): Uint8Array {
   return concat([input, Uint8Array.of(0)]);
@@ -71,12 +79,14 @@ function checkAllUsed(input: Uint8Array, used: number): void {
   throw new HttpError("TRAILING_DATA", message, context);
 }
 
+/** Decodes all of `input`. The decoder gets `given`, which is `input` or its padded copy. */
 function undo(name: ZlibName, input: Uint8Array, limit: number, given = input) {
   const result = zlib(name, given, limit);
   if (result) checkAllUsed(input, result.used);
   return result?.output;
 }
 
+/** RFC 9110 §8.4.1.2: some senders leave out the zlib wrapper. */
 function inflate(input: Uint8Array, limit: number): Uint8Array | undefined {
   return undo(hasZlibWrapper(input) ? "inflateSync" : "inflateRawSync", input, limit);
 }
@@ -99,14 +109,14 @@ function unzstd(input: Uint8Array, limit: number): Uint8Array | undefined {
   return concat(outputs);
 }
 
-function agrees(start: Uint8Array, magic: number[]): boolean {
+function mayStartWith(start: Uint8Array, magic: number[]): boolean {
   return magic.every((byte, at) => at >= start.length || start[at] === byte);
 }
 
 /** RFC 8878 §3.1.1 and §3.1.2: a frame of data, or one to skip. */
 function mayStartZstd(start: Uint8Array): boolean {
-  return agrees(start, [0x28, 0xb5, 0x2f, 0xfd]) ||
-    agrees(start, [0x50 | start[0] & 0x0f, 0x2a, 0x4d, 0x18]);
+  return mayStartWith(start, [0x28, 0xb5, 0x2f, 0xfd]) ||
+    mayStartWith(start, [0x50 | start[0] & 0x0f, 0x2a, 0x4d, 0x18]);
 }
 
 /** Whether bytes could start a text in UTF-8, with no control but white space. */
@@ -116,8 +126,9 @@ function isText(start: Uint8Array): boolean {
 }
 
 /**
- * Brotli has no magic number, but a decoder soon stops in most else. Some text reads as the start
- * of a block that is stored or skipped, and no encoder writes one that is all text.
+ * Brotli has no magic number, but its decoder soon fails on most other data. Some text does decode,
+ * as the start of an uncompressed or skipped block. So text is ruled out first: an encoder's output
+ * is not all text.
  */
 function mayStartBrotli(start: Uint8Array): boolean {
   const sample = start.subarray(0, SAMPLE_BYTES);
@@ -132,23 +143,23 @@ function mayStartBrotli(start: Uint8Array): boolean {
 
 const CODINGS: ReadonlyMap<string, Coding> = new Map<string, Coding>([
   ["gzip", {
-    failure: "GZIP_FAILED",
+    errorCode: "GZIP_FAILED",
     undo: (input, limit) => undo("gunzipSync", input, limit),
     apply: (input) => zlib("gzipSync", input)!.output,
-    mayStart: (start) => agrees(start, [0x1f, 0x8b]),
+    mayStart: (start) => mayStartWith(start, [0x1f, 0x8b]),
   }],
   ["deflate", {
-    failure: "DEFLATE_FAILED",
+    errorCode: "DEFLATE_FAILED",
     undo: inflate,
     apply: (input) => zlib("deflateSync", input)!.output,
   }],
-  ["compress", { failure: "COMPRESS_FAILED", undo: uncompress, apply: compress }],
+  ["compress", { errorCode: "COMPRESS_FAILED", undo: uncompress, apply: compress }],
   ["br", {
-    failure: "BROTLI_FAILED",
+    errorCode: "BROTLI_FAILED",
     undo: (input, limit) => undo("brotliDecompressSync", input, limit, padded(input)),
     mayStart: mayStartBrotli,
   }],
-  ["zstd", { failure: "ZSTD_FAILED", undo: unzstd, mayStart: mayStartZstd }],
+  ["zstd", { errorCode: "ZSTD_FAILED", undo: unzstd, mayStart: mayStartZstd }],
 ]);
 
 function codingOf(name: string): Coding | undefined {
@@ -159,7 +170,7 @@ export function isTransferCoding(name: string): boolean {
   return codingOf(name)?.apply !== undefined;
 }
 
-/** False if a body that starts so is surely not in the named coding. */
+/** Returns false if a body that starts with these bytes is surely not in the named coding. */
 export function mayBeCoded(start: Uint8Array, name: string): boolean {
   return start.length === 0 || (codingOf(name)?.mayStart?.(start) ?? true);
 }
@@ -179,13 +190,14 @@ export function undoCodings(body: Uint8Array, names: readonly string[], limit: n
     } catch (error) {
       if (error instanceof HttpError) throw error;
       const message = `Cannot undo the ${name} coding (${(error as Error).message})`;
-      throw new HttpError(coding.failure, message, latin1(bytes, 0, Math.min(bytes.length, 20)));
+      throw new HttpError(coding.errorCode, message, latin1(bytes, 0, Math.min(bytes.length, 20)));
     }
     if (decoded === undefined) throw bodyTooLarge(limit, "decode an HTTP body");
     return decoded;
   }, body);
 }
 
+/** Undoes the codings that a Content-Encoding lists, or throws an `HttpError`. */
 export function undoContentCodings(body: Uint8Array, listed: string[], limit: number): Uint8Array {
   const names = listed.filter((name) => name !== "identity");
   if (body.length === 0) return body;

@@ -2,7 +2,11 @@ import { quote } from "../_bytes.ts";
 import { overLimit } from "../_limits.ts";
 import { FilterError } from "../filter.ts";
 
-/** The kinds of {@linkcode HttpError}. */
+/**
+ * The kinds of {@linkcode HttpError}.
+ *
+ * @category HTTP
+ */
 export type HttpErrorCode =
   | "UNPARSABLE_PREAMBLE"
   | "UNSUPPORTED_VERSION"
@@ -36,23 +40,28 @@ const STATUS: Partial<Record<HttpErrorCode, number>> = {
 };
 
 /**
- * A fault in HTTP input. The filters return it as a record; `decodedBody()` and `text()` throw it.
+ * Bad HTTP input. The filters return it as a record, and `decodedBody()` and `text()` throw it.
  *
+ * @example Find the status to respond with
  * ```ts
  * import { HttpError, SimpleHttpFilter } from "@wheelhouse/poe";
  *
  * const [record] = new SimpleHttpFilter().get([new TextEncoder().encode("GET / HTTP/3.0\r\n")]);
- * if (record instanceof HttpError) console.log(record.code, record.status); // UNSUPPORTED_VERSION 505
+ * if (record instanceof HttpError) {
+ *   console.log(record.code, record.status); // UNSUPPORTED_VERSION 505
+ * }
  * ```
+ *
+ * @category HTTP
  */
 export class HttpError extends FilterError {
   /** The name of the class. */
   override name = "HttpError";
-  /** The kind of fault. */
+  /** The kind of error. */
   declare readonly code: HttpErrorCode;
-  /** A snippet of the input at fault. */
+  /** A snippet of the bad input. */
   readonly context: string;
-  /** The status that a server answers with. */
+  /** The status that a server responds with. */
   readonly status: number;
 
   /** Makes an error. The context, if any, is added to the message. */
@@ -63,20 +72,23 @@ export class HttpError extends FilterError {
   }
 }
 
-/** A fault that a message's own method found. It tells a server when its client is to blame. */
-export class MessageFault extends HttpError {
+/**
+ * An error from a method of a message, such as `text()`. It remembers which message. If a handler
+ * throws one about its own request, the server knows that the client is to blame, and sends a 4xx.
+ */
+export class MessageError extends HttpError {
   // Private, so that logging the error does not print the message's headers.
-  readonly #subject: object;
+  readonly #source: object;
 
-  constructor(subject: object, { code, message, context }: HttpError) {
-    // The message quotes the context already.
+  constructor(source: object, { code, message, context }: HttpError) {
+    // The text of the error quotes the context already, so it is not passed again.
     super(code, message);
     Object.assign(this, { context });
-    this.#subject = subject;
+    this.#source = source;
   }
 
   isAbout(message: object | undefined): boolean {
-    return this.#subject === message;
+    return this.#source === message;
   }
 }
 

@@ -1,4 +1,8 @@
-/** Where a body ends: RFC 9112 §6. The parser and the writer both go by it. */
+/**
+ * Framing is how a reader finds the end of a body: RFC 9112 §6. The parser and the writer both use
+ * these rules. Whatever two programs could frame differently is refused, since a request could
+ * otherwise be smuggled past a proxy inside the body of another.
+ */
 import { isTransferCoding, MAX_CODINGS } from "./codings.ts";
 import { HttpError } from "./error.ts";
 import { listHas, listOf, trimBlanks } from "./grammar.ts";
@@ -20,11 +24,12 @@ export function ofLength(length: number): Framing {
   return { length, codings: NO_CODINGS };
 }
 
+/** Whether a version is older than HTTP/1.1, which brought chunks. */
 export function isBeforeChunking(version: string): boolean {
   return version === "1.0" || version === "0.9";
 }
 
-/** The framing that the headers give, if they give any. */
+/** Returns the framing that the headers declare, if any. Throws an `HttpError` if it is bad. */
 export function declaredFraming(message: HttpMessage): Framing | undefined {
   const length = message.headers.get("content-length");
   const encoding = message.headers.get("transfer-encoding");
@@ -55,6 +60,7 @@ export function declaredFraming(message: HttpMessage): Framing | undefined {
 }
 
 function lengthOf(value: string): number {
+  // The usual case: a 32-bit number, written in the one way that JavaScript would write it.
   if (String(+value >>> 0) === value) return +value;
   let digits = value;
   if (value.includes(",")) {
@@ -69,7 +75,7 @@ function lengthOf(value: string): number {
   throw new HttpError("BAD_CONTENT_LENGTH", "Cannot read the Content-Length", value);
 }
 
-/** What a request means for its answer. */
+/** What a request means for its response. */
 export type RequestKind = "plain" | "HEAD" | "CONNECT" | "1.0" | "0.9";
 
 export function kindOf({ method, version }: HttpRequest): RequestKind {
@@ -77,17 +83,18 @@ export function kindOf({ method, version }: HttpRequest): RequestKind {
   return method === "HEAD" || method === "CONNECT" ? method : version === "1.0" ? version : "plain";
 }
 
+/** Whether a request asks for another protocol. */
 export function asksToSwitch({ method, headers }: HttpRequest): boolean {
   return method === "CONNECT" ||
     (headers.has("upgrade") && listHas(headers.get("connection"), "upgrade"));
 }
 
 /** Whether another protocol follows this response. */
-export function switches(status: number, kind: RequestKind | undefined): boolean {
+export function switchesProtocol(status: number, kind: RequestKind | undefined): boolean {
   return status === 101 || (kind === "CONNECT" && status >= 200 && status < 300);
 }
 
 /** §6.3: whether the status rules a body out, whatever the headers say. */
 export function forbidsBody(status: number, kind: RequestKind | undefined): boolean {
-  return status < 200 || status === 204 || status === 304 || switches(status, kind);
+  return status < 200 || status === 204 || status === 304 || switchesProtocol(status, kind);
 }

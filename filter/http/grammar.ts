@@ -1,4 +1,7 @@
-/** The terminals of RFC 9110 and RFC 9112. */
+/**
+ * The small pieces of HTTP's grammar, from RFC 9110 and RFC 9112. Each class of characters is one
+ * bit, and `BYTE_CLASS` has the bits of each byte.
+ */
 
 export const TAB = 0x09;
 export const LF = 0x0a;

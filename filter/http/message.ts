@@ -1,15 +1,22 @@
+/** The HTTP messages that the filters and the server read and write, and their web forms. */
 import { limitOf } from "../../internal/options.ts";
 import { EMPTY, latin1, utf8 } from "../_bytes.ts";
 import { MAX_MESSAGE_BYTES } from "../_limits.ts";
 import type { Bytes } from "../filter.ts";
-import { mayBeCoded, undoContentCodings } from "./codings.ts";
-import { HttpError, MessageFault } from "./error.ts";
+import { undoContentCodings } from "./codings.ts";
+import { dropCoding, dropFalseCoding } from "./content_encoding.ts";
+import { HttpError, MessageError } from "./error.ts";
 import { charsetOf, listOf } from "./grammar.ts";
-import { fieldsOf, HttpHeaders, type HttpHeadersInit } from "./headers.ts";
+import { HttpHeaders, type HttpHeadersInit } from "./headers.ts";
 import { REASONS } from "./reasons.ts";
 import { wasDecoded } from "./web.ts";
+import { webRequest } from "./web_request.ts";
 
-/** What requests and responses are both made from. */
+/**
+ * What requests and responses are both made from.
+ *
+ * @category HTTP
+ */
 export interface HttpMessageInit {
   /**
    * `"0.9"`, `"1.0"` or `"1.1"`.
@@ -17,15 +24,19 @@ export interface HttpMessageInit {
    * @default {"1.1"}
    */
   version?: string;
-  /** The header fields, which are copied. */
+  /** The headers, which are copied. */
   headers?: HttpHeadersInit;
-  /** Fields to follow the body, which is then chunked. */
+  /** Headers to follow the body, which is then chunked. */
   trailers?: HttpHeadersInit;
   /** The body. A string is taken as UTF-8. */
   body?: Uint8Array | string;
 }
 
-/** What an {@linkcode HttpRequest} is made from. */
+/**
+ * What an {@linkcode HttpRequest} is made from.
+ *
+ * @category HTTP
+ */
 export interface HttpRequestInit extends HttpMessageInit {
   /**
    * The method.
@@ -47,7 +58,11 @@ export interface HttpRequestInit extends HttpMessageInit {
   scheme?: "http" | "https";
 }
 
-/** What an {@linkcode HttpResponse} is made from. */
+/**
+ * What an {@linkcode HttpResponse} is made from.
+ *
+ * @category HTTP
+ */
 export interface HttpResponseInit extends HttpMessageInit {
   /**
    * The status code.
@@ -59,15 +74,32 @@ export interface HttpResponseInit extends HttpMessageInit {
   reason?: string;
 }
 
+/** Captures the path and the query of a request target, after any scheme and host. */
 const TARGET_PARTS = /^(?:\w+:\/\/[^/?#]*)?([^?#]*)(\?[^#]*)?/;
 
-/** What requests and responses have in common. */
+/**
+ * What {@linkcode HttpRequest} and {@linkcode HttpResponse} have in common.
+ *
+ * @example Read the body of either kind of message
+ * ```ts
+ * import { type HttpMessage, HttpRequest, HttpResponse } from "@wheelhouse/poe";
+ *
+ * function describe(message: HttpMessage): string {
+ *   return `${message.body.length} bytes: ${message.text()}`;
+ * }
+ *
+ * console.log(describe(new HttpRequest({ method: "POST", body: "Zoë" }))); // 4 bytes: Zoë
+ * console.log(describe(new HttpResponse({ body: "ok" }))); // 2 bytes: ok
+ * ```
+ *
+ * @category HTTP
+ */
 export abstract class HttpMessage {
   /** The version, such as `"1.1"`. */
   version: string;
-  /** The header fields. */
+  /** The headers. */
   headers: HttpHeaders;
-  /** The fields after a chunked body. */
+  /** The headers that follow a chunked body. */
   trailers: HttpHeaders;
   /** The body, with transfer codings undone and any Content-Encoding still on it. */
   body: Bytes;
@@ -92,7 +124,11 @@ export abstract class HttpMessage {
     return this.#textBody === this.body;
   }
 
-  /** Returns the body with its Content-Encoding undone, or throws an {@linkcode HttpError}. */
+  /**
+   * Returns the body with its Content-Encoding undone.
+   *
+   * @throws {HttpError} If the coding is unknown or damaged, or decodes to over `maxBodyBytes`.
+   */
   decodedBody(options: { maxBodyBytes?: number } = {}): Bytes {
     const limit = limitOf("maxBodyBytes", options.maxBodyBytes, MAX_MESSAGE_BYTES, 0);
     try {
@@ -102,11 +138,15 @@ export abstract class HttpMessage {
         limit,
       );
     } catch (error) {
-      throw error instanceof HttpError ? new MessageFault(this, error) : error;
+      throw error instanceof HttpError ? new MessageError(this, error) : error;
     }
   }
 
-  /** Returns the decoded body in the charset of Content-Type, else UTF-8. Bad bytes throw. */
+  /**
+   * Returns the decoded body as text, in the charset that Content-Type names, or else UTF-8.
+   *
+   * @throws {HttpError} As `decodedBody` does, and if the bytes are not valid in that charset.
+   */
   text(options: { maxBodyBytes?: number } = {}): string {
     const body = this.decodedBody(options);
     const charset = charsetOf(this.headers.get("content-type")) ?? "utf-8";
@@ -115,7 +155,7 @@ export abstract class HttpMessage {
     } catch {
       const context = latin1(body, 0, Math.min(body.length, 80));
       const error = new HttpError("BAD_CHARSET", `Cannot read the body as ${charset}`, context);
-      throw new MessageFault(this, error);
+      throw new MessageError(this, error);
     }
   }
 }
@@ -123,12 +163,16 @@ export abstract class HttpMessage {
 /**
  * An HTTP request.
  *
+ * @example Look at the parts of a target
  * ```ts
  * import { HttpRequest } from "@wheelhouse/poe";
  *
- * const request = new HttpRequest({ method: "PUT", uri: "/a", headers: { Host: "b" }, body: "c" });
- * console.log(request.toRequest().url); // http://b/a
+ * const request = new HttpRequest({ uri: "/search?q=wheel", headers: { Host: "example.com" } });
+ * console.log(request.path, request.query.get("q")); // /search wheel
+ * console.log(request.toRequest().url); // http://example.com/search?q=wheel
  * ```
+ *
+ * @category HTTP
  */
 export class HttpRequest extends HttpMessage {
   /** The method. */
@@ -159,7 +203,7 @@ export class HttpRequest extends HttpMessage {
   /** Reads a web `Request`, body and all. */
   static async fromRequest(request: Request): Promise<HttpRequest> {
     const { protocol, host, pathname, search } = new URL(request.url);
-    const headers = wireHeaders(request.headers);
+    const headers = withoutTransferEncoding(request.headers);
     if (!headers.has("host")) headers.append("Host", host);
     return new HttpRequest({
       method: request.method,
@@ -177,66 +221,23 @@ export class HttpRequest extends HttpMessage {
    */
   toRequest(origin?: string): Request {
     const body = this.body.length > 0 ? this.body : null;
-    return webRequest(
-      this,
-      origin && new URL(origin).origin,
-      (url, init) => new Request(url, init),
-      body,
-    );
+    const construct = (url: string, init: RequestInit | undefined) => new Request(url, init);
+    return webRequest(this, body, construct, origin && new URL(origin).origin);
   }
-}
-
-/** Whether a web `Request` with this method can have a body. */
-export function takesBody(method: string): boolean {
-  return method !== "GET" && !/^(?:GET|HEAD|TRAC[EK])$/i.test(method);
-}
-
-/** The web form of a request with the given body, as `make` constructs it. */
-export function webRequest(
-  request: HttpRequest,
-  origin: string | undefined,
-  make: (url: string, init: RequestInit | undefined) => Request,
-  body: Bytes | ReadableStream<Uint8Array> | null,
-): Request {
-  const { method, uri, headers } = request;
-  origin ??= `${request.scheme}://${headers.get("host") || "localhost"}`;
-  const hasBody = takesBody(method);
-  // The constructor refuses these, which are for a server to decide on.
-  const isTrace = method !== "GET" && /^TRAC[EK]$/i.test(method);
-  let made: Request;
-  try {
-    if (/[/?#@\\]/.test(origin.slice(origin.indexOf("//") + 2))) throw new TypeError("bad Host");
-    // Joined as text: as a relative URL, the path "//evil" would name another host.
-    const url = uri[0] === "/" ? origin + uri : new URL(uri, origin).href;
-    const init = { method, body: hasBody ? body : null, duplex: "half" };
-    made = make(url, method === "GET" || isTrace ? undefined : init);
-  } catch (error) {
-    const message = `Cannot make a web Request (${(error as Error).message})`;
-    const context = `${method} ${uri} at ${origin}`;
-    throw new MessageFault(request, new HttpError("UNPARSABLE_PREAMBLE", message, context));
-  }
-  if (isTrace) Object.defineProperty(made, "method", { value: method });
-  // Appending takes half the time of passing a list to the constructor.
-  const fields = fieldsOf(headers);
-  const target = made.headers;
-  for (let at = 0; at < fields.length; at += 2) target.append(fields[at], fields[at + 1]);
-  // RFC 9113 §8.2.3: a comma would run one cookie into the value of another.
-  const cookies = headers.getAll("cookie");
-  if (cookies.length > 1) target.set("cookie", cookies.join("; "));
-  if (headers.has("transfer-encoding")) target.delete("transfer-encoding");
-  if (!hasBody && headers.has("content-length")) target.delete("content-length");
-  return made;
 }
 
 /**
  * An HTTP response.
  *
+ * @example Read a web Response
  * ```ts
  * import { HttpResponse } from "@wheelhouse/poe";
  *
  * const response = await HttpResponse.fromResponse(Response.json({ ok: true }));
  * console.log(response.status, response.text()); // 200 {"ok":true}
  * ```
+ *
+ * @category HTTP
  */
 export class HttpResponse extends HttpMessage {
   /** The status code. */
@@ -265,15 +266,19 @@ export class HttpResponse extends HttpMessage {
   }
 }
 
-/** The web form of a response, with the given body. */
+/** Returns a web `Response` with the status and headers of a response, and the given body. */
 export function webResponse(
   { status, reason, headers }: HttpResponse,
   body: Bytes | ReadableStream<Uint8Array> | null,
 ): Response {
-  return new Response(body, { status, statusText: reason, headers: [...wireHeaders(headers)] });
+  return new Response(body, {
+    status,
+    statusText: reason,
+    headers: [...withoutTransferEncoding(headers)],
+  });
 }
 
-/** The status and headers of a web `Response`, as they hold for the body that it gives. */
+/** Returns the status and headers of a web `Response`, less those that `fetch` has made untrue. */
 export function headOf(response: Response): HttpResponse {
   const { status, statusText, headers } = response;
   const head = new HttpResponse({ status, reason: statusText || undefined, headers });
@@ -282,31 +287,31 @@ export function headOf(response: Response): HttpResponse {
   return head;
 }
 
-/**
- * A `Response` that is made of a fetched one, as middleware does, no longer knows that its body was
- * decoded. The body's first bytes show it, unless they are from the middle of a range.
- */
-export function dropFalseCoding(head: HttpResponse, start: Uint8Array): void {
-  const codings = head.headers.get("content-encoding");
-  if (codings === null || head.status === 206) return;
-  if (!mayBeCoded(start, listOf(codings).at(-1) ?? "")) dropCoding(head);
-}
-
-export function dropCoding({ headers }: HttpResponse): void {
-  headers.delete("content-encoding");
-  headers.delete("content-length");
-}
-
-// A web message has no transfer coding: it belongs to one connection.
-function wireHeaders(headers: HttpHeadersInit): HttpHeaders {
+/** Returns a copy with no Transfer-Encoding, which describes one connection and not the message. */
+function withoutTransferEncoding(headers: HttpHeadersInit): HttpHeaders {
   const copy = new HttpHeaders(headers);
   copy.delete("transfer-encoding");
   return copy;
 }
 
-/** The end of a message, as a record of `HttpPartsFilter`. */
+/**
+ * The end of a message, as a record of `HttpPartsFilter`.
+ *
+ * @example End a chunked body with a trailer
+ * ```ts
+ * import { HttpEnd, HttpPartsFilter, HttpResponse } from "@wheelhouse/poe";
+ *
+ * const parts = [new HttpResponse({ body: "data" }), new HttpEnd({ Checksum: "1f3a" })];
+ * const wire = new HttpPartsFilter().put(parts);
+ *
+ * const end = new HttpPartsFilter().get(wire).at(-1);
+ * if (end instanceof HttpEnd) console.log(end.trailers.get("checksum")); // 1f3a
+ * ```
+ *
+ * @category HTTP
+ */
 export class HttpEnd {
-  /** The fields after a chunked body. */
+  /** The headers that follow a chunked body. */
   trailers: HttpHeaders;
 
   /** Makes the end of a message. */

@@ -1,18 +1,35 @@
-/** Bytes to the parts of messages: a head, data, an end. */
+/**
+ * Turns bytes into the parts of HTTP messages: a head, any pieces of data, and an end. Both filters
+ * and `HttpServer` use it. Push bytes onto `input`, and call `next()` until it returns `undefined`.
+ *
+ * ```text
+ * head ─┬─────────────────────────────────────────────────────┬─ end
+ *       ├─ data ──────────────────────────────────────────────┤     with a Content-Length
+ *       ├─ data ───────────────────────────────────── decode ─┤     until the close
+ *       └─ (size ─ data ─ chunk end)* ─ size ─ trailers ─ decode    chunked
+ * ```
+ *
+ * "decode" undoes any compressing transfer coding. Bad input is returned as an `HttpError`, and the
+ * state is then "failed" for good, since the start of the next message cannot be known.
+ */
 import { limitOf } from "../../internal/options.ts";
 import { latin1 } from "../_bytes.ts";
 import { checkIgnored, MAX_HEAD_BYTES, MAX_MESSAGE_BYTES } from "../_limits.ts";
 import { InputBuffer } from "../input_buffer.ts";
 import { readChunkEnd, readChunkSize } from "./chunks.ts";
 import { undoCodings } from "./codings.ts";
-import { bodyTooLarge, HttpError } from "./error.ts";
 import type { Conversation } from "./conversation.ts";
+import { bodyTooLarge, HttpError } from "./error.ts";
 import { declaredFraming, forbidsBody, type Framing, NO_BODY, UNTIL_CLOSE } from "./framing.ts";
 import { CR, LF } from "./grammar.ts";
 import { HeadReader } from "./head_reader.ts";
 import { type HttpEnd, HttpRequest, HttpResponse } from "./message.ts";
 
-/** The limits on HTTP input. */
+/**
+ * The limits on HTTP input.
+ *
+ * @category HTTP
+ */
 export interface HttpLimits {
   /**
    * The largest head. It also holds for a trailer section and for the size line of a chunk.
@@ -21,7 +38,7 @@ export interface HttpLimits {
    */
   maxHeadBytes?: number;
   /**
-   * The largest body to hold in memory, coded or decoded.
+   * The largest body to hold in memory, compressed or decoded.
    *
    * @default {67108864}
    */
@@ -35,65 +52,76 @@ export function checkedLimits({ maxHeadBytes, maxBodyBytes }: HttpLimits): Requi
   };
 }
 
-/** The end of a message with no trailers, which needs no object of its own. */
+/** Stands for an `HttpEnd` with no trailers, which saves making one for each message. */
 export const PLAIN_END = null;
 export type Part = HttpRequest | HttpResponse | Uint8Array | HttpEnd | typeof PLAIN_END | HttpError;
 
-/** How bodies come out, and which of them `maxBodyBytes` holds for. */
-type Bodies =
-  | "gathered" // For a caller that keeps them: in as few pieces as can be, and all limited.
-  | "pieces" // As they arrive. Only a compressed one is held whole to be decoded, and limited.
-  | "coded"; // As they arrive, with any compression still on them, and all limited.
+/**
+ * Who the parser works for.
+ *
+ * | Mode       | Data comes                     | A compressed body | `maxBodyBytes` limits |
+ * | ---------- | ------------------------------ | ----------------- | --------------------- |
+ * | "messages" | In as few pieces as it can     | Is decoded        | Every body            |
+ * | "parts"    | As it arrives                  | Is decoded        | Only compressed ones  |
+ * | "server"   | As it arrives                  | Is left as it is  | Every body            |
+ */
+type Mode = "messages" | "parts" | "server";
 
 type State = "head" | "data" | "size" | "chunk end" | "trailers" | "decode" | "end" | "failed";
 
 export class HttpParser {
   readonly input = new InputBuffer();
-  /** Counts the blank lines that were skipped, for whoever sets it to 0. */
-  blankBytes = 0;
+  /** The bytes of blank lines that were skipped between messages. The caller may reset it. */
+  skippedBytes = 0;
   /** Whether `end` has been called. */
   hasEnded = false;
   #state: State = "head";
-  readonly #heads = new HeadReader();
+  readonly #headReader: HeadReader;
   #framing = NO_BODY;
-  #remaining = 0;
+  /** The bytes of data that are left in the body, or in the present chunk. */
+  #remainingBytes = 0;
+  /** How much of the present body has been counted against `maxBodyBytes`. */
   #bodyBytes = 0;
-  /** A compressed body, which is decoded in one piece. */
-  #coded: InputBuffer | undefined;
+  /** A compressed body, which is collected here and decoded in one piece. */
+  #compressed: InputBuffer | undefined;
   #end: HttpEnd | typeof PLAIN_END = PLAIN_END;
-  #sawSimpleRequest = false;
+  #sawHttp09Request = false;
 
-  /**
-   * @param limits Read as they are needed, so they may change.
-   */
+  /** @param limits They are read each time that they are needed, so they may change. */
   constructor(
     readonly conversation: Conversation,
     readonly limits: Required<HttpLimits>,
-    readonly bodies: Bodies,
-  ) {}
+    readonly mode: Mode,
+  ) {
+    this.#headReader = new HeadReader();
+  }
 
   /** The framing of the message whose head came last. */
   get framing(): Framing {
     return this.#framing;
   }
 
-  /** Between messages, says whether anything but blank lines has come. Those are dropped. */
+  /** Between messages, drops any blank lines and returns whether anything else has arrived. */
   hasBegunHead(): boolean {
-    if (!this.#heads.hasBegun) this.#skipBlankLines();
+    if (!this.#headReader.hasBegun) this.#skipBlankLines();
     return this.input.length > 0;
   }
 
+  /** Says that no more input will come. */
   end(): void {
     this.hasEnded = true;
   }
 
+  /** Returns the next part, or `undefined` if there is none yet. */
   next(): Part | undefined {
     if (this.#state === "failed" || (this.#state === "head" && this.conversation.isSuspended)) {
-      checkIgnored(this.input.length - (this.bodies === "gathered" ? this.limits.maxBodyBytes : 0));
+      // In "messages" mode, the input may rightly hold a whole body from before the error.
+      const allowance = this.mode === "messages" ? this.limits.maxBodyBytes : 0;
+      checkIgnored(this.input.length - allowance);
       return undefined;
     }
     try {
-      const part = this.#state === "head" ? this.#head() : this.#body();
+      const part = this.#state === "head" ? this.#readHead() : this.#readBodyPart();
       if (part !== undefined || !this.hasEnded) return part;
       if (this.#state === "head" && this.input.length === 0) return undefined;
       const where = this.#state === "head" ? "head" : "body";
@@ -105,118 +133,131 @@ export class HttpParser {
     }
   }
 
-  /** Reads no more. The answer to a HEAD has no body, even if its head was never whole. */
+  /** Stops parsing for good. */
   fail(): void {
-    const start = latin1(this.input.peek(), 0, Math.min(this.input.length, 5));
-    if (this.#state === "head" && start === "HEAD ") {
-      this.conversation.incoming.ask(new HttpRequest({ method: "HEAD" }));
+    // The error response to a HEAD request has no body, even if that request was never complete.
+    if (this.#state === "head" && this.#peekText("HEAD ".length) === "HEAD ") {
+      this.conversation.incoming.addRequest(new HttpRequest({ method: "HEAD" }));
     }
     this.#state = "failed";
   }
 
-  #head(): HttpRequest | HttpResponse | undefined {
-    const { input, conversation: { incoming, outgoing } } = this;
+  #peekText(maxLength: number): string {
+    return latin1(this.input.peek(), 0, Math.min(this.input.length, maxLength));
+  }
+
+  #readHead(): HttpRequest | HttpResponse | undefined {
+    const { input } = this;
+    const { outgoing } = this.conversation;
     if (input.length === 0) return undefined;
-    if (outgoing.next === "0.9") {
-      // RFC 1945 §6: an answer that does not start like a status line is all body.
-      const start = latin1(input.peek(), 0, Math.min(input.length, 5));
-      if (start.length < 5 && "HTTP/".startsWith(start) && !this.hasEnded) return undefined;
+    if (outgoing.nextKind === "0.9") {
+      // RFC 1945 §6: a response that does not start like a status line is all body.
+      const start = this.#peekText("HTTP/".length);
       if (start !== "HTTP/") {
-        outgoing.answer(200);
-        return this.#begin(new HttpResponse({ version: "0.9" }), UNTIL_CLOSE);
+        if ("HTTP/".startsWith(start) && !this.hasEnded) return undefined;
+        outgoing.addResponse(200);
+        this.#beginBody(UNTIL_CLOSE);
+        return new HttpResponse({ version: "0.9" });
       }
     }
-    if (!this.#heads.hasBegun && !this.#skipBlankLines()) return undefined;
-    if (this.#sawSimpleRequest) {
+    if (!this.#headReader.hasBegun && !this.#skipBlankLines()) return undefined;
+    if (this.#sawHttp09Request) {
       throw new HttpError("TRAILING_DATA", "Cannot read more after an HTTP/0.9 request");
     }
-    const head = this.#heads.head(input, this.limits.maxHeadBytes);
-    if (head === undefined) return undefined;
-    if (head instanceof HttpRequest) {
-      this.#sawSimpleRequest = head.version === "0.9";
-      incoming.ask(head);
-      // The head has left the input, so a fault in its framing is not one of the next head.
-      this.#state = "end";
-      return this.#begin(head, declaredFraming(head) ?? NO_BODY);
-    }
-    const hasBody = outgoing.next !== "HEAD" && !forbidsBody(head.status, outgoing.next);
-    outgoing.answer(head.status);
-    return this.#begin(head, hasBody ? declaredFraming(head) ?? UNTIL_CLOSE : NO_BODY);
-  }
-
-  /** RFC 9112 §2.2. Says whether something else has come. */
-  #skipBlankLines(): boolean {
-    const bytes = this.input.peek();
-    if (bytes[0] > CR) return true;
-    let at = 0;
-    while (bytes[at] === LF || (bytes[at] === CR && bytes[at + 1] === LF)) at++;
-    this.input.skip(at);
-    this.blankBytes += at;
-    return bytes.length - at > (bytes[at] === CR ? 1 : 0);
-  }
-
-  #begin<Head>(head: Head, framing: Framing): Head {
-    const { length, codings } = framing;
-    this.#framing = framing;
-    this.#coded = codings.length > 0 && this.bodies !== "coded" ? new InputBuffer() : undefined;
-    this.#end = PLAIN_END;
-    this.#bodyBytes = 0;
-    this.#remaining = typeof length === "number" ? length : Infinity;
-    this.#state = length === 0 ? "end" : length === "chunked" ? "size" : "data";
-    if (typeof length === "number") this.#count(length);
+    const head = this.#headReader.readHead(input, this.limits.maxHeadBytes);
+    if (head instanceof HttpRequest) this.#onRequestHead(head);
+    else if (head !== undefined) this.#onResponseHead(head);
     return head;
   }
 
-  #body(): Uint8Array | HttpEnd | typeof PLAIN_END | undefined {
-    const { input } = this;
-    for (;;) {
-      if (this.#state === "end") {
-        this.#state = "head";
-        return this.#end;
-      }
+  #onRequestHead(request: HttpRequest): void {
+    this.#sawHttp09Request = request.version === "0.9";
+    this.conversation.incoming.addRequest(request);
+    // If the framing is bad, `fail` must not take the bytes behind this head for another request.
+    this.#state = "end";
+    this.#beginBody(declaredFraming(request) ?? NO_BODY);
+  }
+
+  #onResponseHead(response: HttpResponse): void {
+    const { outgoing } = this.conversation;
+    const kind = outgoing.nextKind;
+    const hasBody = kind !== "HEAD" && !forbidsBody(response.status, kind);
+    outgoing.addResponse(response.status);
+    this.#beginBody(hasBody ? declaredFraming(response) ?? UNTIL_CLOSE : NO_BODY);
+  }
+
+  /** RFC 9112 §2.2. Returns whether a byte follows that cannot be part of another blank line. */
+  #skipBlankLines(): boolean {
+    if (this.input.at(0)! > CR) return true;
+    const bytes = this.input.peek();
+    let at = 0;
+    while (bytes[at] === LF || (bytes[at] === CR && bytes[at + 1] === LF)) at++;
+    this.input.skip(at);
+    this.skippedBytes += at;
+    return bytes.length - at > (bytes[at] === CR ? 1 : 0);
+  }
+
+  #beginBody(framing: Framing): void {
+    const { length, codings } = framing;
+    this.#framing = framing;
+    this.#compressed = codings.length > 0 && this.mode !== "server" ? new InputBuffer() : undefined;
+    this.#end = PLAIN_END;
+    this.#bodyBytes = 0;
+    this.#remainingBytes = typeof length === "number" ? length : Infinity;
+    this.#state = length === 0 ? "end" : length === "chunked" ? "size" : "data";
+    if (typeof length === "number") this.#countBodyBytes(length);
+  }
+
+  #readBodyPart(): Uint8Array | HttpEnd | typeof PLAIN_END | undefined {
+    while (this.#state !== "end") {
       if (this.#state === "decode") {
         const body = this.#decode();
         if (body !== undefined && body.length > 0) return body;
-      } else if (input.length === 0) {
+      } else if (this.input.length === 0) {
         if (!this.hasEnded || this.#framing.length !== "close") return undefined;
         this.#state = "decode";
       } else if (this.#state === "data") {
-        const data = this.#data();
-        if (data === undefined || !this.#coded) return data;
-        this.#coded.push(data);
-      } else if (!this.#chunkFraming()) return undefined;
+        const data = this.#readData();
+        if (data === undefined || !this.#compressed) return data;
+        this.#compressed.push(data);
+      } else if (!this.#readChunkFraming()) return undefined;
     }
+    this.#state = "head";
+    return this.#end;
   }
 
-  #data(): Uint8Array | undefined {
+  #readData(): Uint8Array | undefined {
     const { input } = this;
     const { length } = this.#framing;
-    // A body that is kept anyway waits in the input, and so is never held twice.
-    const waits = this.bodies === "gathered" && typeof length === "number";
-    if (waits && input.length < length) return undefined;
-    const size = Math.min(input.length, this.#remaining);
-    if (length === "close") this.#count(size);
-    this.#remaining -= size;
-    if (this.#remaining === 0) this.#state = length === "chunked" ? "chunk end" : "end";
+    // A body that is wanted whole waits in the input until it is, and so is never held twice.
+    const isTakenWhole = this.mode === "messages" && typeof length === "number";
+    if (isTakenWhole && input.length < length) return undefined;
+    const size = Math.min(input.length, this.#remainingBytes);
+    if (length === "close") this.#countBodyBytes(size);
+    this.#remainingBytes -= size;
+    if (this.#remainingBytes === 0) this.#state = length === "chunked" ? "chunk end" : "end";
     return input.take(size);
   }
 
-  #chunkFraming(): boolean {
-    const { input, limits: { maxHeadBytes } } = this;
+  /** Reads one of the things around the data of chunks. Returns false if it is not all there. */
+  #readChunkFraming(): boolean {
+    const { input } = this;
+    const { maxHeadBytes } = this.limits;
     if (this.#state === "chunk end") {
       if (!readChunkEnd(input)) return false;
       this.#state = "size";
     } else if (this.#state === "size") {
-      const before = input.length;
+      const lengthBefore = input.length;
       const size = readChunkSize(input, maxHeadBytes);
       if (size === undefined) return false;
-      // A size line that is longer than its chunk counts in its place, or tiny chunks with long
-      // extensions could fill memory unchecked.
-      if (size > 0) this.#count(Math.max(size, before - input.length - "\r\n".length));
-      this.#remaining = size;
+      // A size line that is longer than its chunk counts in its place. Otherwise tiny chunks with
+      // long extensions could fill memory unchecked.
+      const lineBytes = lengthBefore - input.length - "\r\n".length;
+      if (size > 0) this.#countBodyBytes(Math.max(size, lineBytes));
+      this.#remainingBytes = size;
       this.#state = size === 0 ? "trailers" : "data";
     } else {
-      const end = this.#heads.trailers(input, maxHeadBytes);
+      const end = this.#headReader.readTrailers(input, maxHeadBytes);
       if (end === undefined) return false;
       this.#end = end;
       this.#state = "decode";
@@ -224,18 +265,19 @@ export class HttpParser {
     return true;
   }
 
+  /** Returns the decoded body, if a compressed one was collected. */
   #decode(): Uint8Array | undefined {
-    const coded = this.#coded;
-    this.#coded = undefined;
+    const compressed = this.#compressed;
+    this.#compressed = undefined;
     this.#state = "end";
-    return coded && undoCodings(coded.peek(), this.#framing.codings, this.limits.maxBodyBytes);
+    if (compressed === undefined) return undefined;
+    return undoCodings(compressed.peek(), this.#framing.codings, this.limits.maxBodyBytes);
   }
 
-  #count(size: number): void {
+  #countBodyBytes(size: number): void {
     const { maxBodyBytes } = this.limits;
+    const isLimited = this.mode !== "parts" || this.#compressed !== undefined;
     this.#bodyBytes += size;
-    if (this.#bodyBytes > maxBodyBytes && (this.bodies !== "pieces" || this.#coded)) {
-      throw bodyTooLarge(maxBodyBytes);
-    }
+    if (isLimited && this.#bodyBytes > maxBodyBytes) throw bodyTooLarge(maxBodyBytes);
   }
 }

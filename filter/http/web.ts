@@ -1,22 +1,26 @@
 /**
- * What a web `Response` does not say of its body: whether it is in memory, and whether `fetch` has
- * undone its Content-Encoding. Deno keeps both under symbols. They are only read, and checked for
- * their type; without them, a body is taken for a stream and judged by its first bytes.
+ * Two facts that a web `Response` has no API for: whether its body is in memory, so that it can be
+ * sent with a Content-Length, and whether `fetch` has undone its Content-Encoding.
+ *
+ * Deno keeps both under private symbols, which are found here by their descriptions. They are only
+ * read, and the type of each value is checked. On a runtime without them, every body is treated as
+ * a stream, and a fetched one as decoded if the Fetch standard says that it is.
  */
 
-interface Inner {
+/** The part of Deno's inner response that is read here. */
+interface InnerResponse {
   readonly bodyDecoded?: unknown;
   readonly body?: { readonly source?: unknown; readonly length?: unknown } | null;
 }
 
 let keys: { inner?: symbol; lazyBody?: symbol } | undefined;
 
-/** One of the symbols that a runtime has put on `object`. */
+/** Finds one of the symbols that a runtime has put on `object`. */
 export function symbolOf(object: object, description: string): symbol | undefined {
   return Object.getOwnPropertySymbols(object).find((key) => key.description === description);
 }
 
-function hidden(response: Response, name: "inner" | "lazyBody"): unknown {
+function privateValue(response: Response, name: "inner" | "lazyBody"): unknown {
   if (keys === undefined) {
     const sample = new Response("sample");
     keys = { inner: symbolOf(sample, "response"), lazyBody: symbolOf(sample, "lazy static body") };
@@ -25,17 +29,17 @@ function hidden(response: Response, name: "inner" | "lazyBody"): unknown {
   return key && (response as unknown as Record<symbol, unknown>)[key];
 }
 
-/** What a body was made from, or else its size, where either is known. */
+/** Returns the string or bytes that a body was made from, or else its size, if either is known. */
 export function sourceOf(response: Response): string | Uint8Array | number | undefined {
-  const body = (hidden(response, "inner") as Inner | undefined)?.body;
-  const source = body ? body.source : hidden(response, "lazyBody");
+  const body = (privateValue(response, "inner") as InnerResponse | undefined)?.body;
+  const source = body ? body.source : privateValue(response, "lazyBody");
   if (typeof source === "string" || source instanceof Uint8Array) return source;
   return typeof body?.length === "number" ? body.length : undefined;
 }
 
-/** `fetch` undoes a Content-Encoding, and leaves the fields that describe the coded body. */
+/** Returns whether `fetch` has decompressed the body. It leaves the headers as they were. */
 export function wasDecoded(response: Response): boolean {
-  const inner = hidden(response, "inner") as Inner | undefined;
+  const inner = privateValue(response, "inner") as InnerResponse | undefined;
   if (inner) return inner.bodyDecoded === true;
   return response.type !== "default" && response.body !== null &&
     /^(?:gzip|deflate|br)$/i.test(response.headers.get("content-encoding") ?? "");

@@ -1,54 +1,59 @@
 /**
- * The memory that one server's request bodies may hold between them.
+ * `maxBufferedBytes`: the memory that the request bodies of all connections may hold together.
  *
- * A body is charged for what has come, so a client that announces much and sends little holds
- * little. It may grow only while all that it could still need is free. So the body that grew last
- * can always finish, and what it frees lets the one before it finish: there is no deadlock.
+ * A body is charged for the bytes that have arrived, so a client that announces much and sends
+ * little holds little. But a body may grow only while its whole expected size would fit. So the
+ * body that grew last can always finish, and what it then frees lets the one before it finish.
+ * Uploads never deadlock, each holding a part and waiting for the rest.
  */
 import { type Deferred, deferred } from "../../internal/promises.ts";
 
-const SMALL_BYTES = 65536;
+const MAX_UNCHARGED_BYTES = 65536;
 
-export interface Holder {
-  /** The bytes that it is charged for. */
-  held: number;
+/** The share of the budget that a body of unknown size is expected to need, at most. */
+const UNKNOWN_SIZE_SHARE = 0.75;
+
+/** A request body, as the budget sees it. */
+export interface Account {
+  chargedBytes: number;
 }
 
 export class BodyBudget {
-  /** A body up to this size never waits, and is not charged. */
-  readonly small: number;
-  #total = 0;
-  #freed: Deferred<void> | undefined;
+  /** A body up to this size is not charged, and never waits. */
+  readonly unchargedBytes: number;
+  #totalBytes = 0;
+  #whenFreed: Deferred<void> | undefined;
 
   constructor(readonly limit: number) {
-    this.small = Math.min(SMALL_BYTES, limit / 16);
+    this.unchargedBytes = Math.min(MAX_UNCHARGED_BYTES, limit / 16);
   }
 
   /** Resolves when memory is next freed. */
-  get freed(): Promise<void> {
-    return (this.#freed ??= deferred()).promise;
+  get whenFreed(): Promise<void> {
+    return (this.#whenFreed ??= deferred()).promise;
   }
 
-  /** Whether a body that may come to `claim` bytes can grow now. One over the limit can alone. */
-  admits(holder: Holder, claim: number): boolean {
-    const others = this.#total - holder.held;
-    return others === 0 || others + claim <= this.limit;
+  /** Whether a body may grow now. One that is larger than the budget may, if no other is charged. */
+  admits(account: Account, expectedBytes: number): boolean {
+    const others = this.#totalBytes - account.chargedBytes;
+    return others === 0 || others + expectedBytes <= this.limit;
   }
 
   /**
-   * The claim of a body of unknown size, which may come to `most`. It leaves some of the budget, or
-   * with a high `most` one such body that stalled would hold up every other.
+   * The size to expect of a body that is only known to be at most `maxBytes`. It is less than the
+   * whole budget, or else one stalled upload would hold up every chunked one.
    */
-  guess(most: number): number {
-    return Math.min(most, this.limit * 0.75);
+  expectedSizeUpTo(maxBytes: number): number {
+    return Math.min(maxBytes, this.limit * UNKNOWN_SIZE_SHARE);
   }
 
-  charge(holder: Holder, bytes: number): void {
-    if (bytes < holder.held) {
-      this.#freed?.resolve();
-      this.#freed = undefined;
+  /** Sets the total that a body is charged for. */
+  charge(account: Account, bytes: number): void {
+    if (bytes < account.chargedBytes) {
+      this.#whenFreed?.resolve();
+      this.#whenFreed = undefined;
     }
-    this.#total += bytes - holder.held;
-    holder.held = bytes;
+    this.#totalBytes += bytes - account.chargedBytes;
+    account.chargedBytes = bytes;
   }
 }

@@ -2,10 +2,11 @@ import { concat } from "../../internal/slab.ts";
 import { Filter } from "../../filter/filter.ts";
 
 /**
- * Passes bytes through both ways. Unlike `StreamFilter` it has no queue and copies no list, which
- * took 4% of the profile of a small request.
+ * Passes the chunks of an HTTP connection through, both ways. `StreamFilter` will not do here: a
+ * wheel takes the end of input for part of that filter's data, and so fails if TLS ends with no
+ * close_notify. Many HTTP clients end it so, and the parser can tell if a request was cut short.
  */
-export class ChunkFilter extends Filter<Uint8Array, Uint8Array[]> {
+export class ChunkFilter extends Filter<Uint8Array> {
   #pending: Uint8Array | undefined;
 
   getOneStart(chunks: Iterable<Uint8Array> = []): void {
@@ -20,9 +21,8 @@ export class ChunkFilter extends Filter<Uint8Array, Uint8Array[]> {
     return chunk;
   }
 
-  /** Takes one record, or none. */
-  put(records: Iterable<Uint8Array[]>): Uint8Array[] {
-    return (records as Uint8Array[][])[0] ?? [];
+  put(chunks: Iterable<Uint8Array>): Uint8Array[] {
+    return Array.isArray(chunks) ? chunks : [...chunks];
   }
 
   getPending(): Uint8Array[] {

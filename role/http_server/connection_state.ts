@@ -1,294 +1,323 @@
 /**
- * The rules of one HTTP connection, as a server sees them: whose turn it is, keep-alive,
- * 100-continue, upgrades, and which deadline runs. It does no I/O and has no clock. Its owner tells
- * it what has happened, asks `next()` what to do until there is nothing, and then reads `deadline`.
+ * The state machine of one HTTP connection, as a server sees it: pipelining, keep-alive,
+ * 100 Continue, upgrades, shutdown, and which deadline applies. It does no I/O and has no clock.
  *
- * Three things have a state. The *reading* is where the client is in its stream of requests. Each
- * request and its answer are an *exchange*; they queue, and only the first may be written. The
- * *line* is the connection as a whole. Every legal move is in the table, and any other throws.
+ * Its owner reports each event by calling an `on…` method, calls `nextAction()` until that returns
+ * nothing, and then reads `deadline`. Three things have a state:
+ *
+ * - `input` is where the client is in its stream of requests.
+ * - Each exchange (one request and its response) has a `stage`. Exchanges wait in a queue. Several
+ *   may be with their handlers at once, but only the first may write its response.
+ * - `phase` is the connection as a whole.
+ *
+ * Every legal move is a row of one of the three tables below, and any other move throws.
  */
 import { asksToSwitch } from "../../filter/http/framing.ts";
 import type { HttpRequest } from "../../filter/http/message.ts";
 import { expectsContinue, isSafe, keepsAlive } from "./request_rules.ts";
 
-type Reading =
-  | "fresh" // Nothing has come yet.
-  | "idle" // Between requests.
-  | "head"
-  | "body"
-  | "asking" // What follows may be another protocol. The answer will tell.
-  | "done" // No more requests are read. The client may still be there.
+type Input =
+  | "fresh" // No request has started yet.
+  | "idle" // Between two requests.
+  | "head" // Part of a head has arrived.
+  | "body" // The head is complete, and the request is not.
+  | "suspended" // The request asked for another protocol. Its response decides what follows.
+  | "stopped" // No more requests are read, though the client may still be sending.
   | "ended"; // The client has stopped sending.
 
 type Stage =
-  | "receiving" // The handler needs the whole body first.
-  | "queued" // The handler is yet to be called.
-  | "handling"
-  | "ready" // It has an answer.
-  | "writing"
-  | "flushing" // All of the answer is with the wheel, and it or the request is still on its way.
+  | "receiving" // The handler needs the whole body, which is still arriving.
+  | "queued" // The handler has yet to be called.
+  | "handling" // The handler is running.
+  | "ready" // There is a response, which waits for those before it.
+  | "writing" // The response is being put on the wheel.
+  | "flushing" // Waiting for the wheel's queue to empty, or for the handler to read the body.
   | "sent";
 
-type Line =
+type Phase =
   | "open"
   | "draining" // The server is shutting down.
-  | "closing" // The last answer has gone.
-  | "over";
+  | "closing" // The last response has been sent.
+  | "finished"; // The connection is closing or closed, or speaks another protocol now.
 
+/** For each state, the state that each legal move leads to. */
 type Moves<State extends string> = Record<State, Partial<Record<string, State>>>;
 
-const MOVES: { reading: Moves<Reading>; exchange: Moves<Stage>; line: Moves<Line> } = {
-  reading: {
-    fresh: { begin: "head", head: "body", stop: "done", eof: "ended" },
-    idle: { begin: "head", head: "body", stop: "done", eof: "ended" },
-    head: { begin: "head", head: "body", stop: "done", eof: "ended" },
-    body: { end: "idle", ask: "asking", stop: "done" },
-    asking: { decline: "idle", eof: "ended" },
-    done: { eof: "ended" },
-    ended: {},
-  },
-  exchange: {
-    receiving: { receive: "queued", refuse: "ready" },
-    queued: { start: "handling", refuse: "ready" },
-    handling: { answer: "ready", refuse: "ready" },
-    ready: { write: "writing", refuse: "ready" },
-    writing: { flush: "flushing", finish: "sent" },
-    flushing: { finish: "sent" },
-    sent: {},
-  },
-  line: {
-    open: { drain: "draining", last: "closing", close: "over" },
-    draining: { drain: "draining", last: "closing", close: "over" },
-    closing: { drain: "closing", close: "over" },
-    over: { drain: "over", close: "over" },
-  },
+const INPUT_MOVES: Moves<Input> = {
+  fresh: { startHead: "head", endHead: "body", stop: "stopped", eof: "ended" },
+  idle: { startHead: "head", endHead: "body", stop: "stopped", eof: "ended" },
+  head: { startHead: "head", endHead: "body", stop: "stopped", eof: "ended" },
+  body: { endBody: "idle", suspend: "suspended", stop: "stopped" },
+  suspended: { resume: "idle", eof: "ended" },
+  stopped: { eof: "ended" },
+  ended: {},
 };
 
-/** The state that the table gives for a move. */
+const STAGE_MOVES: Moves<Stage> = {
+  receiving: { receive: "queued", reject: "ready" },
+  queued: { start: "handling", reject: "ready" },
+  handling: { respond: "ready", reject: "ready" },
+  ready: { write: "writing", reject: "ready" },
+  writing: { flush: "flushing", finish: "sent" },
+  flushing: { finish: "sent" },
+  sent: {},
+};
+
+const PHASE_MOVES: Moves<Phase> = {
+  open: { drain: "draining", sendLast: "closing", finish: "finished" },
+  draining: { drain: "draining", sendLast: "closing", finish: "finished" },
+  closing: { drain: "closing", finish: "finished" },
+  finished: { drain: "finished", finish: "finished" },
+};
+
+/** Returns the state that a table gave for a move, or throws if it gave none. */
 function legal<State>(next: State | undefined, move: string, from: string): State {
   if (next === undefined) throw new Error(`Cannot make the move "${move}" from "${from}"`);
   return next;
 }
 
-/** What the owner is to do. The first three are about `subject`. */
-export type Action = "start" | "continue" | "write" | "close";
+/** What the owner must do next. All but "close" apply to the exchange in `actionTarget`. */
+export type Action =
+  | "start" // Call the handler.
+  | "continue" // Write "100 Continue".
+  | "write" // Write the response.
+  | "close";
 
-/** The option that says how long the client has, or "silence" once it has stopped sending. */
-export type Deadline = "headTimeout" | "bodyTimeout" | "idleTimeout" | "silence";
+/** What the connection is waiting for. The first three are the names of the server's options. */
+export type Deadline =
+  | "headTimeout"
+  | "bodyTimeout"
+  | "idleTimeout"
+  | "halfClosed"; // The client has stopped sending, and may or may not be waiting for a response.
 
-/** What the rules need to know of an answer. */
-export type AnswerKind = "whole" | "stream" | "switch";
+/** All that the state machine needs to know of a response. */
+export type ResponseKind = "whole" | "stream" | "upgrade";
 
+/** The state of one request and its response. */
 export class ExchangeState {
   stage: Stage;
-  kind: AnswerKind = "whole";
-  /** The connection closes after it. Writing the answer may set this. */
+  responseKind: ResponseKind = "whole";
+  /** Whether the connection closes after this response. Writing the response may set it. */
   isLast: boolean;
-  /** RFC 9112 §9.3.2: it is handled with no other beside it. */
+  /** RFC 9112 §9.3.2: no other handler of this connection may run at the same time. */
   readonly mustRunSerially: boolean;
+  /** Whether the request is a CONNECT, or asks for an Upgrade. */
   readonly asksToSwitch: boolean;
-  /** RFC 9110 §10.1.1. It is "expected" until somebody wants the body. */
-  interim: "none" | "expected" | "due" = "none";
+  /**
+   * RFC 9110 §10.1.1. "100 Continue" is "expected" while the client waits for it but nobody has
+   * asked for the body, "due" once somebody has, and "none" when there is none left to send.
+   */
+  continueState: "none" | "expected" | "due" = "none";
 
   /**
-   * @param request A fault in a head is answered with none.
-   * @param streams The handler is called at once, and reads the body as it comes.
+   * @param request The head, or `undefined` if the exchange only rejects a head that was bad.
+   * @param isBodyStreamed The handler is called at once, and reads the body as it arrives.
    */
-  constructor(request: HttpRequest | undefined, streams = false) {
-    this.stage = streams ? "queued" : "receiving";
+  constructor(request: HttpRequest | undefined, isBodyStreamed = false) {
+    this.stage = isBodyStreamed ? "queued" : "receiving";
     this.asksToSwitch = request !== undefined && asksToSwitch(request);
     this.mustRunSerially = request === undefined || this.asksToSwitch || !isSafe(request);
     this.isLast = request === undefined || !keepsAlive(request);
-    if (request && expectsContinue(request)) this.interim = streams ? "expected" : "due";
+    if (request && expectsContinue(request)) {
+      this.continueState = isBodyStreamed ? "expected" : "due";
+    }
   }
 
   move(move: string): void {
-    this.stage = legal(MOVES.exchange[this.stage][move], move, this.stage);
+    this.stage = legal(STAGE_MOVES[this.stage][move], move, this.stage);
   }
 }
 
-export class ConnectionState<E extends ExchangeState> {
-  reading: Reading = "fresh";
-  line: Line = "open";
-  /** The exchanges that are not yet sent, oldest first. */
-  readonly exchanges: E[] = [];
-  /** The exchange whose body is being read. It may have been answered already. */
-  receiver: E | undefined;
-  /** The exchange that the last action is about. */
-  subject: E | undefined;
-  /** How many of the first exchanges have had their handler called, or need none. */
-  #started = 0;
+export class ConnectionState<Exchange extends ExchangeState> {
+  input: Input = "fresh";
+  phase: Phase = "open";
+  /** The exchanges whose responses are not yet sent, oldest first. */
+  readonly exchanges: Exchange[] = [];
+  /** The exchange whose request body is arriving. Its response may have been sent already. */
+  receiving: Exchange | undefined;
+  /** The exchange that the last result of `nextAction` applies to. */
+  actionTarget: Exchange | undefined;
+  /** How many heads have been read in all. */
+  requestCount = 0;
+  /** How many exchanges at the front of the queue have had their handler called. */
+  #startedCount = 0;
 
   constructor(readonly maxPipelined: number) {}
 
+  /** Whether HTTP is over on this connection. */
+  get isFinished(): boolean {
+    return this.phase === "finished";
+  }
+
   /** Whether the parser may be asked for its next part. */
-  get mayRead(): boolean {
-    const { reading } = this;
-    if (this.ignoresInput || reading === "asking" || reading === "ended") return false;
-    return reading === "body" || this.exchanges.length < this.maxPipelined;
+  get mayParse(): boolean {
+    const { input } = this;
+    if (this.ignoresInput || input === "suspended" || input === "ended") return false;
+    return input === "body" || this.exchanges.length < this.maxPipelined;
   }
 
-  /** Whether nothing that the client sends can be of use any more. */
+  /** Whether whatever the client still sends is thrown away. */
   get ignoresInput(): boolean {
-    return this.reading === "done" || this.line === "closing" || this.line === "over";
+    return this.input === "stopped" || this.phase === "closing" || this.phase === "finished";
   }
 
-  /** A deadline runs only on the client's turn: when all that it asked before is answered. */
+  /** The client's time runs only while it is not waiting for an earlier response from us. */
   get deadline(): Deadline | undefined {
-    const { reading, exchanges } = this;
-    if (this.line === "over") return undefined;
-    if (reading === "ended") return "silence";
-    if (reading === "body") {
-      const isFirst = exchanges.length === 0 || exchanges[0] === this.receiver;
-      return isFirst && this.receiver!.interim === "none" ? "bodyTimeout" : undefined;
+    const { input, exchanges, receiving } = this;
+    if (this.isFinished) return undefined;
+    if (input === "ended") return "halfClosed";
+    if (input === "body") {
+      const isFirst = exchanges.length === 0 || exchanges[0] === receiving;
+      return isFirst && receiving!.continueState === "none" ? "bodyTimeout" : undefined;
     }
     if (exchanges.length > 0) return undefined;
-    return reading === "idle" ? "idleTimeout" : "headTimeout";
+    return input === "idle" ? "idleTimeout" : "headTimeout";
   }
 
-  /** Some of a head has come. */
-  begin(): void {
-    this.#moveReading("begin");
+  /** Part of a head has arrived. */
+  onHeadStart(): void {
+    this.#moveInput("startHead");
   }
 
-  /** A whole head has come. */
-  head(exchange: E): void {
-    this.#moveReading("head");
-    this.exchanges.push(this.receiver = exchange);
+  /** A whole head has arrived. */
+  onHead(exchange: Exchange): void {
+    this.#moveInput("endHead");
+    this.requestCount++;
+    this.receiving = exchange;
+    this.exchanges.push(exchange);
   }
 
-  /** The handler has started to read a streamed body. */
-  want(exchange: E): void {
-    if (exchange.interim === "expected") exchange.interim = "due";
+  /** The handler is reading a streamed request body. */
+  onBodyWanted(exchange: Exchange): void {
+    if (exchange.continueState === "expected") exchange.continueState = "due";
   }
 
-  /** A request has come to its end. */
-  end(): void {
-    const exchange = this.receiver!;
-    this.receiver = undefined;
+  /** The request that was arriving is complete. */
+  onRequestEnd(): void {
+    const exchange = this.receiving!;
+    this.receiving = undefined;
     if (exchange.stage === "receiving") exchange.move("receive");
-    const isAsking = exchange.asksToSwitch && exchange.stage !== "sent";
-    const event = isAsking ? "ask" : exchange.isLast ? "stop" : "end";
-    this.#moveReading(event);
+    if (exchange.asksToSwitch && exchange.stage !== "sent") this.#moveInput("suspend");
+    else this.#moveInput(exchange.isLast ? "stop" : "endBody");
   }
 
   /**
-   * The input is at fault, and no more is read. `exchange` is the receiver, or else a new one.
-   * Returns whether it can still carry the refusal; if not, its answer has begun.
+   * The input is bad, so no more of it is read. `exchange` is the one being received, or else a new
+   * one. Returns whether an error response may be sent for it: not if its response has begun.
    */
-  refuse(exchange: E): boolean {
-    if (exchange !== this.receiver) this.exchanges.push(exchange);
-    this.#moveReading("stop");
-    this.receiver = undefined;
+  onBadRequest(exchange: Exchange): boolean {
+    if (exchange !== this.receiving) this.exchanges.push(exchange);
+    this.#moveInput("stop");
+    this.receiving = undefined;
     exchange.isLast = true;
-    exchange.interim = "none";
-    if (!("refuse" in MOVES.exchange[exchange.stage])) return false;
-    exchange.move("refuse");
-    exchange.kind = "whole";
+    exchange.continueState = "none";
+    if (!("reject" in STAGE_MOVES[exchange.stage])) return false;
+    exchange.move("reject");
+    exchange.responseKind = "whole";
     return true;
   }
 
-  /** The client has stopped sending, and all that it sent has been read. */
-  eof(): void {
-    this.#moveReading("eof");
+  /** The client has stopped sending, and all that it sent has been parsed. */
+  onEndOfInput(): void {
+    this.#moveInput("eof");
   }
 
-  /** A handler has answered. Returns false if it is too late for that. */
-  answer(exchange: E, kind: AnswerKind): boolean {
-    if (exchange.stage !== "handling" || this.line === "over") return false;
-    exchange.move("answer");
-    exchange.kind = kind;
+  /** A handler has returned a response. Returns false if that response is no longer wanted. */
+  onResponse(exchange: Exchange, kind: ResponseKind): boolean {
+    if (exchange.stage !== "handling" || this.isFinished) return false;
+    exchange.move("respond");
+    exchange.responseKind = kind;
     return true;
   }
 
-  /** The first answer is with the wheel, but its exchange is not over yet. */
-  flush(): void {
-    const [first] = this.exchanges;
-    first.move("flush");
+  /** The whole of the first response is on the wheel, but its exchange cannot end yet. */
+  onFlushing(): void {
+    this.exchanges[0].move("flush");
   }
 
-  /** The first answer has gone. */
-  finish(): void {
+  /** The first exchange is over. */
+  onSent(): void {
     const exchange = this.exchanges.shift()!;
     exchange.move("finish");
-    if (this.#started > 0) this.#started--;
-    if (exchange.isLast) this.#moveLine("last");
-    else if (this.reading === "asking" && this.exchanges.length === 0) {
-      this.#moveReading("decline");
-    }
+    if (this.#startedCount > 0) this.#startedCount--;
+    if (exchange.isLast) this.#movePhase("sendLast");
+    else if (this.input === "suspended" && this.exchanges.length === 0) this.#moveInput("resume");
   }
 
-  /** The server is shutting down: what has begun is answered, and then the connection closes. */
-  drain(): void {
-    this.#moveLine("drain");
+  /** The server is shutting down. Requests that have begun are served, and then this closes. */
+  onShutdown(): void {
+    this.#movePhase("drain");
   }
 
-  /** HTTP is over here: the connection is closing, closed or handed to another protocol. */
-  close(): void {
-    this.#moveLine("close");
+  /** HTTP is over: the connection is closing or closed, or is handed to another protocol. */
+  onFinished(): void {
+    this.#movePhase("finish");
   }
 
-  /** What to do next, if anything. It counts as begun. */
-  next(): Action | undefined {
-    if (this.line === "over") return undefined;
-    const first = this.subject = this.exchanges[0];
-    if (this.line === "closing" || (first === undefined && this.#isSpent)) {
-      this.close();
+  /** Returns what to do next, if anything. The state moves as if that had been started. */
+  nextAction(): Action | undefined {
+    if (this.isFinished) return undefined;
+    const first = this.exchanges[0];
+    this.actionTarget = first;
+    if (this.phase === "closing" || (first === undefined && !this.#expectsMoreRequests)) {
+      this.onFinished();
       return "close";
     }
     if (first === undefined) return undefined;
-    if (first.interim !== "none" && this.#owesContinue(first)) {
-      first.interim = "none";
+    if (first.continueState !== "none" && this.#mustSendContinue(first)) {
+      first.continueState = "none";
       return "continue";
     }
-    if (first.stage !== "ready") return this.#start(first);
-    // The other protocol starts where the request ends.
-    return first.kind === "switch" && first === this.receiver ? undefined : this.#write(first);
+    if (first.stage !== "ready") return this.#startNextHandler(first);
+    // The other protocol starts where the request ends, so an upgrade waits for the whole body.
+    if (first.responseKind === "upgrade" && first === this.receiving) return undefined;
+    return this.#startWriting(first);
   }
 
-  #moveReading(move: string): void {
-    this.reading = legal(MOVES.reading[this.reading][move], move, this.reading);
+  #moveInput(move: string): void {
+    this.input = legal(INPUT_MOVES[this.input][move], move, this.input);
   }
 
-  #moveLine(move: string): void {
-    this.line = legal(MOVES.line[this.line][move], move, this.line);
+  #movePhase(move: string): void {
+    this.phase = legal(PHASE_MOVES[this.phase][move], move, this.phase);
   }
 
-  /** No further request will come, or be waited for. */
-  get #isSpent(): boolean {
-    const { reading } = this;
-    if (reading === "done" || reading === "ended") return true;
-    return this.line === "draining" && reading !== "head";
+  get #expectsMoreRequests(): boolean {
+    const { input } = this;
+    if (input === "stopped" || input === "ended") return false;
+    return this.phase !== "draining" || input === "head";
   }
 
-  #owesContinue(first: E): boolean {
-    // RFC 9110 §7.8: a client that expects 100 gets it before a 101 too.
-    if (first.stage === "ready" && first.kind === "switch") return true;
-    if (first !== this.receiver) return false;
-    // An answer that streams may yet ask for the body, and after its head a 100 is too late.
-    return first.interim === "due" || (first.stage === "ready" && first.kind === "stream");
+  #mustSendContinue(first: Exchange): boolean {
+    const kind = first.stage === "ready" ? first.responseKind : undefined;
+    // RFC 9110 §7.8: a client that expects a 100 gets it before a 101 too.
+    if (kind === "upgrade") return true;
+    if (first !== this.receiving) return false;
+    // A streamed response may yet read the request body, and after its head a 100 is too late.
+    return first.continueState === "due" || kind === "stream";
   }
 
-  #write(first: E): Action {
+  #startWriting(first: Exchange): Action {
     first.move("write");
-    // A client that was not told to continue may or may not send its body.
-    if (first === this.receiver && first.interim !== "none") first.isLast = true;
-    first.interim = "none";
-    if (this.line === "draining" && this.exchanges.length === 1 && this.reading !== "head") {
-      first.isLast = true;
-    }
+    // A client that was not told to continue may or may not send its body, so the start of its
+    // next request could not be found.
+    if (first === this.receiving && first.continueState !== "none") first.isLast = true;
+    first.continueState = "none";
+    const hasNextRequest = this.exchanges.length > 1 || this.input === "head";
+    if (this.phase === "draining" && !hasNextRequest) first.isLast = true;
     return "write";
   }
 
-  #start(first: E): Action | undefined {
-    const exchange = this.exchanges[this.#started];
+  #startNextHandler(first: Exchange): Action | undefined {
+    const exchange = this.exchanges[this.#startedCount];
     if (exchange?.stage !== "queued") return undefined;
+    // Back-pressure: while an earlier response is flushing, no new handler starts.
     const mustWait = first.mustRunSerially || exchange.mustRunSerially ||
       first.stage === "flushing";
     if (exchange !== first && mustWait) return undefined;
     exchange.move("start");
-    this.#started++;
-    this.subject = exchange;
+    this.#startedCount++;
+    this.actionTarget = exchange;
     return "start";
   }
 }

@@ -1,23 +1,28 @@
 import type { HttpRequest, HttpResponse } from "../../filter/http/message.ts";
-import type { SendfileWheel } from "../../wheel/sendfile.ts";
 import { ExchangeState } from "./connection_state.ts";
+import type { FetchInfo } from "./handler_info.ts";
 import type { RequestBody } from "./request_body.ts";
-import type { FetchInfo } from "./web_request.ts";
 
-export type HttpWheel = SendfileWheel<Uint8Array, Uint8Array[]>;
-export type Answer = HttpResponse | Response;
+/** What a handler may return. */
+export type AnyResponse = HttpResponse | Response;
 
-/** An exchange, with the data that the rules do not look at. */
+/** One request and its response: their state, and the data that the state machine ignores. */
 export class Exchange extends ExchangeState {
-  answer: Answer | undefined;
-  /** What a `fetch` handler was given. */
-  info: FetchInfo | undefined;
-  /** The handler's promise has not settled. */
-  isAwaited = false;
-  /** Its answer is not written in the same turn of the event loop as it was made. */
-  hasWaited = true;
+  response: AnyResponse | undefined;
+  /** The `info` that a `fetch` handler was given. */
+  fetchInfo: FetchInfo | undefined;
+  /** Whether the handler has returned a promise that has not settled. */
+  isHandlerPending = false;
+  /** Whether the response is written in a later tick than it was made in. */
+  mayBeStale = true;
+  /** How long the handler has been running since the client stopped sending. */
+  halfClosedMs = 0;
 
-  constructor(readonly request: HttpRequest | undefined, readonly upload: RequestBody | undefined) {
-    super(request, upload?.streams);
+  /**
+   * @param request The head, or `undefined` if the exchange only rejects a head that was bad.
+   * @param body The request's body, if it has one.
+   */
+  constructor(readonly request: HttpRequest | undefined, readonly body: RequestBody | undefined) {
+    super(request, body?.isStreamed);
   }
 }

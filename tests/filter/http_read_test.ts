@@ -69,7 +69,7 @@ Deno.test("a body of very many tiny chunks is whole", () => {
   assert.equal(latin1Of(request.body), body);
 });
 
-Deno.test("fields keep their order, case and bytes, and a fold becomes a space", () => {
+Deno.test("headers keep their order, case and bytes, and a fold becomes a space", () => {
   const [request] = read(
     `${POST}b:  \xa0x\xa0\t\r\nA:\r\nB: 1\r\n\t2\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nSum: 7\r\n\r\n`,
   );
@@ -211,7 +211,7 @@ for (const [code, status, ...wires] of FAULTS) {
   });
 }
 
-Deno.test("a fault follows the good messages, quotes its context, and holds until reset", () => {
+Deno.test("an error follows the good messages, quotes its context, and holds until reset", () => {
   const filter = new SimpleHttpFilter();
   const [good, error, ...rest] = filter.get([
     utf8(`${POST}\r\n${POST}Bad Name: 1\r\n\r\n${POST}\r\n`),
@@ -226,7 +226,7 @@ Deno.test("a fault follows the good messages, quotes its context, and holds unti
   assert.equal(filter.get([utf8(`${POST}\r\n`)])[0].method, "POST");
 });
 
-Deno.test("reading stops at a request to switch, and goes on if the answer declines", () => {
+Deno.test("reading stops at a request to switch, and goes on if the response declines", () => {
   const upgrade = "GET / HTTP/1.1\r\nConnection: a, Upgrade\r\nUpgrade: x\r\n\r\n";
   for (
     const [wire, status, resumes] of [[upgrade, 101, false], [upgrade, 200, true], [

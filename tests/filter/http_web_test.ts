@@ -19,7 +19,7 @@ Deno.test("methods that take no body on the web are converted without it", () =>
   }
 });
 
-Deno.test("a request that makes no web Request is the client's fault", () => {
+Deno.test("a request that makes no web Request is the client's error", () => {
   for (
     const init of [
       ...["a:99999", "a%zz", "[1]", "a/b", "a@b", "1.2.3.4.5"].map((Host) => ({

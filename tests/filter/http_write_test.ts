@@ -191,7 +191,7 @@ Deno.test("a status that rules content out is written with no content, and no le
   assert.throws(() => new HttpPartsFilter().put([new HttpResponse({ status: 205 }), utf8("a")]));
 });
 
-Deno.test("the answer to a faulty HEAD has no content", () => {
+Deno.test("the response to a bad HEAD has no content", () => {
   for (
     const rest of ["/ HTTP/3.0\r\n", "/ HTTP/1.1\r\nA : b\r\n", "/ HTTP/1.1\nContent-Length: x\n\n"]
   ) {

@@ -72,7 +72,7 @@ function honoApp(root) {
     .get("/static/*", async (c) => files(await HttpRequest.fromRequest(c.req.raw)).toResponse());
 }
 
-leakTest("a Hono app answers as it does under Deno.serve", async () => {
+leakTest("a Hono app responds as it does under Deno.serve", async () => {
   using dir = tempDir();
   Deno.writeFileSync(`${dir.path}/small`, pattern(100));
   Deno.writeFileSync(`${dir.path}/large`, pattern(600_000));
@@ -220,7 +220,7 @@ leakTest("100 Continue is sent only if the handler reads the body", async () => 
 });
 
 leakTest(
-  "a fault in a streamed body reaches the reader, and the client gets its status",
+  "an error in a streamed body reaches the reader, and the client gets its status",
   async () => {
     const seen = [];
     const read = (request) =>
@@ -250,7 +250,7 @@ leakTest(
 );
 
 leakTest(
-  "a proxied answer is labelled as what it is, and one that was compressed here stays so",
+  "a proxied response is labelled as what it is, and one that was compressed here stays so",
   async () => {
     const text = "<p>words</p>".repeat(100);
     const encoders = { gzip: zlib.gzipSync, br: zlib.brotliCompressSync };
@@ -357,7 +357,7 @@ leakTest("a quiet event stream is cancelled once its client has left", async () 
   assert.deepEqual([signals.map(({ aborted }) => aborted), site.errors], [Array(8).fill(true), []]);
 });
 
-leakTest("a client that only half-closed gets an answer that is slow to come", async () => {
+leakTest("a client that only half-closed gets a response that is slow to come", async () => {
   async function* slowly() {
     yield utf8("a");
     await delay(2500);
@@ -411,7 +411,7 @@ leakTest(
   },
 );
 
-leakTest("an answer never says both keep-alive and close", async () => {
+leakTest("a response never says both keep-alive and close", async () => {
   const headers = { Connection: "Keep-Alive", "Keep-Alive": "timeout=5" };
   const answers = [
     () => new HttpResponse({ headers }),
@@ -439,24 +439,27 @@ leakTest("a refused HEAD gets no content", async () => {
   }
 });
 
-leakTest("a handler's signal aborts at once for a safe request, and spares any other", async () => {
-  await using site = await serve(async ({ query }, { signal }) => {
-    await delay(Number(query.get("wait")));
-    return new Response(`${signal.aborted}`);
-  });
-  const wires = [
-    get("/?wait=300"),
-    sized(0, "/?wait=2600"),
-    get("/?wait=2600", "Connection: close\r\n"),
-    sized(0, "/?wait=50") + get("/?wait=300"),
-  ];
-  assert.deepEqual((await Promise.all(wires.map(site.ask))).map(summary), [
-    ["200 true"],
-    ["200 false"],
-    ["200 false"],
-    ["200 false", "200 true"],
-  ]);
-});
+leakTest(
+  "a handler's signal aborts at once for a safe request, and is deferred for any other",
+  async () => {
+    await using site = await serve(async ({ query }, { signal }) => {
+      await delay(Number(query.get("wait")));
+      return new Response(`${signal.aborted}`);
+    });
+    const wires = [
+      get("/?wait=300"),
+      sized(0, "/?wait=2600"),
+      get("/?wait=2600", "Connection: close\r\n"),
+      sized(0, "/?wait=50") + get("/?wait=300"),
+    ];
+    assert.deepEqual((await Promise.all(wires.map(site.ask))).map(summary), [
+      ["200 true"],
+      ["200 false"],
+      ["200 false"],
+      ["200 false", "200 true"],
+    ]);
+  },
+);
 
 leakTest("a reset does not cut an unsafe request's handler short", async () => {
   const gate = Promise.withResolvers();
@@ -511,7 +514,7 @@ leakTest("a request whose upload is cut off is aborted, and does not complete", 
 });
 
 leakTest(
-  "input after the last request does not reset an answer that may be on its way",
+  "input after the last request does not reset a response that may be on its way",
   async () => {
     await using site = await serve(({ uri }) =>
       new HttpResponse({ body: "x".repeat(uri.slice(1)) })
@@ -527,7 +530,7 @@ leakTest(
   },
 );
 
-leakTest("a handler that has answered may go on reading, at its own pace", async () => {
+leakTest("a handler that has responded may go on reading, at its own pace", async () => {
   const body = pattern(1_000_000);
   let stored;
   await using site = await serveFetch((request) => {
@@ -554,7 +557,7 @@ leakTest("a reader that waits in vain does not keep a closing connection open", 
 });
 
 leakTest(
-  "an upload that stalls does not hold up chunked ones for which there is room",
+  "an upload that stalls does not hold up chunked ones for which there is memory",
   async () => {
     await using site = await serve(({ body }) => new Response(`${body.length}`), {
       maxBufferedBytes: 2_000_000,

@@ -7,7 +7,7 @@ import { seeded } from "../support/random.ts";
 
 const ROUNDS = Number(Deno.args[0] ?? 150);
 
-/** A request, and whether the connection ends with its answer. */
+/** A request, and whether the connection ends with its response. */
 function requestOf(below, index) {
   const size = [0, 0, 3, 70_000, 200_000][below(5)];
   const body = "x".repeat(size);
@@ -60,7 +60,7 @@ function serverOf(below, errors) {
   });
 }
 
-/** Sends a few requests in random pieces, perhaps with a fault behind them, and checks the answers. */
+/** Sends a few requests in random pieces, perhaps with an error behind them, and checks the responses. */
 async function converse(server, below) {
   const requests = Array.from({ length: 1 + below(5) }, (_, index) => requestOf(below, index));
   const last = requests.findIndex(({ isLast }) => isLast);
@@ -90,7 +90,7 @@ async function converse(server, below) {
   );
 }
 
-Deno.test("every request is answered once and in order, however input and handlers are timed", async () => {
+Deno.test("every request gets its response once and in order, however input and handlers are timed", async () => {
   for (let seed = 0; seed < ROUNDS; seed++) {
     const [below, errors] = [seeded(seed), []];
     await using server = serverOf(below, errors);

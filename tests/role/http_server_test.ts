@@ -53,7 +53,7 @@ leakTest("connections are kept or closed as each version asks", async () => {
   assert.equal(await site.ask("GET /old\r\n"), "/old");
 });
 
-leakTest("pipelined answers keep their order when handlers finish out of order", async () => {
+leakTest("pipelined responses keep their order when handlers finish out of order", async () => {
   const second = Promise.withResolvers();
   await using site = await serve(async (request) => {
     if (request.uri === "/1") await second.promise;
@@ -75,7 +75,7 @@ leakTest("an unsafe request is handled alone", async () => {
   assert.deepEqual(events, ["+GET", "-GET", "+POST", "-POST", "+GET", "-GET"]);
 });
 
-leakTest("HEAD gets the head of any kind of answer, and no body", async () => {
+leakTest("HEAD gets the head of any kind of response, and no body", async () => {
   const answers = {
     "/text": () => new HttpResponse({ body: "abc" }),
     "/file": () => new HttpFileResponse({ file: "LICENSE", size: 3 }),
@@ -93,7 +93,7 @@ leakTest("HEAD gets the head of any kind of answer, and no body", async () => {
   );
 });
 
-leakTest("100 Continue comes before the body is sent, and after earlier answers", async () => {
+leakTest("100 Continue comes before the body is sent, and after earlier responses", async () => {
   await using site = await serve((request) => Promise.resolve(echo(request)));
   using conn = await connect(site.port);
   await write(conn, get("/first") + post("Expect: 100-Continue\r\nContent-Length: 2\r\n"));
@@ -103,7 +103,7 @@ leakTest("100 Continue comes before the body is sent, and after earlier answers"
 });
 
 leakTest(
-  "each fault gets its status after earlier answers, before the close, whatever follows it",
+  "each kind of bad input gets its status after earlier responses, before the close, whatever follows it",
   async () => {
     await using site = await serve(echo, { maxHeadBytes: 500, maxBodyBytes: 10 });
     for (
@@ -296,7 +296,7 @@ leakTest("TLS serves files, and a failed handshake harms nobody else", async () 
   assert.deepEqual(site.errors.map(({ code }) => code), ["EPROTO"]);
 });
 
-leakTest("shutdown closes idle connections, and answers requests that have begun", async () => {
+leakTest("shutdown closes idle connections, and serves requests that have begun", async () => {
   const gate = Promise.withResolvers();
   let handled = 0;
   const site = await serve(async (request) => (handled++, await gate.promise, echo(request)));
@@ -335,14 +335,14 @@ leakTest("HEAD of a teed stream does not hold up the next request", async () => 
   assert.match(await site.ask(get("/").replace("GET", "HEAD") + get("/next")), /\/next$/);
 });
 
-leakTest("a long poll hears that its client has left", async () => {
+leakTest("a long poll is told that its client has left", async () => {
   await using site = await serve((request, { signal }) =>
     once(signal, "abort").then(() => echo(request))
   );
   assert.match(await site.ask(get("/poll")), /\/poll$/);
 });
 
-leakTest("a client that is still reading its answer is not idle", async () => {
+leakTest("a client that is still reading its response is not idle", async () => {
   await using site = await serve(
     (request) =>
       Promise.resolve(
