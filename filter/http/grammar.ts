@@ -15,6 +15,8 @@ export const TOKEN = 1;
 export const FIELD_VALUE = 2;
 /** Visible ASCII. RFC 3986 allows less, but clients send more, and it cannot change the framing. */
 export const TARGET = 4;
+/** RFC 9110 §5.5: the bytes above ASCII. */
+export const NON_ASCII = 8;
 
 const TOKEN_SOURCE = "[!#$%&'*+.^_`|~0-9A-Za-z-]+";
 const IS_TOKEN = new RegExp(TOKEN_SOURCE);
@@ -24,7 +26,8 @@ export const BYTE_CLASS: Uint8Array = Uint8Array.from(
   (_, byte) =>
     (IS_TOKEN.test(String.fromCharCode(byte)) ? TOKEN : 0) |
     (byte === TAB || (byte >= SPACE && byte !== 0x7f) ? FIELD_VALUE : 0) |
-    (byte > SPACE && byte < 0x7f ? TARGET : 0),
+    (byte > SPACE && byte < 0x7f ? TARGET : 0) |
+    (byte > 0x7f ? NON_ASCII : 0),
 );
 
 const QUOTED_STRING = '"(?:[\\t !#-\\[\\]-~\\x80-\\xff]|\\\\[\\t -~\\x80-\\xff])*"';

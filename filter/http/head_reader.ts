@@ -19,6 +19,7 @@ import {
   isAll,
   isBlank,
   LF,
+  NON_ASCII,
   SPACE,
   TARGET,
   TOKEN,
@@ -37,6 +38,12 @@ export class HeadReader {
   #searchedTo = 0;
   /** The blanks that were trimmed from the end of the last value. A folded line puts them back. */
   #trimmedBlanks = "";
+
+  /**
+   * @param encodesTargets Take bytes above ASCII in a request target as if they were percent-encoded,
+   * and not as an error. RFC 9112 forbids them, but curl sends a query as it was typed.
+   */
+  constructor(readonly encodesTargets: boolean) {}
 
   get hasBegun(): boolean {
     return this.#searchedTo > 0;
@@ -65,7 +72,9 @@ export class HeadReader {
     if (at < end && this.#section === undefined) {
       at = text.indexOf("\n") + 1;
       const line = text.slice(0, at - (bytes[at - 2] === CR ? 2 : 1));
-      const head = line.startsWith("HTTP/") ? statusLine(line) : requestLine(line, bytes);
+      const head = line.startsWith("HTTP/")
+        ? statusLine(line)
+        : requestLine(line, bytes, this.encodesTargets);
       this.#section = head;
       // A request line with no version has no headers after it.
       isDone = head.version === "0.9" && /^GET [^ ]+$/.test(line);
@@ -157,18 +166,28 @@ function skipClass(bytes: Uint8Array, at: number, byteClass: number): number {
 }
 
 /** §3. A line with no version is the whole of an HTTP/0.9 request, which knows only GET. */
-function requestLine(line: string, bytes: Uint8Array): HttpRequest {
+function requestLine(line: string, bytes: Uint8Array, encodesTarget: boolean): HttpRequest {
   const methodEnd = skipClass(bytes, 0, TOKEN);
   if (bytes[methodEnd] !== SPACE) throw badStartLine(line);
-  const targetEnd = skipClass(bytes, methodEnd + 1, TARGET);
+  const asciiEnd = skipClass(bytes, methodEnd + 1, TARGET);
+  const targetEnd = encodesTarget ? skipClass(bytes, asciiEnd, TARGET | NON_ASCII) : asciiEnd;
   const method = line.slice(0, methodEnd);
-  const uri = line.slice(methodEnd + 1, targetEnd);
+  const target = line.slice(methodEnd + 1, targetEnd);
+  const uri = targetEnd === asciiEnd ? target : percentEncoded(target);
   if (targetEnd === line.length && method === "GET" && /^(?:\/|\w+:\/\/)/.test(uri)) {
     return new HttpRequest({ method, uri, version: "0.9" });
   }
   const hasVersion = bytes[targetEnd] === SPACE && line.length === targetEnd + " HTTP/1.1".length;
   if (uri === "" || !hasVersion) throw badStartLine(line);
   return new HttpRequest({ method, uri, version: versionAt(line, targetEnd + 1) });
+}
+
+/** Encodes the characters that stand for bytes above ASCII. */
+function percentEncoded(target: string): string {
+  return target.replace(
+    /[\x80-\xff]/g,
+    (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
 }
 
 /** §4. Some servers leave out the space before an empty reason. */

@@ -64,6 +64,8 @@ export type Part = HttpRequest | HttpResponse | Uint8Array | HttpEnd | typeof PL
  * | "messages" | In as few pieces as it can     | Is decoded        | Every body            |
  * | "parts"    | As it arrives                  | Is decoded        | Only compressed ones  |
  * | "server"   | As it arrives                  | Is left as it is  | Every body            |
+ *
+ * In "server" mode, bytes above ASCII in a request target are percent-encoded, and not refused.
  */
 type Mode = "messages" | "parts" | "server";
 
@@ -93,7 +95,7 @@ export class HttpParser {
     readonly limits: Required<HttpLimits>,
     readonly mode: Mode,
   ) {
-    this.#headReader = new HeadReader();
+    this.#headReader = new HeadReader(mode === "server");
   }
 
   /** The framing of the message whose head came last. */

@@ -373,3 +373,23 @@ leakTest("a stalled TLS client with a pipelined stream harms nobody", async () =
   await site.server.shutdown();
   assert.deepEqual(site.errors.map(({ code }) => code), ["ETIMEDOUT"]);
 });
+
+leakTest(
+  "a target in raw UTF-8 is taken as if percent-encoded, and controls are refused",
+  async () => {
+    const raw = (text) => latin1Of(utf8(text));
+    await using site = await serve(({ uri, query }) =>
+      new HttpResponse({ body: `${uri} ${query.get("q")}` })
+    );
+    const [response] = parse(await site.ask(get(raw("/à%20b?q=Zoë😀"))));
+    assert.equal(response.text(), "/%C3%A0%20b?q=Zo%C3%AB%F0%9F%98%80 Zoë😀");
+    assert.equal(await site.ask(raw("GET /à\r\n")), "/%C3%A0 null");
+    for (const control of ["\0", "\t", "\r", "\x1b", "\x7f"]) {
+      assert.equal(parse(await site.ask(get(raw(`/ë${control}`))))[0].status, 400);
+    }
+    assert.equal(parse(get(raw("/ë")))[0].code, "UNPARSABLE_PREAMBLE");
+
+    await using web = await serve(undefined, { fetch: ({ url }) => new Response(url) });
+    assert.deepEqual(bodies(await web.ask(get(raw("/?q=Zoë")))), ["http://a/?q=Zo%C3%AB"]);
+  },
+);
