@@ -95,7 +95,10 @@ export class HttpConnection implements Context {
   onWheelError(error: WheelError): void {
     (this.#wheelErrors ??= []).push(error);
     // A probe is written in order to fail if the client has left. None of the response is lost.
-    if (!this.#writer.output.isProbing) this.report(error);
+    if (this.#writer.output.isProbing) return;
+    // A shutdown with a very short timeout cuts off idle connections, which loses nothing either.
+    if (this.state.deadline === "shutdownGrace" && error.unsent === 0) return;
+    this.report(error);
   }
 
   /** Called when the wheel has closed, for whatever reason. */

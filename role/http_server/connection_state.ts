@@ -88,6 +88,7 @@ export type Deadline =
   | "headTimeout"
   | "bodyTimeout"
   | "idleTimeout"
+  | "shutdownGrace" // The server is shutting down, and a request may be waiting to be read.
   | "halfClosed"; // The client has stopped sending, and may or may not be waiting for a response.
 
 /** All that the state machine needs to know of a response. */
@@ -171,6 +172,7 @@ export class ConnectionState<Exchange extends ExchangeState> {
       return isFirst && receiving!.continueState === "none" ? "bodyTimeout" : undefined;
     }
     if (exchanges.length > 0) return undefined;
+    if (this.phase === "draining" && input !== "head") return "shutdownGrace";
     return input === "idle" ? "idleTimeout" : "headTimeout";
   }
 
@@ -285,7 +287,8 @@ export class ConnectionState<Exchange extends ExchangeState> {
   get #expectsMoreRequests(): boolean {
     const { input } = this;
     if (input === "stopped" || input === "ended") return false;
-    return this.phase !== "draining" || input === "head";
+    // A shutdown does not wait for the rest of a body whose response has been sent.
+    return this.phase !== "draining" || input !== "body";
   }
 
   #mustSendContinue(first: Exchange): boolean {

@@ -16,6 +16,14 @@ import type { Context } from "./context.ts";
 import type { RequestReader } from "./request_reader.ts";
 import type { ResponseWriter } from "./response_writer.ts";
 
+/**
+ * How long an idle connection stays open in a shutdown. Its next request may be in the kernel's
+ * buffer already, and no runtime can be asked about that, so the read that is under way must get the
+ * chance to finish. A `Watchdog` counts several timer ticks, so the event loop polls for I/O several
+ * times before it expires, even if the process is busy for longer than this.
+ */
+const SHUTDOWN_GRACE_MS = 20;
+
 type Wait = Deadline | "bodyBlocked";
 
 export class Deadlines {
@@ -50,6 +58,7 @@ export class Deadlines {
   #durationOf(wait: Wait): number {
     if (wait === "halfClosed") return CHECK_INTERVAL_MS;
     if (wait === "bodyBlocked") return PRESUMED_GONE_MS;
+    if (wait === "shutdownGrace") return SHUTDOWN_GRACE_MS;
     return this.#context.settings[wait];
   }
 

@@ -393,3 +393,34 @@ leakTest(
     assert.deepEqual(bodies(await web.ask(get(raw("/?q=Zoë")))), ["http://a/?q=Zo%C3%AB"]);
   },
 );
+
+leakTest("shutdown serves a request that has arrived but is not read yet", async () => {
+  for (const tls of [undefined, { cert, key }]) {
+    const site = await serve(echo, {}, { tls });
+    const conns = [];
+    for (let count = 0; count < 5; count++) {
+      const conn =
+        await (tls ? Deno.connectTls({ ...trust, port: site.port }) : connect(site.port));
+      await write(conn, get("/first"));
+      await readUntil(conn, "/first");
+      conns.push(conn);
+    }
+    const writes = conns.map((conn) => conn.write(latin1(get("/second"))));
+    const done = site.server.shutdown();
+    await Promise.all(writes);
+    for (const conn of conns) {
+      assert.match(latin1Of(await readToEnd(conn)), /Connection: close\r\n[^]*\/second$/);
+    }
+    await done;
+    assert.deepEqual(site.errors, []);
+  }
+});
+
+leakTest("a shutdown with no time to spare reports nothing for an idle connection", async () => {
+  const site = await serve(echo);
+  using conn = await connect(site.port);
+  await write(conn, get("/first"));
+  await readUntil(conn, "/first");
+  await site.server.shutdown({ timeout: 0 });
+  assert.deepEqual([await conn.read(new Uint8Array(1)), site.errors], [null, []]);
+});

@@ -155,7 +155,17 @@ const STORIES = {
     ["respond 1", "write 1", "halfClosed"],
     ["finish", "close"],
   ],
-  "shutting down closes an idle connection": [["drain", "close"]],
+  "shutting down serves a request that had arrived, but was not read yet": [
+    ["drain", "", "shutdownGrace"],
+    ["GET", "start 1"],
+    ["respond 1", "write 1!"],
+    ["finish", "close"],
+  ],
+  "shutting down looks for a request after a response that did not say close": [
+    ["GET", "start 1"],
+    ["respond 1 stream", "write 1"],
+    ["drain, finish", "", "shutdownGrace"],
+  ],
   "shutting down serves what has begun": [
     ["GET, begin, drain", "start 1"],
     ["respond 1", "write 1"],
