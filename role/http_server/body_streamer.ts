@@ -6,9 +6,14 @@
  * tells the two apart only when we write: a client that has left resets the connection at the first
  * write, and so the second fails. So while a stream is quiet after the end of input, this writes
  * probes: a few bytes that do not change the meaning of the body.
+ *
+ * A Content-Encoding may describe a body that `fetch` has decoded since, which only the first chunk
+ * shows (see content_encoding.ts). So the head waits briefly for that chunk, and drops a coding that
+ * is false. It cannot wait for ever, since the client may need the head before any chunk is made. If
+ * the head has gone and its coding then proves false, the body is compressed to make it true.
  */
-import { EMPTY } from "../../filter/_bytes.ts";
-import { dropCoding, dropFalseCoding } from "../../filter/http/content_encoding.ts";
+import { canCompress, Compressor } from "../../filter/http/compressor.ts";
+import { dropCoding, hasFalseCoding } from "../../filter/http/content_encoding.ts";
 import { LF } from "../../filter/http/grammar.ts";
 import type { HttpResponse } from "../../filter/http/message.ts";
 import type { Plan } from "../../filter/http/writer.ts";
@@ -45,7 +50,7 @@ export class BodyStreamer {
   /** While a chunk is awaited, how much of that wait has passed since the client's end of input. */
   #quietMs: number | undefined;
   /** Whether all that has been sent is whole lines of uncompressed text. */
-  #isAtLineStart = true;
+  #isAtLineStart = false;
   /** Whether the stream has failed or been cancelled. Cancelling it then would repeat its error. */
   #isStopped = false;
 
@@ -69,26 +74,19 @@ export class BodyStreamer {
 
   /** Writes the head and the body. It rejects if the stream fails, and stops if the wheel does. */
   async run(): Promise<void> {
-    const { wheel } = this.#context;
     const head = this.#head;
-    let firstChunk: Promise<Uint8Array | undefined> | undefined;
-    if (head.headers.has("content-encoding") && this.#exchange.request!.method !== "HEAD") {
-      firstChunk = this.#nextChunk();
-      await checkCoding(head, firstChunk);
-      if (!wheel.isWritable) return;
+    if (!head.headers.has("content-encoding") || this.#exchange.request!.method === "HEAD") {
+      if (this.#writeHead()) await this.#writeBody(await this.#nextChunk());
+      return;
     }
-    this.#plan = this.#output.writeHead(this.#exchange, head);
-    while (!this.#plan.omitsBody) {
-      const chunk = await (firstChunk ?? this.#nextChunk());
-      firstChunk = undefined;
-      if (!wheel.isWritable) return;
-      if (chunk === undefined) break;
-      this.#output.writeData(chunk);
-      this.#isAtLineStart = chunk.at(-1) === LF && !head.headers.has("content-encoding");
-      // With no record, `send` only waits for the queue to fall. The wheel reports its own failure.
-      if (this.#output.isBackedUp) await wheel.send().catch(() => {});
+    const firstChunk = this.#nextChunk();
+    if (await settlesWithin(firstChunk, FIRST_CHUNK_WAIT_MS)) {
+      const chunk = await firstChunk;
+      if (chunk === undefined || hasFalseCoding(head, chunk)) dropCoding(head);
+      if (this.#writeHead()) await this.#writeBody(chunk);
+      return;
     }
-    this.#output.writeEnd();
+    await this.#writeBeforeFirstChunk(firstChunk);
   }
 
   /** Cancels the stream. This is not awaited: one branch of a tee settles only with the other. */
@@ -110,6 +108,52 @@ export class BodyStreamer {
     const blocksShutdown = mayBeEndless && state.phase === "draining";
     const cannotBeProbed = this.#isEventStream && probe === undefined;
     return blocksShutdown || cannotBeProbed || quietMs >= settings.idleTimeout ? "give up" : "wait";
+  }
+
+  /** Writes the head, and returns whether a body must follow. */
+  #writeHead(): boolean {
+    if (!this.#context.wheel.isWritable) return false;
+    this.#plan = this.#output.writeHead(this.#exchange, this.#head);
+    this.#isAtLineStart = !this.#head.headers.has("content-encoding");
+    if (this.#plan.omitsBody) this.#output.writeEnd();
+    return !this.#plan.omitsBody;
+  }
+
+  /** Writes `chunk`, the rest of the stream and the end of the body. */
+  async #writeBody(chunk: Uint8Array | undefined, compressor?: Compressor): Promise<void> {
+    const { wheel } = this.#context;
+    const isCoded = this.#head.headers.has("content-encoding");
+    while (chunk !== undefined) {
+      if (compressor) chunk = await compressor.compress(chunk);
+      if (!wheel.isWritable) return;
+      this.#output.writeData(chunk);
+      this.#isAtLineStart = !isCoded && chunk.at(-1) === LF;
+      // With no record, `send` only waits for the queue to fall. The wheel reports its own failure.
+      if (this.#output.isBackedUp) await wheel.send().catch(() => {});
+      chunk = await this.#nextChunk();
+    }
+    const rest = compressor && await compressor.finish();
+    if (!wheel.isWritable) return;
+    if (rest) this.#output.writeData(rest);
+    this.#output.writeEnd();
+  }
+
+  /** Writes a head whose Content-Encoding may be false, and then a body that makes it true. */
+  async #writeBeforeFirstChunk(firstChunk: Promise<Uint8Array | undefined>): Promise<void> {
+    const head = this.#head;
+    const coding = head.headers.get("content-encoding")!;
+    const mayCompress = head.status !== 206 && canCompress(coding);
+    if (mayCompress) head.headers.delete("content-length");
+    if (!this.#writeHead()) return;
+    const chunk = await firstChunk;
+    const isFalse = chunk === undefined ? mayCompress : hasFalseCoding(head, chunk);
+    // For a coding that it cannot apply, this throws, and so the body stops short.
+    const compressor = isFalse ? new Compressor(coding) : undefined;
+    try {
+      await this.#writeBody(chunk, compressor);
+    } finally {
+      compressor?.close();
+    }
   }
 
   get #isEventStream(): boolean {
@@ -145,12 +189,10 @@ function isEmptyChunk(value: unknown): boolean {
   return value instanceof Uint8Array && value.length === 0;
 }
 
-async function checkCoding(head: HttpResponse, first: Promise<Uint8Array | undefined>) {
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  const late = new Promise<Uint8Array>((resolve) => {
-    if (!head.headers.has("date")) timer = setTimeout(() => resolve(EMPTY), FIRST_CHUNK_WAIT_MS);
+/** Resolves to whether a promise has settled within a time. It rejects if that promise does. */
+function settlesWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => resolve(false), ms);
+    promise.then(() => resolve(true), reject).finally(() => clearTimeout(timer));
   });
-  const start = await Promise.race([first, late]).finally(() => clearTimeout(timer));
-  if (start) dropFalseCoding(head, start);
-  else dropCoding(head);
 }

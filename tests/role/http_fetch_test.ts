@@ -664,3 +664,33 @@ leakTest("cookies that come on several lines stay apart, as under Deno.serve", a
     assert.deepEqual(summary(latin1Of(await readToEnd(conn))), ['200 {"a":"1","b":"2"}']);
   }
 });
+
+leakTest("a coding that proves false after its head has gone is made true", async () => {
+  const text = "data: words\n\n".repeat(20_000);
+  const attempt = async (coding, date) => {
+    const { readable, writable } = new TransformStream();
+    const headers = { "Content-Encoding": coding, "Content-Length": "7", ...date };
+    await using site = await serve(() => new Response(readable, { headers }));
+    // The head comes with no chunk, and each chunk can be decoded before the next is made.
+    const { body } = await fetch(site.url);
+    const [writer, reader] = [writable.getWriter(), body.getReader()];
+    await writer.write(utf8("first"));
+    assert.equal(latin1Of((await reader.read()).value), "first");
+    reader.releaseLock();
+    writer.write(utf8(text));
+    writer.close();
+    assert.equal(latin1Of(join(await Array.fromAsync(body))), text);
+    assert.deepEqual(site.errors, []);
+  };
+  const dates = [{}, { Date: new Date().toUTCString() }];
+  await Promise.all(["gzip", "br"].flatMap((coding) => dates.map((date) => attempt(coding, date))));
+});
+
+leakTest("a coded stream that proves empty after its head has gone can be decoded", async () => {
+  const { readable, writable } = new TransformStream();
+  const headers = { "Content-Encoding": "gzip" };
+  await using site = await serve(() => new Response(readable, { headers }));
+  const response = await fetch(site.url, { headers: { "Accept-Encoding": "identity" } });
+  await writable.close();
+  assert.equal(zlib.gunzipSync(await response.bytes()).length, 0);
+});
