@@ -281,7 +281,9 @@ export function webResponse(
 /** Returns the status and headers of a web `Response`, less those that `fetch` has made untrue. */
 export function headOf(response: Response): HttpResponse {
   const { status, statusText, headers } = response;
-  const head = new HttpResponse({ status, reason: statusText || undefined, headers });
+  const head = new HttpResponse({ status, reason: statusText || undefined });
+  // On Deno, `forEach` takes a quarter of the time of iterating over the headers.
+  headers.forEach((value, name) => head.headers.append(name, value));
   head.headers.delete("transfer-encoding");
   if (head.headers.has("content-encoding") && wasDecoded(response)) dropCoding(head);
   return head;

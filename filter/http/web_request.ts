@@ -19,7 +19,7 @@ export function webRequest(
   request: HttpRequest,
   body: Bytes | ReadableStream<Uint8Array> | null,
   construct: (url: string, init: RequestInit | undefined) => Request,
-  origin: string = `${request.scheme}://${request.headers.get("host") || "localhost"}`,
+  origin?: string,
 ): Request {
   const { method, uri } = request;
   const hasBody = takesBody(method);
@@ -30,10 +30,10 @@ export function webRequest(
     : { method, body: hasBody ? body : null, duplex: "half" };
   let result: Request;
   try {
-    result = construct(urlOf(uri, origin), init);
+    result = construct(urlOf(uri, origin ?? originOf(request)), init);
   } catch (error) {
     const message = `Cannot make a web Request (${(error as Error).message})`;
-    const context = `${method} ${uri} at ${origin}`;
+    const context = `${method} ${uri} at ${origin ?? request.headers.get("host")}`;
     throw new MessageError(request, new HttpError("UNPARSABLE_PREAMBLE", message, context));
   }
   if (isTrace) Object.defineProperty(result, "method", { value: method });
@@ -41,9 +41,14 @@ export function webRequest(
   return result;
 }
 
+function originOf({ scheme, headers }: HttpRequest): string {
+  const host = headers.get("host") || "localhost";
+  // Part of a Host such as "a/b" or "a@b" would become the path or the user name.
+  if (/[/?#@\\]/.test(host)) throw new TypeError("bad Host");
+  return `${scheme}://${host}`;
+}
+
 function urlOf(target: string, origin: string): string {
-  // A Host such as "a/b" or "a@b" would move into the path or the user name.
-  if (/[/?#@\\]/.test(origin.slice(origin.indexOf("//") + 2))) throw new TypeError("bad Host");
   // A path is joined as text. As a relative URL, the path "//evil" would name another host.
   return target[0] === "/" ? origin + target : new URL(target, origin).href;
 }
