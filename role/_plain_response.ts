@@ -1,7 +1,9 @@
 import { HttpResponse } from "../filter/http/message.ts";
 import { REASONS } from "../filter/http/reasons.ts";
 
-/** Returns a short response in plain text. `nosniff` keeps a browser from running what it quotes. */
+/**
+ * Returns a short response in plain text. `nosniff` keeps a browser from running what it quotes.
+ */
 export function plainResponse(
   status: number,
   detail?: string,

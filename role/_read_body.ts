@@ -1,9 +1,15 @@
-import { concat } from "../internal/slab.ts";
+/** Reads a web body into memory, within a limit and without blocking the event loop for long. */
+import { concat, totalLength } from "../internal/slab.ts";
 
 /** Copying this much into new memory takes a few milliseconds. */
-const SMALL_BYTES = 1024 * 1024;
+const MAX_BYTES_AT_ONCE = 1024 * 1024;
 
-/** Reads a web body, but stops as soon as it has more than `limit` bytes. See `join` for `between`. */
+/**
+ * Reads a web body, and stops as soon as it has more than `limit` bytes. The caller finds that out
+ * from the length of the result.
+ *
+ * @param between Awaited between the steps of joining a large body, as in `join`.
+ */
 export async function readUpTo(
   body: ReadableStream<Uint8Array> | null,
   limit: number,
@@ -12,21 +18,24 @@ export async function readUpTo(
   const chunks: Uint8Array[] = [];
   let size = 0;
   // Safari cannot iterate a stream.
-  for (const reader = body?.getReader(); reader;) {
+  const reader = body?.getReader();
+  while (reader) {
     const { done, value } = await reader.read();
     if (done) break;
     chunks.push(value);
-    if ((size += value.length) <= limit) continue;
-    await reader.cancel();
-    break;
+    size += value.length;
+    if (size > limit) {
+      await reader.cancel();
+      break;
+    }
   }
   return between ? join(chunks, between) : concat(chunks);
 }
 
-/** Joins chunks. If they are large it copies one at a time, and awaits `between` after each. */
+/** Joins chunks. If they add up to much, it awaits `between` after each, so other work can run. */
 export async function join(chunks: Uint8Array[], between: () => unknown): Promise<Uint8Array> {
-  const size = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
-  if (size <= SMALL_BYTES) return concat(chunks);
+  const size = totalLength(chunks);
+  if (size <= MAX_BYTES_AT_ONCE) return concat(chunks);
   const joined = new Uint8Array(size);
   let at = 0;
   for (const chunk of chunks) {

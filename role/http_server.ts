@@ -8,7 +8,8 @@
  *   handler: (request) => new HttpResponse({ body: `You asked for ${request.uri}` }),
  * });
  * const { port } = await server.listen({ hostname: "127.0.0.1", port: 0 });
- * console.log(await (await fetch(`http://127.0.0.1:${port}/this`)).text()); // You asked for /this
+ * console.log(await (await fetch(`http://127.0.0.1:${port}/this`)).text());
+ * // You asked for /this
  * ```
  *
  * @module
@@ -41,8 +42,8 @@ export {
 /**
  * Serves HTTP/0.9 to 1.1, with keep-alive, pipelining, deadlines, TLS and sendfile.
  *
- * It takes one of two kinds of handler. `fetch` is the standard kind, which gets a web `Request` and
- * can stream its body. `handler` is faster, and gets an `HttpRequest` with its whole body.
+ * It takes one of two kinds of handler. `fetch` is the standard kind, which gets a web `Request`
+ * and can stream its body. `handler` is faster, and gets an `HttpRequest` with its whole body.
  *
  * @example Run a standard handler
  * ```ts

@@ -39,7 +39,9 @@ type ZlibCall = (input: Uint8Array, options: object) => {
   engine: { bytesWritten: number };
 };
 
-/** Calls `node:zlib`. Returns the output and how much input was used, or `undefined` past `limit`. */
+/**
+ * Calls `node:zlib`. Returns the output and how much input was used, or `undefined` past `limit`.
+ */
 function zlib(name: ZlibName, input: Uint8Array, limit = Infinity, options?: object) {
   const call = findNodeModule<Partial<Record<ZlibName, ZlibCall>>>("node:zlib")?.[name];
   if (call === undefined) throw unsupported(name);
@@ -64,8 +66,9 @@ function unsupported(name: ZlibName): HttpError {
 }
 
 /**
- * Adds a byte, which reveals input that was cut short. Deno's Brotli and zstd decoders give no error
- * for that. But a complete stream leaves the added byte unread, and one that was cut reads it.
+ * Adds a byte, which reveals input that was cut short. Deno's Brotli and zstd decoders give no
+ * error for that. But a complete stream leaves the added byte unread, and one that was cut reads
+ * it.
  */
 function padded(input: Uint8Array): Uint8Array {
   return concat([input, Uint8Array.of(0)]);

@@ -2,10 +2,11 @@
  * Keeps the Content-Encoding of a web `Response` true when it is sent on.
  *
  * `fetch` decompresses a body, but leaves the Content-Encoding and Content-Length of the compressed
- * one. A fetched `Response` knows that this happened (see web.ts). One that middleware has made from
- * it, by `new Response(fetched.body, fetched)`, does not, and looks like one that the handler
+ * one. A fetched `Response` knows that this happened (see web.ts). One that middleware has made
+ * from it, by `new Response(fetched.body, fetched)`, does not, and looks like one that the handler
  * compressed itself. The manual promises that both go out right, so the body's first bytes decide.
- * That is exact for gzip and zstd. Brotli has no magic number and can be misjudged, as it also says.
+ * That is exact for gzip and zstd. Brotli has no magic number and can be misjudged, as it also
+ * says.
  */
 import { mayBeCoded } from "./codings.ts";
 import { listOf } from "./grammar.ts";

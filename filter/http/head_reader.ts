@@ -40,8 +40,9 @@ export class HeadReader {
   #trimmedBlanks = "";
 
   /**
-   * @param encodesTargets Take bytes above ASCII in a request target as if they were percent-encoded,
-   * and not as an error. RFC 9112 forbids them, but curl sends a query as it was typed.
+   * @param encodesTargets Take bytes above ASCII in a request target as if they were
+   * percent-encoded, and not as an error. RFC 9112 forbids them, but curl sends a query as it was
+   * typed.
    */
   constructor(readonly encodesTargets: boolean) {}
 
@@ -158,7 +159,9 @@ export class HeadReader {
   }
 }
 
-/** Returns the offset of the first byte from `at` on that is not of a class. A line end is of none. */
+/**
+ * Returns the offset of the first byte from `at` on that is not of a class. A line end is of none.
+ */
 function skipClass(bytes: Uint8Array, at: number, byteClass: number): number {
   const classes = BYTE_CLASS;
   while ((classes[bytes[at]] & byteClass) !== 0) at++;

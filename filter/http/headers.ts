@@ -13,8 +13,9 @@ export function fieldsOf(headers: HttpHeaders): string[] {
 }
 
 /**
- * Headers or trailers, in the order and the case that they have on the wire. Names match in any case.
- * Each character of a value stands for one byte. Names and values are checked when they are written.
+ * Headers or trailers, in the order and the case that they have on the wire. Names match in any
+ * case. Each character of a value stands for one byte. Names and values are checked when they are
+ * written.
  *
  * @example Read a header that was given twice
  * ```ts

@@ -3,13 +3,15 @@
  *
  * After a header of three bytes comes a series of codes, packed low bit first. A code below 256 is
  * that byte. Any other is an entry in a table that both sides build as they go: each code adds the
- * string of the previous code plus the first byte of its own. Codes start 9 bits wide, and get a bit
- * wider each time that the table outgrows them, up to 16. The code 256 empties the table.
+ * string of the previous code plus the first byte of its own. Codes start 9 bits wide, and get a
+ * bit wider each time that the table outgrows them, up to 16. The code 256 empties the table.
  */
 
 const MAGIC = [0x1f, 0x9d];
 const HEADER_BYTES = 3;
-/** A flag in the third byte, which says that `CLEAR` is in use. Its low bits are the widest code. */
+/**
+ * A flag in the third byte, which says that `CLEAR` is in use. Its low bits are the widest code.
+ */
 const BLOCK_MODE = 0x80;
 const CLEAR = 256;
 const MIN_WIDTH = 9;

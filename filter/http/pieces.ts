@@ -1,7 +1,7 @@
 /**
  * Collects a body that arrives in pieces. The pieces are views of the buffers that they were read
- * into. From time to time they are copied into one batch, so that those buffers can be freed, and so
- * that a body of one-byte chunks does not take a hundred times its size in views.
+ * into. From time to time they are copied into one batch, so that those buffers can be freed, and
+ * so that a body of one-byte chunks does not take a hundred times its size in views.
  */
 import { concat } from "../../internal/slab.ts";
 import type { Bytes } from "../filter.ts";

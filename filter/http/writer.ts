@@ -206,8 +206,9 @@ function framingForUnknownSize(message: Message, kind: RequestKind | undefined):
 }
 
 /**
- * The plan for a status that allows no body. RFC 9110 §8.6 and RFC 9112 §6.1 let only a 304 keep the
- * framing headers of the body that it stands for. A reader expects framing in a 205, so that says 0.
+ * The plan for a status that allows no body. RFC 9110 §8.6 and RFC 9112 §6.1 let only a 304 keep
+ * the framing headers of the body that it stands for. A reader expects framing in a 205, so that
+ * says 0.
  */
 function bodilessPlan(response: HttpResponse, size: number | undefined, extraLines: string): Plan {
   const { status } = response;

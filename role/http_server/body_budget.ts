@@ -33,7 +33,9 @@ export class BodyBudget {
     return (this.#whenFreed ??= deferred()).promise;
   }
 
-  /** Whether a body may grow now. One that is larger than the budget may, if no other is charged. */
+  /**
+   * Whether a body may grow now. One that is larger than the budget may, if no other is charged.
+   */
   admits(account: Account, expectedBytes: number): boolean {
     const others = this.#totalBytes - account.chargedBytes;
     return others === 0 || others + expectedBytes <= this.limit;

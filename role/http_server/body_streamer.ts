@@ -8,9 +8,10 @@
  * probes: a few bytes that do not change the meaning of the body.
  *
  * A Content-Encoding may describe a body that `fetch` has decoded since, which only the first chunk
- * shows (see content_encoding.ts). So the head waits briefly for that chunk, and drops a coding that
- * is false. It cannot wait for ever, since the client may need the head before any chunk is made. If
- * the head has gone and its coding then proves false, the body is compressed to make it true.
+ * shows (see content_encoding.ts). So the head waits briefly for that chunk, and drops a coding
+ * that is false. It cannot wait for ever, since the client may need the head before any chunk is
+ * made. If the head has gone and its coding then proves false, the body is compressed to make it
+ * true.
  */
 import { canCompress, Compressor } from "../../filter/http/compressor.ts";
 import { dropCoding, hasFalseCoding } from "../../filter/http/content_encoding.ts";

@@ -28,7 +28,9 @@ export interface Context {
   readonly wheel: HttpWheel;
   readonly settings: Settings;
   readonly state: ConnectionState<Exchange>;
-  /** Does all the work that has become possible. A part calls it after changing `state` later on. */
+  /**
+   * Does all the work that has become possible. A part calls it after changing `state` later on.
+   */
   advance(): void;
   /** Passes an error to `onError`, unless it only says that the exchange's request body failed. */
   report(error: unknown, exchange?: Exchange): void;

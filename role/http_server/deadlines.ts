@@ -18,9 +18,9 @@ import type { ResponseWriter } from "./response_writer.ts";
 
 /**
  * How long an idle connection stays open in a shutdown. Its next request may be in the kernel's
- * buffer already, and no runtime can be asked about that, so the read that is under way must get the
- * chance to finish. A `Watchdog` counts several timer ticks, so the event loop polls for I/O several
- * times before it expires, even if the process is busy for longer than this.
+ * buffer already, and no runtime can be asked about that, so the read that is under way must get
+ * the chance to finish. A `Watchdog` counts several timer ticks, so the event loop polls for I/O
+ * several times before it expires, even if the process is busy for longer than this.
  */
 const SHUTDOWN_GRACE_MS = 20;
 

@@ -1,7 +1,7 @@
 /**
  * Calls the user's handler for each request of one connection, and stores what it returns in the
- * exchange. It also decides when the `info.signal` of a `handler` aborts. That is one signal for the
- * whole connection, whereas each request of a `fetch` handler has its own, in `FetchInfo`.
+ * exchange. It also decides when the `info.signal` of a `handler` aborts. That is one signal for
+ * the whole connection, whereas each request of a `fetch` handler has its own, in `FetchInfo`.
  */
 import { isThenable } from "../../internal/promises.ts";
 import { MessageError } from "../../filter/http/error.ts";

@@ -16,8 +16,8 @@ export interface HttpConnectionInfo {
   readonly tls?: TlsInfo;
   /**
    * Aborts when the client stops sending, which usually means that it has left. The response is
-   * still sent, in case it has only half-closed. For an unsafe method such as POST, and for the last
-   * request of a connection, it does not abort until the handler has returned.
+   * still sent, in case it has only half-closed. For an unsafe method such as POST, and for the
+   * last request of a connection, it does not abort until the handler has returned.
    */
   readonly signal: AbortSignal;
 }

@@ -10,14 +10,18 @@ import type { HttpFetchHandler, HttpHandler } from "./handlers.ts";
  * @category HTTP
  */
 export interface HttpServerOptions extends HttpLimits {
-  /** Called for each request, once its whole body has arrived. If it throws, the client gets a 500. */
+  /**
+   * Called for each request, once its whole body has arrived. If it throws, the client gets a 500.
+   */
   handler: HttpHandler;
   /**
-   * Called with what a handler throws, and its request, and with each `WheelError`. The default logs
-   * the error with the client's address, unless a client caused it by leaving or stalling.
+   * Called with what a handler throws, and its request, and with each `WheelError`. The default
+   * logs the error with the client's address, unless a client caused it by leaving or stalling.
    */
   onError?: (error: unknown, request?: HttpRequest) => unknown;
-  /** Logs the bytes of every connection, or passes them to a function. Under TLS they are plaintext. */
+  /**
+   * Logs the bytes of every connection, or passes them to a function. Under TLS they are plaintext.
+   */
   trace?: WheelOptions<unknown, never, SendfileWheel<unknown, never>>["trace"];
   /**
    * The time for a new connection's PROXY header and TLS handshake.
@@ -26,8 +30,8 @@ export interface HttpServerOptions extends HttpLimits {
    */
   handshakeTimeout?: number;
   /**
-   * The time for a request's head to arrive, from its first byte. For the first request, it runs from
-   * the start of the connection. A late head gets a 408.
+   * The time for a request's head to arrive, from its first byte. For the first request, it runs
+   * from the start of the connection. A late head gets a 408.
    *
    * @default {30000}
    */
@@ -64,8 +68,8 @@ export interface HttpServerOptions extends HttpLimits {
   maxConnections?: number;
   /**
    * The most memory for the request bodies that all connections hold whole. Further uploads wait,
-   * while small requests still pass. A body that a `fetch` handler reads as a stream does not count,
-   * nor does one that it reads through `request.clone()` or `new Request(request)`.
+   * while small requests still pass. A body that a `fetch` handler reads as a stream does not
+   * count, nor does one that it reads through `request.clone()` or `new Request(request)`.
    *
    * @default {268435456}
    */

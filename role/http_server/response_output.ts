@@ -147,7 +147,8 @@ export class ResponseOutput {
 
 /**
  * Returns a copy as HTTP/1.1, with no framing that the client could not read, and no promise to
- * keep a connection that is about to close. If the response asks to close, the exchange is the last.
+ * keep a connection that is about to close. If the response asks to close, the exchange is the
+ * last.
  */
 function adaptedToClient(exchange: Exchange, response: HttpResponse): HttpResponse {
   const isLegacy = exchange.request !== undefined && isLegacyRequest(exchange.request);

@@ -148,8 +148,8 @@ leakTest("a body of known length gets a Content-Length", async () => {
 });
 
 leakTest("a request with an odd web form is served, or is the client's error", async () => {
-  const answer = (request) => new Response(`${request.method} ${request.url} ${request.body}`);
-  for (const start of [() => serveFetch(answer), () => serve((one) => answer(one.toRequest()))]) {
+  const respond = (request) => new Response(`${request.method} ${request.url} ${request.body}`);
+  for (const start of [() => serveFetch(respond), () => serve((one) => respond(one.toRequest()))]) {
     await using site = await start();
     const wire = await site.ask(
       `${get("/", "Content-Length: 1\r\n")}xTRACE / HTTP/1.1\r\nHost: a\r\n\r\n` +
@@ -306,12 +306,12 @@ leakTest("uploads wait for memory and all finish, while small requests pass", as
     await write(idler, sized(SIZE));
     const text = latin1Of(body);
     const wires = [sized(SIZE) + text, `${CHUNKED}${SIZE.toString(16)}\r\n${text}\r\n0\r\n\r\n`];
-    const answers = Array.from({ length: 8 }, (_, index) => site.ask(wires[index % 2]));
+    const responses = Array.from({ length: 8 }, (_, index) => site.ask(wires[index % 2]));
     await until(() => held > 0);
     assert.ok(await plateau(() => held) <= 2);
     assert.deepEqual(summary(await site.ask(`${sized(2)}hi`)), ["200 small"]);
     gate.resolve();
-    assert.deepEqual((await Promise.all(answers)).flatMap(summary), Array(8).fill("200 true"));
+    assert.deepEqual((await Promise.all(responses)).flatMap(summary), Array(8).fill("200 true"));
     assert.ok(most <= 2);
     await idler.closeWrite();
     await readUntil(idler, "body\n");
@@ -323,8 +323,8 @@ leakTest("a body larger than the whole budget passes, also behind another", asyn
     maxBufferedBytes: 1000,
   });
   const wire = (sized(300_000) + "x".repeat(300_000)).repeat(2);
-  const answers = await Promise.all([site.ask(wire), site.ask(wire)]);
-  assert.deepEqual(answers.flatMap(summary), Array(4).fill("200 300000"));
+  const responses = await Promise.all([site.ask(wire), site.ask(wire)]);
+  assert.deepEqual(responses.flatMap(summary), Array(4).fill("200 300000"));
 });
 
 leakTest("a quiet event stream is cancelled once its client has left", async () => {
@@ -369,8 +369,8 @@ leakTest("a client that only half-closed gets a response that is slow to come", 
       : new Response(ReadableStream.from(slowly()))
   );
   const wires = [get("/"), sized(0), "GET / HTTP/1.0\r\n\r\n", sized(0, "/late")];
-  const answers = await Promise.all(wires.map(site.ask));
-  assert.deepEqual([answers.flatMap(summary), site.errors], [Array(4).fill("200 ab"), []]);
+  const responses = await Promise.all(wires.map(site.ask));
+  assert.deepEqual([responses.flatMap(summary), site.errors], [Array(4).fill("200 ab"), []]);
 });
 
 leakTest("info.completed and the request's signal tell how each request ended", async () => {
@@ -402,9 +402,9 @@ leakTest(
       response = new Response(web().body, { headers: { Added: "later" } });
       return response;
     });
-    const [answer] = parse(await site.ask(get("/")));
-    assert.ok(same(answer.body, bytes));
-    assert.deepEqual([answer.headers.get("added"), response.bodyUsed], ["later", false]);
+    const [received] = parse(await site.ask(get("/")));
+    assert.ok(same(received.body, bytes));
+    assert.deepEqual([received.headers.get("added"), response.bodyUsed], ["later", false]);
     const stale = web();
     Deno.writeFileSync(file, pattern(700_000));
     await assert.rejects(stale.bytes(), { code: "ESTALE" });
@@ -413,14 +413,14 @@ leakTest(
 
 leakTest("a response never says both keep-alive and close", async () => {
   const headers = { Connection: "Keep-Alive", "Keep-Alive": "timeout=5" };
-  const answers = [
+  const responses = [
     () => new HttpResponse({ headers }),
     () => new HttpFileResponse({ file: "LICENSE", headers }),
     () => new Response(ReadableStream.from([utf8("a")]), { headers }),
     () => new HttpResponse({ headers: { Connection: "keep-alive, close" } }),
   ];
-  await using site = await serve(({ uri }) => answers[uri.slice(1)]());
-  for (const index of answers.keys()) {
+  await using site = await serve(({ uri }) => responses[uri.slice(1)]());
+  for (const index of responses.keys()) {
     for (
       const wire of [get(`/${index}`, "Connection: close\r\n"), `GET /${index} HTTP/1.0\r\n\r\n`]
     ) {
@@ -580,8 +580,8 @@ leakTest(
     assert.deepEqual(summary(latin1Of(await readToEnd(staller))), ["200 200000"]);
     // Together these pass the budget several times, and none says how large it is.
     const crowd = Array.from({ length: 12 }, (_, index) => (index % 3 ? plain : zipped)(1_800_000));
-    const answers = await Promise.all(crowd.map((wire) => site.ask(wire + chunk(""))));
-    assert.deepEqual(answers.flatMap(summary), Array(12).fill("200 1800000"));
+    const responses = await Promise.all(crowd.map((wire) => site.ask(wire + chunk(""))));
+    assert.deepEqual(responses.flatMap(summary), Array(12).fill("200 1800000"));
   },
 );
 
@@ -599,7 +599,7 @@ leakTest(
     await using events = await serve(streaming({ "Content-Type": "text/event-stream" }));
     await using chunked = await serve(streaming());
     await using measured = await serve(streaming({ "Content-Length": "18" }));
-    const answers = [
+    const responses = [
       events.ask("GET / HTTP/1.0\r\n\r\n"),
       chunked.ask(get("/")),
       measured.ask(get("/")),
@@ -607,7 +607,7 @@ leakTest(
     await until(() => started === 3);
     await Promise.all([chunked.server.shutdown(), measured.server.shutdown()]);
     assert.deepEqual(
-      (await Promise.all(answers)).flatMap(summary).map((text) => text.replace(/^:\n/gm, "")),
+      (await Promise.all(responses)).flatMap(summary).map((text) => text.replace(/^:\n/gm, "")),
       Array(3).fill("200 data: 1\n\ndata: 2\n\n"),
     );
   },

@@ -13,27 +13,27 @@ function requestOf(below, index) {
   const body = "x".repeat(size);
   const isLast = below(12) === 0;
   const isChunked = size > 0 && below(2) === 0;
-  const fields = [
+  const headers = [
     "Host: a",
     isLast ? "Connection: close" : below(8) === 0 && "Connection: upgrade\r\nUpgrade: h2c",
     isChunked ? "Transfer-Encoding: chunked" : `Content-Length: ${size}`,
   ];
   const method = size > 0 || below(3) === 0 ? "POST" : "GET";
   const wire =
-    `${method} /${index}/${size} HTTP/1.1\r\n${fields.filter(Boolean).join("\r\n")}\r\n\r\n` +
+    `${method} /${index}/${size} HTTP/1.1\r\n${headers.filter(Boolean).join("\r\n")}\r\n\r\n` +
     (isChunked ? `${size.toString(16)}\r\n${body}\r\n0\r\n\r\n` : body) + "\r\n".repeat(below(2));
   return { wire, isLast };
 }
 
 function serverOf(below, errors) {
   const pause = async () => {
-    for (let turns = below(3); turns > 0; turns--) await setImmediate();
+    for (let ticks = below(3); ticks > 0; ticks--) await setImmediate();
   };
   async function* slowly(text) {
     await pause();
     yield utf8(text);
   }
-  const answer = (path, size) => {
+  const respond = (path, size) => {
     const [, index, expected] = path.split("/");
     assert.equal(size ?? +expected, +expected);
     return [
@@ -50,9 +50,9 @@ function serverOf(below, errors) {
     async ({ body }) => join(await Array.fromAsync(body ?? [])).length,
   ];
   return new HttpServer({
-    ...below(2) === 0 ? { handler: ({ uri, body }) => answer(uri, body.length) } : {
+    ...below(2) === 0 ? { handler: ({ uri, body }) => respond(uri, body.length) } : {
       fetch: async (request) =>
-        answer(new URL(request.url).pathname, await reads[below(4)](request)),
+        respond(new URL(request.url).pathname, await reads[below(4)](request)),
     },
     maxPipelined: [1, 2, 16][below(3)],
     maxBufferedBytes: [1000, 300_000][below(2)],
@@ -65,8 +65,8 @@ async function converse(server, below) {
   const requests = Array.from({ length: 1 + below(5) }, (_, index) => requestOf(below, index));
   const last = requests.findIndex(({ isLast }) => isLast);
   const sent = last < 0 ? requests : requests.slice(0, last + 1);
-  const fault = last < 0 ? ["", "", "GET / HT", "\0"][below(4)] : "";
-  const wire = latin1(sent.map(({ wire }) => wire).join("") + fault);
+  const garbage = last < 0 ? ["", "", "GET / HT", "\0"][below(4)] : "";
+  const wire = latin1(sent.map(({ wire }) => wire).join("") + garbage);
   const [near, far] = handlePair();
   server.adopt(far);
   const sending = (async () => {
@@ -75,10 +75,10 @@ async function converse(server, below) {
       if (below(4) === 0) await setImmediate();
     }
     await near.closeWrite();
-  })().catch((error) => assert.ok(last >= 0 || fault, error));
+  })().catch((error) => assert.ok(last >= 0 || garbage, error));
   const chunks = [];
-  for (let room, count; (count = await near.read(room = new Uint8Array(65536))) !== null;) {
-    chunks.push(room.subarray(0, count));
+  for (let buffer, count; (count = await near.read(buffer = new Uint8Array(65536))) !== null;) {
+    chunks.push(buffer.subarray(0, count));
   }
   await sending;
   near.close();
@@ -86,7 +86,7 @@ async function converse(server, below) {
     readAll(new SimpleHttpFilter(), chunks).map((one) =>
       one.status === 200 ? +one.text() : one.status
     ),
-    [...sent.keys(), ...fault ? [400] : []],
+    [...sent.keys(), ...garbage ? [400] : []],
   );
 }
 

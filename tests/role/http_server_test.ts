@@ -76,14 +76,14 @@ leakTest("an unsafe request is handled alone", async () => {
 });
 
 leakTest("HEAD gets the head of any kind of response, and no body", async () => {
-  const answers = {
+  const makers = {
     "/text": () => new HttpResponse({ body: "abc" }),
     "/file": () => new HttpFileResponse({ file: "LICENSE", size: 3 }),
     "/stream": () => streamOf("abc"),
   };
-  await using site = await serve(({ uri }) => answers[uri]());
+  await using site = await serve(({ uri }) => makers[uri]());
   const client = new SimpleHttpFilter();
-  const requests = Object.keys(answers).flatMap((uri) =>
+  const requests = Object.keys(makers).flatMap((uri) =>
     ["HEAD", "GET"].map((method) => new HttpRequest({ method, uri, headers: { Host: "a" } }))
   );
   const responses = readAll(client, [latin1(await site.ask(latin1Of(client.put(requests))))]);
