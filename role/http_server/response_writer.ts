@@ -16,6 +16,7 @@ import { openFileBody } from "./file_body.ts";
 import { statusOfOpenError } from "./file_content.ts";
 import { HttpFileResponse } from "./file_response.ts";
 import { fileOf } from "./file_stream.ts";
+import type { FileSource } from "./file_version.ts";
 import { discardResponse } from "./response_kind.ts";
 import { ResponseOutput } from "./response_output.ts";
 import { HttpUpgradeResponse } from "./upgrade_response.ts";
@@ -102,7 +103,7 @@ export class ResponseWriter {
   #writeFile(
     exchange: Exchange,
     head: HttpResponse,
-    source: Parameters<typeof openFileBody>[1],
+    source: FileSource,
   ): void {
     const { response, file } = openFileBody(head, source, exchange.mayBeStale);
     if (!file) return this.output.writeWhole(exchange, response);

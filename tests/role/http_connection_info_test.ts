@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { handlePair, HttpResponse, HttpServer } from "../../mod.ts";
 import { latin1Of } from "../support/bytes.ts";
 import { cert, key, trust } from "../support/certificate.ts";
-import { connect, leakTest, LOOPBACK, readToEnd, serve, write } from "../support/net.ts";
+import { connect, leakTest, LOOPBACK, readToEnd, readUntil, serve, write } from "../support/net.ts";
 
 const REQUEST = "GET / HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n";
 const hello = () => new HttpResponse({ body: "hello" });
@@ -83,7 +83,8 @@ Deno.test("adopt returns the connection's wheel", async () => {
   const [near, far] = handlePair();
   const wheel = server.adopt(far);
   await write(near, REQUEST);
-  const response = await readToEnd(near);
+  const response = await readUntil(near, "hello");
+  near.close();
   await wheel.closed;
   assert.deepEqual([wheel.bytesRead, wheel.bytesWritten], [REQUEST.length, response.length]);
 });
