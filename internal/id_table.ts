@@ -1,9 +1,9 @@
 /**
- * Things that come and go quickly, by a number that is never used again.
+ * A table of short-lived objects, by an id that is never used again.
  *
- * A `Map` would do, but in V8 each table that it outgrows points to the next. Once one of them is
- * old, everything that has passed through survives until a full collection. With a connection for
- * each request, that made collecting ten times as slow.
+ * It is not a `Map` because of garbage collection. When a server makes a connection for each request
+ * (`deno task bench:net connect`), the objects that passed through a `Map` survived until a full
+ * collection, which made collecting ten times as slow.
  */
 export class IdTable<T> {
   size = 0;

@@ -1,8 +1,11 @@
-/** No failure may end the process as an unhandled rejection, and none may pass unseen. */
+/**
+ * Promise helpers. The library's rule is that no failure may end the process as an unhandled
+ * rejection, and that none may pass unseen.
+ */
 
-/** `await` calls `then` on a subclass of Promise, which tells that somebody is listening. */
-class Watched<T> extends Promise<T> {
-  isWatched = false;
+/** Notes whether anybody waits for it. `await` calls `then` on a subclass of `Promise`. */
+class WatchedPromise<T> extends Promise<T> {
+  isAwaited = false;
 
   static override get [Symbol.species](): PromiseConstructor {
     return Promise;
@@ -12,30 +15,35 @@ class Watched<T> extends Promise<T> {
     onFulfilled?: ((value: T) => A | PromiseLike<A>) | null,
     onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    this.isWatched = true;
+    this.isAwaited = true;
     return super.then(onFulfilled, onRejected);
   }
 }
 
-/** Returns a promise that is safe to ignore. `onRejected` learns whether anyone was awaiting it. */
+/**
+ * Returns a promise that is safe to ignore. If it rejects, `onRejected` is called with whether
+ * anybody was awaiting it, so that an error which nobody saw can be reported in another way.
+ */
 export function ignorable<T>(
   promise: Promise<T>,
-  onRejected: (error: unknown, wasHeard: boolean) => void,
+  onRejected: (error: unknown, wasAwaited: boolean) => void,
 ): Promise<T> {
-  const watched = new Watched<T>((resolve, reject) => promise.then(resolve, reject));
-  Promise.prototype.then.call(watched, undefined, (error) => onRejected(error, watched.isWatched));
+  const watched = new WatchedPromise<T>((resolve, reject) => promise.then(resolve, reject));
+  // The inherited `then` handles the rejection without counting as somebody who awaits it.
+  Promise.prototype.then.call(watched, undefined, (error) => onRejected(error, watched.isAwaited));
   return watched;
 }
 
+/** Whether anybody is awaiting a promise that `ignorable` returned. */
 export function isAwaited(promise: Promise<unknown>): boolean {
-  return promise instanceof Watched && promise.isWatched;
+  return promise instanceof WatchedPromise && promise.isAwaited;
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }
 
-/** Calls users' code, and hands what it throws, or rejects with, to `onError`. */
+/** Calls user code, and passes what it throws, or rejects with, to `onError`. */
 export function guarded(
   call: () => unknown,
   onError: (error: unknown) => void = console.error,

@@ -1,46 +1,59 @@
+/**
+ * Deadlines that are cheap to restart.
+ *
+ * An idle timeout restarts at every read, and replacing a timer that often would be costly. So a
+ * watchdog has no timer of its own. All watchdogs with the same timeout share a clock, which is one
+ * `setInterval` at an eighth of that timeout. Each tick takes one period off the time that a
+ * watchdog has left, and a restart only sets that number again.
+ *
+ * A watchdog therefore expires up to an eighth late, and never early.
+ */
 import { IdTable } from "./id_table.ts";
 
 /** The longest delay that `setTimeout` takes. It treats a longer one as 1 ms. */
-const LONGEST_DELAY = 2 ** 31 - 1;
-const TICKS = 8;
+const MAX_TIMER_DELAY = 2 ** 31 - 1;
+const TICKS_PER_TIMEOUT = 8;
 
-/** One interval for all the watchdogs that tick at its period. It stops with the last of them. */
+/** It stops when its last watchdog does, so that it keeps no process alive. */
 interface Clock {
   readonly period: number;
   readonly timer: ReturnType<typeof setInterval>;
   readonly watchdogs: IdTable<Watchdog>;
 }
 
-/**
- * A deadline that is cheap to set and to move. It counts the ticks of a shared clock, with no timer
- * of its own and no look at the time, so it expires up to an eighth late and never early.
- */
+const clocksByPeriod = new Map<number, Clock>();
+let lastWatchdogId = 0;
+
 export class Watchdog {
-  static readonly #clocks = new Map<number, Clock>();
-  static #lastId = 0;
-  readonly #id = ++Watchdog.#lastId;
+  readonly #id = ++lastWatchdogId;
+  readonly #onExpire: () => void;
+  readonly #onTick: (() => void) | undefined;
   #clock: Clock | undefined;
   #timeout = Infinity;
   #remaining = 0;
   #isRunning = false;
 
-  /** `onTick` may look for signs of life, and start it again. */
-  constructor(readonly onExpire: () => void, readonly onTick?: () => void) {}
+  /** `onTick` is called on each tick while it runs. It may find progress, and restart it. */
+  constructor(onExpire: () => void, onTick?: () => void) {
+    this.#onExpire = onExpire;
+    this.#onTick = onTick;
+  }
 
+  /** Starts or restarts the countdown. With `Infinity` it stops. */
   start(timeout: number): void {
     if (this.#clock === undefined || timeout !== this.#timeout) {
       this.stop();
       if (timeout === Infinity) return;
       this.#timeout = timeout;
-      this.#clock = Watchdog.#clockOf(periodOf(timeout));
+      this.#clock = Watchdog.#clockFor(timeout);
       this.#clock.watchdogs.add(this.#id, this);
     }
     this.#isRunning = true;
-    // Part of the present tick has passed already.
+    // Part of the present period has passed already, so that one does not count.
     this.#remaining = timeout + this.#clock.period;
   }
 
-  /** Leaves it to lapse at the next tick, since another start is likely before then. */
+  /** Like `stop`, but cheaper when a restart is likely: it leaves its clock only at the next tick. */
   pause(): void {
     this.#isRunning = false;
   }
@@ -52,33 +65,32 @@ export class Watchdog {
     clock.watchdogs.delete(this.#id);
     if (clock.watchdogs.size > 0) return;
     clearInterval(clock.timer);
-    Watchdog.#clocks.delete(clock.period);
+    clocksByPeriod.delete(clock.period);
   }
 
-  static #clockOf(period: number): Clock {
-    let clock = Watchdog.#clocks.get(period);
+  static #clockFor(timeout: number): Clock {
+    const period = Math.min(Math.ceil(timeout / TICKS_PER_TIMEOUT), MAX_TIMER_DELAY);
+    let clock = clocksByPeriod.get(period);
     if (clock) return clock;
     const watchdogs = new IdTable<Watchdog>();
-    const timer = setInterval(
-      () => watchdogs.values().forEach((watchdog) => watchdog.#tick(period)),
-      period,
-    );
-    Watchdog.#clocks.set(period, clock = { period, timer, watchdogs });
+    const timer = setInterval(() => {
+      for (const watchdog of watchdogs.values()) watchdog.#tick(period);
+    }, period);
+    clock = { period, timer, watchdogs };
+    clocksByPeriod.set(period, clock);
     return clock;
   }
 
   #tick(period: number): void {
-    // An earlier one of this tick may have stopped it, or set it anew.
+    // The callback of an earlier watchdog may have stopped this one, or moved it to another clock.
     if (this.#clock?.period !== period) return;
-    if (this.#isRunning) this.onTick?.();
-    if (!this.#clock || (this.#isRunning && (this.#remaining -= period) > 0)) return;
+    if (this.#isRunning) this.#onTick?.();
+    if (!this.#clock || !this.#isRunning) return this.stop();
+    this.#remaining -= period;
+    if (this.#remaining > 0) return;
     this.stop();
-    if (this.#isRunning) this.onExpire();
+    this.#onExpire();
   }
-}
-
-function periodOf(timeout: number): number {
-  return Math.min(Math.ceil(timeout / TICKS), LONGEST_DELAY);
 }
 
 /** Resolves after `delay`, or as soon as `signal` aborts. */

@@ -9,10 +9,11 @@ import type { Life } from "./life.ts";
 const READER = Symbol("reader");
 type Marked = Filter<unknown, never> & { [READER]?: Life | "warned" };
 
+/** Marks a filter as being read by the wheel with this life, and warns if another still reads it. */
 export function claim(filter: Marked, life: Life): void {
   if (typeof filter?.getOne !== "function") {
     throw new TypeError(
-      'Cannot give a wheel a "filter" that is no Filter: pass one, not its maker',
+      'Cannot give a wheel a "filter" that is no Filter: pass a filter, not a function that makes one',
     );
   }
   const reader = filter[READER];

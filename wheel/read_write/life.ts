@@ -1,27 +1,32 @@
 /**
- * The life of a wheel, as three states that move together.
+ * The states of a wheel, and the legal moves between them.
+ *
+ * A wheel has three states at once: one for the whole, and one for each direction, since either
+ * direction can end while the other goes on.
  *
  * ```text
  * wheel   open       Records flow.
- *         finishing  It closes by itself, and waits for as long as the peer keeps reading.
- *         closing    Its owner has closed it, and `closeTimeout` runs.
- *         lingering  All is written. It waits for the peer to close too.
- *         halting    The handles are closed. The write in flight decides how much was lost.
- *         closed     Everything has been reported.
+ *         finishing  It is closing by itself, and flushes for as long as the peer keeps reading.
+ *         closing    Its owner has closed it, and it flushes within `closeTimeout`.
+ *         lingering  All output is written. It waits for the peer to close too.
+ *         halting    The handles are closed. It waits to learn how much of the last write got out.
+ *         closed     Every promise has settled, and any failure has been reported.
  *
  * input   open       It reads whenever somebody wants a record.
  *         securing   TLS is being started. What is buffered is plaintext, and is never parsed.
- *         draining   Nothing more is read. The records that are buffered still go out.
- *         ended      No more records.
+ *         draining   Nothing more is read. The records that are buffered are still delivered.
+ *         ended      No more records are delivered.
  *
  * output  open       Records are queued.
- *         ending     The owner has ended it, and the queue is still going out. A `put` throws.
- *         ended      The same, and the queue is gone.
- *         cut        It ended without the owner's word. A `put` is a loss to report, not a mistake.
+ *         ending     The owner has ended it, and the queue is still being written. `put` throws.
+ *         ended      The same, once the queue is empty.
+ *         cut        The peer or a failure has ended it. The owner could not know, so `put` does
+ *                    not throw, and the loss is reported.
  * ```
  *
- * Only `MOVES` changes a state. The first side that an event names is its subject: if the subject
- * has no move from its present state, nothing happens. Any other side moves if it has a move.
+ * Each row of `MOVES` is an event, and maps old states to new ones. The first of wheel, input and
+ * output that a row names decides whether the event applies: if that one has no move from its present
+ * state, nothing happens. Otherwise each of the three moves if it has a move.
  */
 
 export interface States {
@@ -41,6 +46,7 @@ const HALT = {
 } as const;
 
 export const MOVES = {
+  /** It applies only while the wheel is open. */
   startTls: { wheel: { open: "open" }, input: { open: "securing", draining: "securing" } },
   handshakeDone: { input: { securing: "open" } },
   /** The peer has ended, or the owner has asked for the same effect. */
@@ -48,6 +54,7 @@ export const MOVES = {
   stopInput: { input: STOP },
   endOutput: { output: { open: "ending" } },
   outputDone: { output: { ending: "ended" } },
+  /** The wheel closes by itself, or by `closeWhenFlushed`. */
   finish: { wheel: { open: "finishing" }, input: STOP, output: { open: "cut" } },
   close: {
     wheel: { open: "closing", finishing: "closing" },
@@ -57,6 +64,7 @@ export const MOVES = {
   flushed: { wheel: { finishing: "lingering", closing: "lingering" }, output: { ending: "ended" } },
   /** A close has run its course, or the owner has cut it short. */
   release: { wheel: HALT, input: STOP, output: { open: "ended", ending: "ended" } },
+  /** Unlike `release`, it leaves the buffered records for a loop to take before the error. */
   fail: {
     wheel: HALT,
     input: { open: "draining", securing: "ended" },
@@ -89,18 +97,19 @@ export class Life {
     return this.#output;
   }
 
-  /** The handles are closed. */
+  /** Whether the handles are closed. */
   get isReleased(): boolean {
     return this.#wheel === "halting" || this.#wheel === "closed";
   }
 
-  /** Applies an event, and returns whether it had any meaning in the present state. */
+  /** Applies an event, and returns whether it applied in the present state. */
   move(event: LifeEvent): boolean {
     const move: Move = MOVES[event];
     const wheel = move.wheel?.[this.#wheel];
     const input = move.input?.[this.#input];
     const output = move.output?.[this.#output];
-    if ((move.wheel ? wheel : move.input ? input : output) === undefined) return false;
+    const deciding = move.wheel ? wheel : move.input ? input : output;
+    if (deciding === undefined) return false;
     this.#wheel = wheel ?? this.#wheel;
     this.#input = input ?? this.#input;
     this.#output = output ?? this.#output;
