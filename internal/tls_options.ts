@@ -67,9 +67,10 @@ export function refuseMisplacedTls(options: object | undefined, advice?: string)
   if (advice !== undefined && given.proxyProtocol) {
     throw new TypeError('Cannot use "proxyProtocol" here: pass it to the listen() of a server');
   }
-  for (const name of TLS_OPTIONS) {
+  for (const name in given) {
+    if (!TLS_OPTIONS.includes(name) || !given[name]) continue;
     // An option that is repeated inside `tls` does take effect.
-    if (!given[name] || given[name] === (given.tls as Options | undefined)?.[name]) continue;
+    if (given[name] === (given.tls as Options | undefined)?.[name]) continue;
     const spelling = `write tls: { ${name === "cert" ? "cert, key" : name} }`;
     const remedy = advice === undefined ? spelling : `${spelling}, and ${advice}`;
     throw new TypeError(`Cannot use "${name}" outside "tls": ${remedy}`);
@@ -100,7 +101,10 @@ export function refuseUnsupportedTls(tls: object, side: "client" | "server"): vo
 }
 
 function refuseForeignOptions(given: Options): void {
-  for (const name in FOREIGN_OPTIONS) {
-    if (given[name]) throw new TypeError(`Cannot use "${name}": ${FOREIGN_OPTIONS[name]}`);
+  for (const name in given) {
+    if (!Object.hasOwn(FOREIGN_OPTIONS, name) || !given[name]) continue;
+    // Node's `servername` is redundant, and so harmless, where it repeats the name that is verified.
+    if (name === "servername" && given.servername === given.hostname) continue;
+    throw new TypeError(`Cannot use "${name}": ${FOREIGN_OPTIONS[name]}`);
   }
 }

@@ -59,7 +59,7 @@ export class Connections {
 
   constructor(role: Role, options: WheelLimits) {
     this.#role = role;
-    const limits = wheelSettingsOf(options);
+    const limits = wheelSettingsOf(options) as WheelLimits;
     this.options = {
       ...limits,
       handle: undefined,
@@ -132,7 +132,7 @@ export class Connections {
       this.onClosed?.(wheel);
     });
     this.onOpened?.(wheel, factoryId);
-    const [address, port] = addressAndPort((wheel.handle as Deno.Conn).remoteAddr);
+    const [address, port] = addressAndPort(wheel.remoteAddr);
     try {
       const socket = wheel.handle as Deno.Conn;
       const greeting = role.handleOnConnect(socket, address, port, factoryId, wheel.id);

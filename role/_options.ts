@@ -5,15 +5,11 @@ import type { WheelLimits, WheelOptions } from "../wheel/read_write.ts";
 export { refuseMisplacedTls } from "../internal/tls_options.ts";
 
 /** The options that a role passes on to each of its wheels. */
-export type WheelSettings = Pick<
-  WheelOptions<unknown, unknown, unknown>,
-  keyof WheelLimits | (keyof WheelOptions<unknown, unknown, unknown> & "trace")
->;
+export type WheelSettings = WheelLimits & Pick<WheelOptions<unknown, unknown, never>, "trace">;
 
 const WHEEL_SETTINGS = [
   "highMark",
   "lowMark",
-  "readAheadBytes",
   "maxUnreadBytes",
   "idleTimeout",
   "readTimeout",

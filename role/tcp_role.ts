@@ -35,6 +35,19 @@ export interface TcpRoleOptions<In, Out> extends WheelLimits {
    * default is a `LineFilter`, so records other than strings must have it.
    */
   filter?: Filter<In, Out> | (() => Filter<In, Out>);
+  /**
+   * With `true`, logs a hex dump of what each connection reads and writes. A function gets those
+   * bytes instead. Under TLS they are the plaintext.
+   *
+   * @default {false}
+   */
+  trace?:
+    | boolean
+    | ((
+      direction: "in" | "out",
+      bytes: Uint8Array,
+      wheel: SendfileWheel<unknown, unknown>,
+    ) => unknown);
 }
 
 /**

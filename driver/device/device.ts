@@ -6,7 +6,7 @@
  * to start TLS on it, and whether the kernel can send a file to it. `open.ts` picks the class.
  */
 import { closeHandle } from "../../internal/close.ts";
-import { codeOf, systemError } from "../../internal/errors.ts";
+import { codeOf, isPeerGone, systemError } from "../../internal/errors.ts";
 import { refuseUnsupportedTls } from "../../internal/tls_options.ts";
 import type { Handle } from "../driver.ts";
 import { KernelSocket } from "./kernel_socket.ts";
@@ -30,8 +30,6 @@ export type TlsOptions = TlsClientOptions | TlsServerOptions;
 
 /** The name by which each outbound connection was asked for. Its certificate must match that. */
 export const dialedNames: WeakMap<object, string> = new WeakMap();
-
-const PEER_IS_GONE = ["EPIPE", "ECONNRESET", "ENOTCONN"];
 
 /** A file, standard I/O, a stream behind its adapter, or a handle of the user's own. */
 export class Device {
@@ -84,9 +82,9 @@ export class Device {
   }
 
   /** Counts the bytes that were written and have not reached the peer, if that can be known. */
-  heldOctets(): number | undefined {
+  undeliveredBytes(): number | undefined {
     const socket = this.kernelSocket();
-    return typeof socket === "string" ? undefined : socket.heldOctets();
+    return typeof socket === "string" ? undefined : socket.undeliveredBytes();
   }
 
   /** Whether a read failed only because TLS input ended without a close_notify alert. */
@@ -109,7 +107,7 @@ export class Device {
   finish(_hasWritten: boolean, _hasPeerEnded: boolean): Promise<void> | undefined {
     if (this.closing === "at once") return undefined;
     return this.endOutput(true).catch((error) => {
-      if (!PEER_IS_GONE.includes(codeOf(error))) throw error;
+      if (!isPeerGone(error)) throw error;
     });
   }
 
@@ -175,7 +173,13 @@ export class SocketDevice extends Device {
       return super.startTls({ ...options, hostname, side: "client" }, input);
     }
     refuseUnsupportedTls(options, "client");
+    const { localAddr, remoteAddr } = conn;
     const secure = await Deno.startTls(conn, { ...options, hostname });
+    // Deno's new connection has addresses with no `transport`, and knows nothing of a PROXY header.
+    Object.defineProperties(secure, {
+      localAddr: { value: localAddr },
+      remoteAddr: { value: remoteAddr },
+    });
     return new TlsDevice(secure, undefined, serverNameFor(hostname));
   }
 
@@ -234,8 +238,8 @@ export class TlsDevice extends Device {
     return "the connection uses TLS";
   }
 
-  override heldOctets(): number | undefined {
-    return this.carrier?.heldOctets();
+  override undeliveredBytes(): number | undefined {
+    return this.carrier?.undeliveredBytes();
   }
 
   override isCutShort(error: unknown): boolean {

@@ -57,7 +57,7 @@ export class KernelSocket {
   }
 
   /** Returns the count of bytes that were written, and that the peer has not acknowledged. */
-  heldOctets(): number | undefined {
+  undeliveredBytes(): number | undefined {
     return this.#isOurs() && this.#libc.ioctl.call(this.#fd, SIOCOUTQ, words) === 0
       ? words[0]
       : undefined;

@@ -59,7 +59,7 @@ class WebSocketDevice extends MessageDevice {
     handle.onOverflow = (error) => this.onFailure?.(error);
   }
 
-  override heldOctets(): number {
+  override undeliveredBytes(): number {
     return this.handle.bufferedAmount;
   }
 

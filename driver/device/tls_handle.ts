@@ -13,7 +13,7 @@
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { closeHandle } from "../../internal/close.ts";
-import { systemError } from "../../internal/errors.ts";
+import { isPeerGone, systemError } from "../../internal/errors.ts";
 import { nodeModule, yieldToEventLoop } from "../../internal/runtime.ts";
 import type { Handle } from "../driver.ts";
 import { SysRW } from "../sys_rw.ts";
@@ -177,6 +177,8 @@ export class TlsHandle extends ConnLike {
       if (!chunks && this.#input === "handshake") throw leftEarly();
       if (!chunks && this.#input === "open") this.#input = "cut";
     } catch (error) {
+      // Likewise for the plaintext of the last chunk, which comes before the failure.
+      await yieldToEventLoop();
       this.#fail(error);
     }
     this.#isFetching = false;
@@ -205,7 +207,10 @@ export class TlsHandle extends ConnLike {
     if (this.#isRefused) return;
     this.#hasSent = true;
     this.#driver.put([ciphertext]);
-    this.#driver.flush(this.carrier).catch(this.#fail);
+    this.#driver.flush(this.carrier).catch((error) => {
+      // What the peer sent before it left can still be read. The writer meets the error in `#send`.
+      if (this.#input === "handshake" || !isPeerGone(error)) this.#fail(error);
+    });
   }
 
   #endHandshake(refusal: Error | undefined): void {

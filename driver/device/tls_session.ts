@@ -11,8 +11,6 @@ import { canWrapInTls, nodeModule } from "../../internal/runtime.ts";
 import { refuseUnsupportedTls } from "../../internal/tls_options.ts";
 import type { TlsClientOptions, TlsServerOptions } from "./tls_types.ts";
 
-export type { TlsServerOptions };
-
 /**
  * Starts a session. `onHandshake` is called when the handshake is over: with no argument if the
  * peer has passed every check, and else with the reason to refuse it.
@@ -31,9 +29,13 @@ export function serverSessions(given: TlsServerOptions): SessionStarter {
   refuseUnsupportedTls(given, "server");
   const { cert, key, clientCaCerts, alpnProtocols } = given;
   const requestCert = clientCaCerts !== undefined;
+  // Given no authority, `node:tls` would trust the system's instead.
+  if (requestCert && !(Array.isArray(clientCaCerts) && clientCaCerts.length > 0)) {
+    throw systemError("EINVAL", '"clientCaCerts" must be an array of at least one PEM text');
+  }
   const tls = loadTls();
   const secureContext = cachedContext(
-    ["server", cert, key, clientCaCerts],
+    ["server", cert, key, ...clientCaCerts ?? []],
     () =>
       tls.createSecureContext({
         ...checkedIdentity(cert, key),
@@ -64,7 +66,7 @@ export function clientSessions(given: TlsClientOptions): SessionStarter {
     throw systemError("EINVAL", 'give the "hostname" that the certificate of the server must have');
   }
   const secureContext = cachedContext(
-    ["client", cert, key, caCerts],
+    ["client", cert, key, ...caCerts ?? []],
     () =>
       tls.createSecureContext({
         ...cert !== undefined && checkedIdentity(cert, key),
@@ -125,9 +127,9 @@ function refusalOf(session: TLSSocket): Error | undefined {
 }
 
 /** Parsing PEM costs more than a handshake does, so each set of certificates is parsed once. */
-function cachedContext(identity: unknown[], create: () => SecureContext): SecureContext {
+function cachedContext(texts: (string | undefined)[], create: () => SecureContext): SecureContext {
   contexts ??= new Map();
-  const name = JSON.stringify(identity);
+  const name = JSON.stringify(texts.map(String));
   const context = contexts.get(name) ?? create();
   contexts.delete(name);
   contexts.set(name, context);
@@ -153,11 +155,8 @@ function checkedIdentity(certText: string, keyText = ""): { cert: string; key: s
   return { cert, key };
 }
 
-/** Given no authority that it can parse, `node:tls` might trust the system's instead. */
+/** `node:tls` skips an authority that it cannot parse, and says nothing. */
 function checkedAuthorities(texts: string[]): string[] {
-  if (!Array.isArray(texts) || texts.length === 0) {
-    throw systemError("EINVAL", '"clientCaCerts" must be an array of at least one PEM text');
-  }
   const { X509Certificate } = nodeModule<Crypto>("node:crypto");
   const blocks = texts.flatMap((text) => pemBlocks("clientCaCerts", text, "CERTIFICATE"));
   for (const block of blocks) parsed("clientCaCerts", () => new X509Certificate(block));

@@ -70,7 +70,7 @@ export class Linger {
   /** The bytes that the peer has yet to get. Where the kernel cannot tell, 1 stands for "some". */
   get #undeliveredBytes(): number {
     const { device, backlog } = this.#output;
-    return device!.heldOctets() ?? (backlog.mayRemain ? 1 : 0);
+    return device!.undeliveredBytes() ?? (backlog.mayRemain ? 1 : 0);
   }
 
   #endPeriod(): void {

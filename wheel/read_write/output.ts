@@ -178,7 +178,7 @@ export class Output {
     const bytesLeft = this.host.driver.put(NO_CHUNKS);
     if (bytesLeft < this.#driverBytes) return this.#onProgress(bytesLeft);
     const before = this.#lastKernelBytes;
-    this.#lastKernelBytes = this.device!.heldOctets();
+    this.#lastKernelBytes = this.device!.undeliveredBytes();
     if (before !== undefined && this.#lastKernelBytes !== before) this.host.onWrite();
   }
 
