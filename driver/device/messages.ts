@@ -55,15 +55,16 @@ class WebSocketDevice extends MessageDevice {
   declare readonly handle: WebSocketHandle;
 
   constructor(handle: WebSocketHandle) {
-    super(handle, "after its end");
+    super(handle, "after its peer");
     handle.onOverflow = (error) => this.onFailure?.(error);
   }
 
-  override undeliveredBytes(): number {
-    return this.handle.bufferedAmount;
+  /** Once the WebSocket's own buffer is empty, what the kernel still holds cannot be known. */
+  override undeliveredBytes(): number | undefined {
+    return this.handle.bufferedAmount || undefined;
   }
 
-  /** If nothing was written, nothing can be lost, so there is no need to wait for the peer. */
+  /** If nothing was written, nothing can be lost, so `close` alone will do. */
   override finish(hasWritten: boolean): Promise<void> | undefined {
     return hasWritten ? this.handle.closeWrite() : undefined;
   }

@@ -50,7 +50,6 @@ export class WebSocketHandle implements MessageHandle {
   /** The part of a message that did not fit in the buffer of the last `read`. */
   #rest: Uint8Array | undefined;
   #hasOpened: boolean;
-  #hasSentClose = false;
   /** Whether the WebSocket has closed, or this handle has. Nothing waits after that. */
   #isOver = false;
   #failure: Error | undefined;
@@ -118,16 +117,13 @@ export class WebSocketHandle implements MessageHandle {
   }
 
   /**
-   * Delivers what the WebSocket holds, closes it, and waits for the peer to confirm. It rejects if
-   * the connection broke first.
+   * Waits until the WebSocket has passed on all that it holds, and starts the closing handshake.
+   * Input ends when the peer confirms that. It rejects if the connection broke first.
    */
   async closeWrite(): Promise<void> {
     await this.#untilBufferedAtMost(0);
-    if (this.#socket.readyState === OPEN) {
-      this.#hasSentClose = true;
-      this.#socket.close(NORMAL_CLOSURE);
-    }
-    while (!this.#isOver) await this.#untilStateChanges(MAX_POLL_MS);
+    if (this.#socket.readyState === OPEN) return this.#socket.close(NORMAL_CLOSURE);
+    await this.#untilOver();
     if (this.#failure) throw this.#failure;
   }
 
@@ -181,12 +177,10 @@ export class WebSocketHandle implements MessageHandle {
   }
 
   #onClose({ code, reason }: WebSocketEvent): void {
-    // Some runtimes give 0 for a connection that broke, where the standard has 1006.
+    // Deno gives 0 for a connection that broke, where the standard has 1006.
     const closeCode = code || ABNORMAL_CLOSURE;
     const isNormal = this.#hasOpened && [NORMAL_CLOSURE, GOING_AWAY, NO_STATUS].includes(closeCode);
-    // Many peers reply to a close message by just dropping the connection.
-    const isReplyToOurs = this.#hasSentClose && closeCode === ABNORMAL_CLOSURE;
-    this.#end(isNormal || isReplyToOurs ? undefined : this.#closeError(closeCode, reason));
+    this.#end(isNormal ? undefined : this.#closeError(closeCode, reason));
   }
 
   #closeError(closeCode: number, closeReason: string): Error {
@@ -211,7 +205,7 @@ export class WebSocketHandle implements MessageHandle {
     await this.#untilBufferedAtMost(MAX_BUFFERED_BYTES);
     if (this.#socket.readyState === OPEN) return this.writeMessage(message);
     // It is closing, and would drop the message in silence. The close event will tell why.
-    while (!this.#isOver) await this.#untilStateChanges(MAX_POLL_MS);
+    await this.#untilOver();
     throw this.#failure ?? systemError("EPIPE", "the WebSocket is closed");
   }
 
@@ -224,6 +218,10 @@ export class WebSocketHandle implements MessageHandle {
     for (let delay = 1; !this.#isOver && mustWait(); delay = Math.min(delay * 2, MAX_POLL_MS)) {
       await this.#untilStateChanges(delay);
     }
+  }
+
+  async #untilOver(): Promise<void> {
+    while (!this.#isOver) await this.#untilStateChanges(MAX_POLL_MS);
   }
 
   /** Resolves when the WebSocket opens or closes, or else after `delay` milliseconds. */
