@@ -22,6 +22,7 @@
  *
  * @module
  */
+import { BAD_INPUT } from "./_bad_input.ts";
 import { encodeAll, truncated } from "./_chunks.ts";
 import { type Bytes, Filter } from "./filter.ts";
 import { InputBuffer } from "./input_buffer.ts";
@@ -55,13 +56,16 @@ import { InputBuffer } from "./input_buffer.ts";
  */
 export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
   readonly #input = new InputBuffer();
+  /** A view of the input as it was after the last chunk came, so it has bytes that were removed. */
+  #snapshot: Uint8Array | undefined;
+  /** The input as it was before the call of `decode` that threw. */
+  #badInput: Uint8Array | undefined;
   #isEnded = false;
   #hasFailed = false;
 
   /**
    * Removes one record from `input`, which is never empty. If the record is not all there, it
    * removes nothing of it and returns `undefined`. `ended` is true if no more input will come.
-   * To refuse a record, throw before removing it, so that the error's offset is that of its start.
    */
   protected abstract decode(input: InputBuffer, ended: boolean): In | undefined;
 
@@ -73,6 +77,7 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
   /** Buffers nothing. */
   getOneStart(...none: never[]): void;
   getOneStart(chunks: Iterable<Uint8Array> = []): void {
+    this.#snapshot = undefined;
     for (const chunk of chunks) this.#input.push(chunk);
   }
 
@@ -84,7 +89,7 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
     try {
       while (input.length > 0) {
         const lengthBefore = input.length;
-        const record = this.decode(input, this.#isEnded);
+        const record = this.#decodeOne();
         if (record !== undefined) {
           if (input.length < lengthBefore) return record;
           throw new TypeError(
@@ -121,7 +126,35 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
   override reset(): void {
     super.reset();
     this.#input.clear();
+    this.#snapshot = undefined;
+    this.#badInput = undefined;
     this.#isEnded = false;
     this.#hasFailed = false;
+  }
+
+  /**
+   * See `badInputOf`.
+   *
+   * @internal
+   * @ignore
+   */
+  [BAD_INPUT](): Bytes[] {
+    return this.#badInput ? [this.#badInput] : this.getPending();
+  }
+
+  /** Calls `decode`, and if that throws, notes where the bad record started. */
+  #decodeOne(): In | undefined {
+    const input = this.#input;
+    const lengthBefore = input.length;
+    const snapshot = this.#snapshot ??= input.peek();
+    try {
+      return this.decode(input, this.#isEnded);
+    } catch (error) {
+      this.#badInput = snapshot.subarray(snapshot.length - lengthBefore);
+      throw error;
+    } finally {
+      // An idle connection should not keep its last chunk in memory.
+      if (input.length === 0) this.#snapshot = undefined;
+    }
   }
 }

@@ -11,8 +11,11 @@
  *
  * @module
  */
+import { BAD_INPUT, badInputOf } from "./_bad_input.ts";
+import { ByteFilter } from "./byte_filter.ts";
 import { type Bytes, Filter } from "./filter.ts";
 import { Cloner } from "./filter/cloner.ts";
+import { MapFilter } from "./map.ts";
 
 /**
  * Joins two or three filters into one, listed from the wire inward. A stack can be a layer too.
@@ -40,6 +43,12 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
   readonly #layers: Filter<unknown, unknown, unknown>[];
   /** How many layers, from the wire inward, have been told that their input has ended. */
   #endedLayers = 0;
+  /** The layer that was last asked for a record, which after an error is the one that threw. */
+  #activeLayer: Filter<unknown, unknown, unknown> | undefined;
+  /** Whether each record is made from one record of a `ByteFilter`, as with JSON in lines. */
+  readonly #mapsFrames: boolean;
+  /** If so, the input as it was before the latest of those. */
+  #inputFromLastFrame: Raw[] | undefined;
   #cloner: Cloner<this> | undefined;
 
   /** Stacks two filters. */
@@ -55,6 +64,8 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
     if (layers.length === 0) throw new TypeError("Cannot make a StackableFilter of no filters");
     layers.forEach(checkLayer);
     this.#layers = layers;
+    this.#mapsFrames = layers[0] instanceof ByteFilter &&
+      layers.slice(1).every((layer) => layer instanceof MapFilter);
   }
 
   /** The layers, from the wire inward. Changing the list does not change the stack. */
@@ -104,6 +115,7 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
   override reset(): void {
     super.reset();
     this.#endedLayers = 0;
+    this.#inputFromLastFrame = undefined;
     for (const layer of this.#layers) layer.reset();
   }
 
@@ -114,10 +126,25 @@ export class StackableFilter<In, Out = In, Raw = Bytes, Lower = unknown, Middle 
     return this.#cloner.clone(layers, (copy) => copy.#layers);
   }
 
+  /**
+   * See `badInputOf`.
+   *
+   * @internal
+   * @ignore
+   */
+  [BAD_INPUT](): Raw[] | undefined {
+    if (this.#mapsFrames) return this.#inputFromLastFrame;
+    const isConsumed = this.#activeLayer && badInputOf(this.#activeLayer) === undefined;
+    return isConsumed ? undefined : this.getPending();
+  }
+
   /** Returns the next record of a layer, feeding it from the layer below as needed. */
   #pull(level: number): unknown {
     const layer = this.#layers[level];
     for (;;) {
+      // Only a `ByteFilter` is sure to return its pending input in constant time.
+      if (level === 0 && this.#mapsFrames) this.#inputFromLastFrame = layer.getPending() as Raw[];
+      this.#activeLayer = layer;
       const record = layer.getOne();
       if (record !== undefined || level === 0) return record;
       const raw = this.#pull(level - 1);

@@ -147,7 +147,8 @@ function firstMatchOf(step: SyntaxNode): SyntaxNode {
 
 /** Like `self::node()`, the step `.` and the leading `/` lead from one node to one node. */
 function axisOf(step: SyntaxNode): string | undefined {
-  const isContextItem = step.child("filterExpr")?.child("contextItemExpr") !== undefined;
+  const isContextItem = step.child("filterExpr")?.child("contextItemExpr") !== undefined &&
+    step.child("lookup") === undefined;
   if (isContextItem || step.localName === "rootExpr") return "self";
   return step.child("xpathAxis")?.text;
 }

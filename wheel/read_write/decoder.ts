@@ -6,6 +6,7 @@
  */
 import { Queue } from "../../internal/queue.ts";
 import { concat, totalLength } from "../../internal/slab.ts";
+import { badInputOf } from "../../filter/_bad_input.ts";
 import { truncated } from "../../filter/_chunks.ts";
 import type { Filter } from "../../filter/filter.ts";
 import { StreamFilter } from "../../filter/stream.ts";
@@ -66,15 +67,19 @@ export class StreamDecoder {
     this.#wasEmpty = undefined;
   }
 
-  /** After `next` has thrown, the bad record is the first of the input that the filter holds. */
+  /**
+   * After `next` has thrown, returns where the bad record starts, and its first bytes. If the filter
+   * has consumed that record, it returns where the record ends, and no bytes.
+   */
   locateFault(): FaultLocation | undefined {
     const pending = this.#tryGetPending();
     if (!pending) return undefined;
-    const starts = pending.slice(0, MAX_QUOTED_BYTES).map((chunk) =>
+    const badInput = badInputOf(this.filter);
+    const starts = (badInput ?? []).slice(0, MAX_QUOTED_BYTES).map((chunk) =>
       chunk.subarray(0, MAX_QUOTED_BYTES)
     );
     return {
-      offset: Math.max(0, this.#fedBytes - totalLength(pending)),
+      offset: Math.max(0, this.#fedBytes - totalLength(badInput ?? pending)),
       bytes: concat(starts).subarray(0, MAX_QUOTED_BYTES),
     };
   }
