@@ -98,8 +98,15 @@ export class HttpServer implements AsyncDisposable {
    * @returns The connection's wheel, for its `closed`, its counters or `destroy()`. Only the server
    * may read from it and write to it.
    */
-  adopt(handle: HandleLike): SendfileWheel<unknown, never> {
-    return this.#tcp.adopt(handle) as SendfileWheel<unknown, never>;
+  adopt<Result extends SendfileWheel<unknown, never> | void = SendfileWheel<unknown, never>>(
+    handle: HandleLike,
+  ): Result;
+  // TypeScript ignores type parameters when it compares overloaded methods. So with this overload,
+  // a subclass may still override `adopt` with a method that returns nothing.
+  /** @ignore */
+  adopt<Result extends SendfileWheel<unknown, never> | void>(handle: HandleLike): Result;
+  adopt(handle: HandleLike): unknown {
+    return this.#tcp.adopt(handle);
   }
 
   /** Stops listening, closes idle connections, and responds to the requests that have arrived. */

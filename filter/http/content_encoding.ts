@@ -10,10 +10,16 @@
  */
 import { mayBeCoded } from "./codings.ts";
 import { listOf } from "./grammar.ts";
-import type { HttpResponse } from "./message.ts";
+import type { HttpHeaders } from "./headers.ts";
+
+/** The part of an `HttpResponse` that is used here. */
+interface ResponseHead {
+  readonly status: number;
+  readonly headers: HttpHeaders;
+}
 
 /** Whether a body that starts with these bytes is surely not in the coding that its head names. */
-export function hasFalseCoding(head: HttpResponse, start: Uint8Array): boolean {
+export function hasFalseCoding(head: ResponseHead, start: Uint8Array): boolean {
   const codings = head.headers.get("content-encoding");
   // The bytes of a range are from the middle of the coded body, and show nothing.
   if (codings === null || head.status === 206) return false;
@@ -21,11 +27,11 @@ export function hasFalseCoding(head: HttpResponse, start: Uint8Array): boolean {
 }
 
 /** Removes the headers that describe a compressed body. */
-export function dropCoding({ headers }: HttpResponse): void {
+export function dropCoding({ headers }: ResponseHead): void {
   headers.delete("content-encoding");
   headers.delete("content-length");
 }
 
-export function dropFalseCoding(head: HttpResponse, start: Uint8Array): void {
+export function dropFalseCoding(head: ResponseHead, start: Uint8Array): void {
   if (hasFalseCoding(head, start)) dropCoding(head);
 }

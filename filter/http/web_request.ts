@@ -2,7 +2,14 @@
 import type { Bytes } from "../filter.ts";
 import { HttpError, MessageError } from "./error.ts";
 import { fieldsOf, type HttpHeaders } from "./headers.ts";
-import type { HttpRequest } from "./message.ts";
+
+/** The part of an `HttpRequest` that is used here. */
+interface RequestHead {
+  readonly method: string;
+  readonly uri: string;
+  readonly scheme: string;
+  readonly headers: HttpHeaders;
+}
 
 /** Whether a web `Request` with this method can have a body. */
 export function takesBody(method: string): boolean {
@@ -16,7 +23,7 @@ export function takesBody(method: string): boolean {
  * @param origin What a path is joined to. The default is the request's scheme and Host.
  */
 export function webRequest(
-  request: HttpRequest,
+  request: RequestHead,
   body: Bytes | ReadableStream<Uint8Array> | null,
   construct: (url: string, init: RequestInit | undefined) => Request,
   origin?: string,
@@ -41,7 +48,7 @@ export function webRequest(
   return result;
 }
 
-function originOf({ scheme, headers }: HttpRequest): string {
+function originOf({ scheme, headers }: RequestHead): string {
   const host = headers.get("host") || "localhost";
   // Part of a Host such as "a/b" or "a@b" would become the path or the user name.
   if (/[/?#@\\]/.test(host)) throw new TypeError("bad Host");

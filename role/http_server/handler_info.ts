@@ -1,7 +1,6 @@
 /** The second argument of each kind of handler. handlers.ts has their public types. */
 import { type Deferred, deferred } from "../../internal/promises.ts";
-import type { TlsInfo } from "../../wheel/read_write.ts";
-import type { HttpWheel } from "./context.ts";
+import type { ReadWriteWheel, TlsInfo } from "../../wheel/read_write.ts";
 import type { HttpConnectionInfo, HttpFetchInfo } from "./handlers.ts";
 
 /** The `remoteAddr` of a handle that has none, such as one end of a `handlePair()`. */
@@ -30,7 +29,7 @@ export class HandlerInfo extends LazySignal implements HttpConnectionInfo {
   readonly localAddr: Deno.Addr | undefined;
   readonly tls: TlsInfo | undefined;
 
-  constructor(wheel: HttpWheel) {
+  constructor(wheel: Pick<ReadWriteWheel, "remoteAddr" | "localAddr" | "tls">) {
     super();
     this.remoteAddr = wheel.remoteAddr ?? NO_ADDRESS;
     this.localAddr = wheel.localAddr;
