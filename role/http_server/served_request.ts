@@ -24,12 +24,12 @@ type ServedRequestClass = new (
 ) => Request;
 
 /** The class is defined on first use, since naming `Request` makes a runtime load its `fetch`. */
-let ServedRequest: ServedRequestClass | undefined;
+let servedRequestClass: ServedRequestClass | undefined;
 
 function defineServedRequest(): ServedRequestClass {
   const signalKey = symbolOf(Request.prototype, "signal");
 
-  return class ServedRequest extends Request {
+  class ServedRequest extends Request {
     readonly #info: FetchInfo;
     readonly #body: RequestBody | undefined;
 
@@ -43,19 +43,25 @@ function defineServedRequest(): ServedRequestClass {
       return this.#info.requestSignal();
     }
 
-    static {
-      for (const name of WHOLE_BODY_METHODS) {
-        const inherited: (() => unknown) | undefined = Request.prototype[name];
-        // Node 20 has no `bytes`.
-        if (inherited === undefined) continue;
-        const value = function (this: ServedRequest): unknown {
-          if (this.#body) this.#body.isHeldWhole = true;
-          return inherited.call(this);
-        };
-        Object.defineProperty(this.prototype, name, { value, writable: true, configurable: true });
-      }
+    /** Returns a method that makes the body count against the budget, and then calls `read`. */
+    static counted(read: () => unknown): () => unknown {
+      return function (this: ServedRequest): unknown {
+        if (this.#body) this.#body.isHeldWhole = true;
+        return read.call(this);
+      };
     }
-  };
+  }
+
+  // Not every runtime has all of them.
+  for (const name of WHOLE_BODY_METHODS.filter((name) => name in Request.prototype)) {
+    const value = ServedRequest.counted(Request.prototype[name]);
+    Object.defineProperty(ServedRequest.prototype, name, {
+      value,
+      writable: true,
+      configurable: true,
+    });
+  }
+  return ServedRequest;
 }
 
 /**
@@ -70,6 +76,6 @@ export function servedRequest(
   info: FetchInfo,
   body: RequestBody | undefined,
 ): Request {
-  const Served = ServedRequest ??= defineServedRequest();
+  const Served = servedRequestClass ??= defineServedRequest();
   return webRequest(request, content, (url, init) => new Served(url, init, info, body));
 }
