@@ -1,23 +1,28 @@
 /**
- * The standard driver: plain `read` and `write` calls.
+ * The standard driver: plain `read` and `write` calls on a stream of bytes.
  *
  * ```ts
  * import { SysRW } from "@wheelhouse/poe/driver/sys-rw";
  *
- * using file = await Deno.open("LICENSE");
- * const driver = new SysRW({ blockSize: 512 });
- * for (let chunks; (chunks = await driver.get(file));) console.log(chunks[0].length);
+ * using file = await Deno.open("public/hello.txt");
+ * const chunks = await new SysRW().get(file);
+ * console.log(new TextDecoder().decode(chunks![0])); // Hello from Wheelhouse.
  * ```
  *
  * @module
  */
-import { concat } from "../internal/slab.ts";
 import type { Driver, Handle } from "./driver.ts";
+import { ReadBuffer } from "./sys_rw/read_buffer.ts";
+import { WriteQueue } from "./sys_rw/write_queue.ts";
 
-/** Options of {@linkcode SysRW}. */
+/**
+ * Options of {@linkcode SysRW}.
+ *
+ * @category Drivers
+ */
 export interface SysRWOptions {
   /**
-   * The most octets read at a time.
+   * The most bytes to read at a time.
    *
    * @default {65536}
    */
@@ -31,137 +36,94 @@ export interface SysRWOptions {
   shareBuffers?: boolean;
 }
 
-/** The buffer that a connection holds while it waits for its peer. */
-const IDLE_BYTES = 4096;
-/** Buffers are shared for small messages, and half as much is room for several. */
-const SHARED_IDLE_BYTES = 2048;
-/** Shared reads fill one buffer from the left, down to this rest. */
-const LEAST_ROOM = 512;
-/** Copying up to this much to join chunks is cheaper than another system call. */
-const JOIN_BYTES = 65536;
-const NO_ROOM = new Uint8Array(0);
-
-/** Reads in blocks that follow the flow of input, and joins small chunks into one write. */
+/**
+ * Moves a stream of bytes. It reads in larger blocks while input keeps coming, and joins small
+ * chunks into one write. It is a wheel's default driver, so you need to name it only to set an
+ * option, or to use a WebSocket as a byte stream.
+ *
+ * @example Read at most four bytes at a time
+ * ```ts
+ * import { handlePair, ReadWriteWheel, StreamFilter, SysRW } from "@wheelhouse/poe";
+ *
+ * const [near, far] = handlePair();
+ * await near.write(new Uint8Array(10));
+ *
+ * const driver = new SysRW({ blockSize: 4 });
+ * await using wheel = new ReadWriteWheel({ handle: far, driver, filter: new StreamFilter() });
+ * console.log((await wheel.receive()).length); // 4
+ * ```
+ *
+ * @category Drivers
+ */
 export class SysRW implements Driver {
   /** Whether small chunks may be views of one `ArrayBuffer`. */
   shareBuffers: boolean;
-  readonly #blockSize: number;
-  #room: Uint8Array = NO_ROOM;
-  /** The size to read with while input keeps coming. */
-  #burst = IDLE_BYTES;
-  #flowing = false;
-  #queue: Uint8Array[] = [];
-  #first = 0;
-  #octets = 0;
+  readonly #input: ReadBuffer;
+  readonly #output = new WriteQueue();
+  #isWriting = false;
   #flushing: Promise<number> | undefined;
-  #writing = false;
 
-  /** Makes a driver for one connection. */
+  /**
+   * Makes a driver for one connection.
+   *
+   * @throws {RangeError} If `blockSize` is not a positive integer.
+   */
   constructor({ blockSize = 65536, shareBuffers = false }: SysRWOptions = {}) {
     if (!Number.isSafeInteger(blockSize) || blockSize < 1) {
       throw new RangeError(`Cannot use ${blockSize} as "blockSize": it must be a positive integer`);
     }
-    this.#blockSize = blockSize;
+    this.#input = new ReadBuffer(blockSize);
     this.shareBuffers = shareBuffers;
   }
 
   /** Reads once. Resolves to chunks that are never overwritten, or to `null` at end of file. */
   async get(handle: Handle): Promise<Uint8Array[] | null> {
     if (!handle.read) throw new TypeError("Cannot read from a handle that has no read method");
-    let room = this.#room;
-    this.#room = NO_ROOM;
-    if (room.length < LEAST_ROOM) {
-      const idle = this.shareBuffers ? SHARED_IDLE_BYTES : IDLE_BYTES;
-      room = new Uint8Array(Math.min(this.#flowing ? this.#burst : idle, this.#blockSize));
-    }
-    const count = await handle.read(room);
+    const buffer = this.#input.lend(this.shareBuffers);
+    const count = await handle.read(buffer);
     if (count === null) return null;
     if (typeof count !== "number") {
-      throw new TypeError("its read method gives neither a count nor null");
+      throw new TypeError("its read method returned neither a count nor null");
     }
-    this.#flowing = count === room.length;
-    if (this.#flowing) {
-      this.#burst = Math.min(Math.max(this.#burst, count * 4), this.#blockSize);
-      return [room];
-    }
-    // A short read has drained the handle, so the next one waits and must hold little.
-    if (room.length <= IDLE_BYTES) {
-      this.#room = this.shareBuffers ? room.subarray(count) : room;
-      if (!this.shareBuffers) return [room.slice(0, count)];
-    } else if (count < room.length / 4) {
-      this.#burst = Math.max(IDLE_BYTES, this.#burst >> 1);
-      return [room.slice(0, count)];
-    }
-    return [room.subarray(0, count)];
+    return [this.#input.takeChunk(buffer, count, this.shareBuffers)];
   }
 
-  /** Queues chunks without copying them, and returns the octets now queued. */
+  /** Queues chunks without copying them, and returns the bytes now queued. */
   put(chunks: Uint8Array[]): number {
-    for (const chunk of chunks) {
-      if (chunk.length === 0) continue;
-      this.#queue.push(chunk);
-      this.#octets += chunk.length;
-    }
-    return this.#octets;
+    for (const chunk of chunks) this.#output.push(chunk);
+    return this.#output.byteLength;
   }
 
   /** Writes until the queue is empty. Calls that overlap share one write in flight. */
-  flush(handle: Handle, onProgress?: (octetsLeft: number) => void): Promise<number> {
-    if (!this.#writing) this.#flushing = this.#drain(handle, onProgress);
+  flush(handle: Handle, onProgress?: (bytesLeft: number) => void): Promise<number> {
+    if (!this.#isWriting) this.#flushing = this.#drain(handle, onProgress);
     return this.#flushing!;
   }
 
   /** Counts the queued chunks. A partly written chunk counts as one. */
   getOutMessagesBuffered(): number {
-    return this.#queue.length - this.#first;
+    return this.#output.chunkCount;
   }
 
-  async #drain(handle: Handle, onProgress?: (octetsLeft: number) => void): Promise<number> {
-    this.#writing = true;
+  async #drain(handle: Handle, onProgress?: (bytesLeft: number) => void): Promise<number> {
+    const queue = this.#output;
+    this.#isWriting = true;
     try {
-      while (this.#octets > 0) {
+      while (queue.byteLength > 0) {
         if (!handle.write) throw new TypeError("Cannot write to a handle that has no write method");
-        for (let batch = this.#nextBatch();;) {
+        // A batch may be a copy, so it is written to its end before the next one is made.
+        for (let batch = queue.nextBatch();;) {
           const count = await handle.write(batch);
           if (!(count > 0)) throw new Error("Cannot write to a handle that accepts no bytes");
-          this.#drop(count);
-          onProgress?.(this.#octets);
+          queue.drop(count);
+          onProgress?.(queue.byteLength);
           if (count >= batch.length) break;
           batch = batch.subarray(count);
         }
       }
       return 0;
     } finally {
-      this.#writing = false;
-    }
-  }
-
-  #nextBatch(): Uint8Array {
-    const queue = this.#queue;
-    let end = this.#first + 1;
-    let size = queue[this.#first].length;
-    while (end < queue.length && size + queue[end].length <= JOIN_BYTES) {
-      size += queue[end++].length;
-    }
-    return concat(end - this.#first === queue.length ? queue : queue.slice(this.#first, end));
-  }
-
-  #drop(count: number): void {
-    const queue = this.#queue;
-    this.#octets -= count;
-    if (this.#octets === 0) {
-      this.#queue = [];
-      this.#first = 0;
-      return;
-    }
-    while (count > 0 && count >= queue[this.#first].length) {
-      count -= queue[this.#first].length;
-      queue[this.#first++] = NO_ROOM;
-    }
-    if (count > 0) queue[this.#first] = queue[this.#first].subarray(count);
-    if (this.#first * 2 >= queue.length) {
-      this.#queue = queue.slice(this.#first);
-      this.#first = 0;
+      this.#isWriting = false;
     }
   }
 }

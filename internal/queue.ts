@@ -11,8 +11,13 @@ export class Queue<T> {
     this.#items.push(item);
   }
 
-  peek(): T | undefined {
-    return this.#items[this.#first];
+  /** Returns the first item, or the one that has `index` items before it. */
+  peek(index = 0): T | undefined {
+    return this.#items[this.#first + index];
+  }
+
+  replaceFirst(item: T): void {
+    this.#items[this.#first] = item;
   }
 
   shift(): T | undefined {
@@ -33,8 +38,9 @@ export class Queue<T> {
     if (index >= 0) this.#items.splice(index, 1);
   }
 
-  toArray(): T[] {
-    return this.#items.slice(this.#first) as T[];
+  /** Returns a copy of the first `count` items. */
+  toArray(count: number = this.length): T[] {
+    return this.#items.slice(this.#first, this.#first + count) as T[];
   }
 
   clear(): void {

@@ -1,13 +1,6 @@
 /** What the runtime can do. Nothing here is looked up until it is needed. */
 import { systemError } from "./errors.ts";
 
-/** Throws unless this is Deno. `action` reads like "listen". */
-export function needDeno(action: string): void {
-  if (globalThis.Deno) return;
-  const advice = "open a socket or stream yourself, and pass it as a handle";
-  throw systemError("ENOTSUP", `only Deno can ${action}: elsewhere, ${advice}`);
-}
-
 /** Before 2.8, Deno's `node:fs` gives numbers of its own in place of descriptors. */
 export function hasTrueDescriptors(): boolean {
   return !isDenoBefore(2, 8, 0);

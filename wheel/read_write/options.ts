@@ -4,11 +4,25 @@ import type { Filter } from "../../filter/filter.ts";
 import type { WheelError } from "../_error.ts";
 
 /**
- * The deadlines of a wheel, in milliseconds. 0 or `Infinity` means no limit.
+ * The buffer sizes and deadlines of a wheel. Times are in milliseconds, and 0 or `Infinity` means no
+ * limit.
  *
  * @category Wheels
  */
-export interface WheelTimeouts {
+export interface WheelLimits {
+  /**
+   * The queued bytes at which back-pressure begins: `put` returns true, and `send` waits.
+   *
+   * @default {262144}
+   */
+  highMark?: number;
+  /** The queued bytes at which back-pressure ends. The default is half of `highMark`. */
+  lowMark?: number;
+  /**
+   * How much input may wait unread on a handle that cannot be paused. Past it, a WebSocket fails
+   * with ENOBUFS and UDP drops datagrams. The default is 16 MiB for a WebSocket, 256 KiB for UDP.
+   */
+  maxUnreadBytes?: number;
   /** How long no byte may move either way before the wheel fails. By default there is no limit. */
   idleTimeout?: number;
   /**
@@ -44,25 +58,11 @@ export interface WheelTimeouts {
 }
 
 /**
- * The deadlines and buffer sizes of a wheel.
+ * The deadlines among a wheel's limits, which `setTimeouts` can change.
  *
  * @category Wheels
  */
-export interface WheelLimits extends WheelTimeouts {
-  /**
-   * The queued bytes at which back-pressure begins: `put` returns true, and `send` waits.
-   *
-   * @default {262144}
-   */
-  highMark?: number;
-  /** The queued bytes at which back-pressure ends. The default is half of `highMark`. */
-  lowMark?: number;
-  /**
-   * How much input may wait unread on a handle that cannot be paused. Past it, a WebSocket fails
-   * with ENOBUFS and UDP drops datagrams. The default is 16 MiB for a WebSocket, 256 KiB for UDP.
-   */
-  maxUnreadBytes?: number;
-}
+export type WheelTimeouts = Omit<WheelLimits, "highMark" | "lowMark" | "maxUnreadBytes">;
 
 /**
  * Options of `ReadWriteWheel.receive`.

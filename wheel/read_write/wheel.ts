@@ -40,7 +40,7 @@ const RESOLVED = /* @__PURE__ */ Promise.resolve();
  *
  * await using wheel = new ReadWriteWheel({ inputHandle: await Deno.open("LICENSE") });
  * for await (const line of wheel) {
- *   if (line.includes("MIT")) console.log(line); // MIT License
+ *   if (line.startsWith("MIT")) console.log(line); // MIT License
  * }
  * ```
  *
