@@ -9,6 +9,10 @@ import { openConnection } from "./sockets.ts";
 
 type Fs = typeof import("node:fs");
 
+/** The bits of a file's mode that give its type, and their value for a socket. */
+const S_IFMT = 0o170000;
+const S_IFSOCK = 0o140000;
+
 export class SocketFile {
   readonly #path: string;
   readonly #identity: string | undefined;
@@ -43,7 +47,8 @@ export class SocketFile {
 function identityOf(path: string): string | undefined {
   try {
     const stats = nodeModule<Fs>("node:fs").lstatSync(path);
-    return stats.isSocket() ? `${stats.ino} ${stats.mtimeMs}` : undefined;
+    // `isSocket()` is always false on Deno 2.5.
+    return (stats.mode & S_IFMT) === S_IFSOCK ? `${stats.ino} ${stats.mtimeMs}` : undefined;
   } catch {
     // It is gone, or is an abstract socket, which has no file.
     return undefined;
