@@ -9,7 +9,6 @@ import type { HttpRequest } from "../../filter/http/message.ts";
 import { checkedLimits } from "../../filter/http/parser.ts";
 import { WheelError } from "../../wheel/read_write.ts";
 import { handlerError, logError } from "../_handler_error.ts";
-import { type WheelSettings, wheelSettingsOf } from "../_options.ts";
 import { TcpServer } from "../tcp_server.ts";
 import { BodyBudget } from "./body_budget.ts";
 import { ChunkFilter } from "./chunk_filter.ts";
@@ -26,14 +25,13 @@ export class HttpOverTcp extends TcpServer<Uint8Array> {
 
   constructor(options: AnyOptions) {
     const writeTimeout = timeoutOf("writeTimeout", options.writeTimeout, 60_000);
-    const { handshakeTimeout, trace } = options;
     super({
-      // The other options of a wheel are not passed on. Its `idleTimeout` is not the server's.
-      ...wheelSettingsOf({ handshakeTimeout, trace } as WheelSettings),
       filter: () => new ChunkFilter(),
       writeTimeout,
       closeTimeout: writeTimeout,
+      handshakeTimeout: options.handshakeTimeout,
       maxConnections: options.maxConnections,
+      trace: options.trace,
     });
     this.#settings = settingsOf(options);
   }
