@@ -13,73 +13,140 @@
  *
  * @module
  */
-import { timeoutOf } from "../internal/options.ts";
+import { limitOf, timeoutOf } from "../internal/options.ts";
 import { attempt } from "../internal/promises.ts";
 import { Watchdog } from "../internal/watchdog.ts";
 import type { Filter } from "../filter/filter.ts";
 import { LineFilter } from "../filter/line.ts";
-import { filterMaker, refuseHost } from "./_options.ts";
+import { filterMaker } from "./_options.ts";
 import { AbortListener } from "./request_client/abort_listener.ts";
-import { type Failure, PendingRequest } from "./request_client/pending_request.ts";
-import { ClientConnection, hasHandle } from "./request_client/connection.ts";
-import type { RequestClientOptions, Requester, RequestOptions } from "./request_client/options.ts";
+import { ClientConnection } from "./request_client/connection.ts";
+import {
+  checkOptions,
+  hasOpenHandle,
+  type RequestAllOptions,
+  type RequestClientOptions,
+  type RequestConnection,
+  type Requester,
+  type RequestOptions,
+} from "./request_client/options.ts";
+import {
+  type Failure,
+  PendingRequest,
+  type RecordSeries,
+  type ReplyShape,
+} from "./request_client/pending_request.ts";
 
 export { RequestError } from "./request_client/error.ts";
-export type { RequestClientOptions, Requester, RequestOptions };
+export type {
+  RequestAllOptions,
+  RequestClientOptions,
+  RequestConnection,
+  Requester,
+  RequestOptions,
+};
 
 const CLOSED: Failure = { code: "ECANCELED", reason: "the client was closed" };
+const DEFAULT_UDP_TIMEOUT = 5000;
+const DEFAULT_MAX_RECORDS = 100_000;
 
 /**
  * Pipelines requests on one connection, and matches each reply to its request. It connects when
- * first needed, and again after a loss, unless it was given a handle. It never writes a request
- * twice, and never gives the late reply to one that was given up to another.
+ * first needed, and again after a loss, unless it was given an open handle. It never writes a request
+ * twice.
+ *
+ * @example Log in on each connection, then make requests
+ * ```ts
+ * import { LineFilter, RequestClient, serveTcp } from "@wheelhouse/poe";
+ *
+ * const filter = new LineFilter({ requireTerminator: true });
+ * await using server = await serveTcp({ port: 0, filter }, async (wheel) => {
+ *   await wheel.send("+OK ready");
+ *   for await (const line of wheel) await wheel.send(`+OK ${line}`);
+ * });
+ *
+ * await using client = new RequestClient({
+ *   port: server.addr.port,
+ *   filter,
+ *   timeout: 5000,
+ *   hasGreeting: true,
+ *   async onConnect({ greeting, request }) {
+ *     if (!greeting?.startsWith("+OK")) throw new Error(greeting);
+ *     console.log(await request("USER alice")); // +OK USER alice
+ *   },
+ * });
+ * console.log(await client.request("STAT")); // +OK STAT
+ * ```
  *
  * @typeParam In The records that it reads.
  * @typeParam Out The records that it writes.
+ *
+ * @category Clients
  */
 export class RequestClient<In = string, Out = In> implements Requester<In, Out>, AsyncDisposable {
   readonly #options: RequestClientOptions<In, Out>;
   readonly #makeFilter: () => Filter<In, Out>;
   readonly #timeout: number;
-  readonly #aborts = new AbortListener<PendingRequest<In, Out>>((call, cause) =>
-    call.fail({ code: "ECANCELED", reason: "it was aborted", cause })
+  readonly #abortListener = new AbortListener<PendingRequest<In, Out>>((request, cause) =>
+    request.fail({ code: "ECANCELED", reason: "it was aborted", cause })
   );
   #connection: ClientConnection<In, Out> | undefined;
   /** Resolves when the connections before the present one have closed. */
   #earlierClosed: Promise<unknown> = Promise.resolve();
   #isClosed = false;
 
-  /** Makes a client. It owns any handle that it is given, and reads from it at once. */
+  /**
+   * Makes a client. It owns any open handle that it is given, and reads from it at once.
+   *
+   * @throws {TypeError} If the options cannot work, as with a TLS option outside `tls`.
+   */
   constructor(options: RequestClientOptions<In, Out>) {
-    refuseHost(options);
-    const places = [hasHandle(options), options.port !== undefined, options.path !== undefined];
-    if (places.filter(Boolean).length !== 1) {
-      throw new TypeError(
-        'Cannot make a RequestClient without just one of "port", "path" and "handle"',
-      );
-    }
-    if (options.tls && options.port === undefined) {
-      throw new TypeError('Cannot use "tls" without "port"');
-    }
-    this.#options = options = { ...options };
-    this.#timeout = timeoutOf("timeout", options.timeout);
+    checkOptions(options);
+    timeoutOf("readTimeout", options.readTimeout);
+    const defaultTimeout = options.transport === "udp" ? DEFAULT_UDP_TIMEOUT : Infinity;
     const { filter = new LineFilter() as Filter<unknown> as Filter<In, Out> } = options;
+    this.#options = { ...options };
+    this.#timeout = timeoutOf("timeout", options.timeout, defaultTimeout);
     this.#makeFilter = filterMaker(filter);
-    if (hasHandle(options)) this.#connect();
+    if (hasOpenHandle(options)) this.#connect();
   }
 
   /**
-   * Writes a record, and resolves to its reply. It rejects with a `RequestError`, or with the
-   * filter's own error if the record cannot be written. The record is encoded when its turn comes,
-   * so leave it unchanged until this settles.
+   * Writes a record, and resolves to its reply. The record is encoded when its turn comes, so leave
+   * it unchanged until this settles.
+   *
+   * @throws {RequestError} If no reply comes. A record that the filter refuses rejects with the
+   * filter's own error.
    */
   request(record: Out, options: RequestOptions = {}): Promise<In> {
-    return attempt(() => this.#call(record, true, options)) as Promise<In>;
+    return attempt(() => this.#submit<In>(record, "one record", options));
+  }
+
+  /**
+   * Like `request`, for a reply of several records. It is pipelined with other requests.
+   *
+   * @example
+   * ```ts
+   * import { RequestClient, serveTcp } from "@wheelhouse/poe";
+   *
+   * await using server = await serveTcp({ port: 0 }, async (wheel) => {
+   *   for await (const _line of wheel) await wheel.send("red", "green", "END");
+   * });
+   * await using client = new RequestClient({ port: server.addr.port });
+   * const lines = await client.requestAll("LIST", { until: (line) => line === "END" });
+   * console.log(lines); // [ "red", "green", "END" ]
+   * ```
+   *
+   * @returns The records of the reply, including the one for which `until` returned true.
+   * @throws {RequestError} If the reply is cut short or too long. Its `records` are those that came.
+   */
+  requestAll(record: Out, options: RequestAllOptions<In>): Promise<In[]> {
+    return attempt(() => this.#submit<In[]>(record, seriesOf(options), options));
   }
 
   /** Like `request`, for a record that gets no reply. It resolves once that has been written. */
   send(record: Out, options: RequestOptions = {}): Promise<void> {
-    return attempt(() => this.#call(record, false, options)) as Promise<void>;
+    return attempt(() => this.#submit<void>(record, "nothing", options));
   }
 
   /** Rejects what is pending, and closes the connection for good. It never rejects. */
@@ -95,53 +162,74 @@ export class RequestClient<In = string, Out = In> implements Requester<In, Out>,
     return this.close();
   }
 
-  /** With `on`, it is a call of `onConnect`, which may go on that connection only. */
-  #call(
+  /** `loginConnection` is given for a request of `onConnect`, which may go on no other. */
+  #submit<Reply>(
     record: Out,
-    wantsReply: boolean,
+    shape: ReplyShape<In>,
     options: RequestOptions,
-    on?: ClientConnection<In, Out>,
-  ): Promise<In | void> {
+    loginConnection?: ClientConnection<In, Out>,
+  ): Promise<Reply> {
     const { signal } = options;
     const timeout = timeoutOf("timeout", options.timeout, this.#timeout);
     const deadline = timeout === Infinity
       ? undefined
       : new Watchdog(() =>
-        call.fail({ code: "ETIMEDOUT", reason: `it took over ${timeout} ms ("timeout")` })
+        request.fail({ code: "ETIMEDOUT", reason: `it took over ${timeout} ms ("timeout")` })
       );
-    const call: PendingRequest<In, Out> = new PendingRequest(record, wantsReply, () => {
+    const request: PendingRequest<In, Out> = new PendingRequest(record, shape, () => {
       deadline?.stop();
-      if (signal) this.#aborts.delete(signal, call);
-      // Only the present connection has calls that are not settled.
-      this.#connection?.calls.delete(call);
+      if (signal) this.#abortListener.delete(signal, request);
+      // Only the present connection has requests that are not settled.
+      this.#connection?.remove(request);
     });
     try {
-      if (signal) this.#aborts.add(signal, call);
-      if (this.#isClosed) call.fail(CLOSED);
-      if (call.state === "queued") {
+      if (signal) this.#abortListener.add(signal, request);
+      if (this.#isClosed) request.fail(CLOSED);
+      if (request.state === "queued") {
         deadline?.start(timeout);
-        (on ?? this.#connect()).add(call, on !== undefined);
+        (loginConnection ?? this.#connect()).add(request, loginConnection !== undefined);
       }
     } catch (error) {
-      call.reject(error);
+      request.reject(error);
     }
-    return call.promise;
+    return request.promise as Promise<Reply>;
   }
 
-  /** The connection to use. With a handle there is only ever one, even once it has ended. */
+  /** Returns the connection to use. With an open handle there is only one, even once it has ended. */
   #connect(): ClientConnection<In, Out> {
     const last = this.#connection;
-    if (last && (!last.failure || hasHandle(this.#options))) return last;
+    if (last && (!last.failure || hasOpenHandle(this.#options))) return last;
     if (last) this.#earlierClosed = this.#earlierClosed.then(() => last.closed);
     const { onConnect } = this.#options;
-    const logIn = onConnect &&
-      ((on: ClientConnection<In, Out>) => onConnect(this.#requesterOn(on)));
-    return this.#connection = new ClientConnection(this.#options, this.#makeFilter(), logIn);
+    return this.#connection = new ClientConnection(this.#options, {
+      filter: this.#makeFilter(),
+      timeout: this.#timeout,
+      logIn: onConnect && ((connection, greeting) => onConnect(this.#expose(connection, greeting))),
+    });
   }
 
-  #requesterOn(connection: ClientConnection<In, Out>): Requester<In, Out> {
-    const call = (wantsReply: boolean) => (record: Out, options: RequestOptions = {}) =>
-      attempt(() => this.#call(record, wantsReply, options, connection));
-    return { request: call(true), send: call(false) } as Requester<In, Out>;
+  /** Makes the argument of `onConnect`. */
+  #expose(
+    connection: ClientConnection<In, Out>,
+    greeting: In | undefined,
+  ): RequestConnection<In, Out> {
+    return {
+      greeting,
+      request: (record, options = {}) =>
+        attempt(() => this.#submit<In>(record, "one record", options, connection)),
+      requestAll: (record, options) =>
+        attempt(() => this.#submit<In[]>(record, seriesOf(options), options, connection)),
+      send: (record, options = {}) =>
+        attempt(() => this.#submit<void>(record, "nothing", options, connection)),
+      startTls: (options) => connection.startTls(options),
+    };
   }
+}
+
+function seriesOf<In>(options: RequestAllOptions<In>): RecordSeries<In> {
+  if (typeof options?.until !== "function") {
+    throw new TypeError('Cannot find the end of a reply without "until": give it a function');
+  }
+  const maxRecords = limitOf("maxRecords", options.maxRecords, DEFAULT_MAX_RECORDS);
+  return { until: options.until, maxRecords };
 }

@@ -1,4 +1,7 @@
-/** One listener for each signal, however many calls share it: adding another takes linear time. */
+/**
+ * Watches the abort signals of many items with one listener for each signal. Thousands of requests
+ * may share a signal, and `addEventListener` takes time in proportion to the listeners it has.
+ */
 export class AbortListener<Item> {
   readonly #items = new Map<AbortSignal, Set<Item>>();
 

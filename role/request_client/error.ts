@@ -1,22 +1,51 @@
-/** Why a request got no reply. */
+/**
+ * Why a request of a `RequestClient` got no reply, or only part of one.
+ *
+ * @example Tell whether a request is safe to repeat
+ * ```ts
+ * import { RequestClient, RequestError, serveTcp } from "@wheelhouse/poe";
+ *
+ * await using server = await serveTcp({ port: 0 }, (wheel) => wheel.receive());
+ * await using client = new RequestClient({ port: server.addr.port });
+ * try {
+ *   await client.request("PAY 10");
+ * } catch (error) {
+ *   if (!(error instanceof RequestError)) throw error;
+ *   console.log(error.code, error.written); // ECONNRESET true
+ * }
+ * ```
+ *
+ * @category Clients
+ */
 export class RequestError extends Error {
   /** The name of the class. */
   override name = "RequestError";
   /**
    * `"ETIMEDOUT"`; `"ECANCELED"` after an abort or `close()`; `"ECONNRESET"` if the peer ended the
-   * connection; or the code of the failure that is its `cause`.
+   * connection; `"LIMIT_EXCEEDED"` past `maxRecords`; or the code of the failure that is its `cause`.
    */
   readonly code: string;
   /**
-   * Whether writing it had begun, so that the peer may have acted on it. If not, none of it has left
-   * or ever will, and it is safe to ask again.
+   * Whether writing the request had begun, so that the peer may have acted on it. If not, none of
+   * it has left or ever will, and it is safe to make again.
    */
   readonly written: boolean;
+  /**
+   * The records that had arrived of an unfinished reply to `requestAll`. A peer that gives up often
+   * says why in the last one. For a request that was still waiting for `onConnect`, they are those
+   * of the reply that `onConnect` was reading.
+   */
+  readonly records?: readonly unknown[];
 
   /** Makes an error. */
-  constructor(code: string, message: string, options: { written: boolean; cause?: unknown }) {
+  constructor(
+    code: string,
+    message: string,
+    options: { written: boolean; cause?: unknown; records?: readonly unknown[] },
+  ) {
     super(message, options);
     this.code = code;
     this.written = options.written;
+    this.records = options.records;
   }
 }

@@ -1,52 +1,58 @@
-/** The two ways to tell which request a reply belongs to. Each serves one connection. */
+/**
+ * The two ways to tell which request a reply belongs to: by order, or by an id in both. A matcher
+ * serves one connection, and holds each request from when it is written until its reply is whole.
+ */
 import { Queue } from "../../internal/queue.ts";
+import type { PendingRequest } from "./pending_request.ts";
 
-export interface Matcher<In, Out, Waiter> {
+export interface Matcher<In, Out> {
   /** How many replies are still to come. */
   readonly size: number;
-  /** Returns the key of a request for `add`, or throws if its reply could not be told apart. */
-  keyOf(request: Out): unknown;
-  add(key: unknown, waiter: Waiter): void;
-  /** Removes and returns who waits for this reply. */
-  take(reply: In): Waiter | undefined;
+  /** Returns the id of a request's record, or throws if its reply could not be told apart. */
+  idOfRequest(record: Out): unknown;
+  add(request: PendingRequest<In, Out>): void;
+  /** Gives a record to the request that it replies to. Returns false if there is none. */
+  deliver(record: In): boolean;
 }
 
-export class InOrder<Waiter> implements Matcher<unknown, unknown, Waiter> {
-  readonly #waiters = new Queue<Waiter>();
+export class OrderMatcher<In, Out> implements Matcher<In, Out> {
+  readonly #requests = new Queue<PendingRequest<In, Out>>();
 
   get size(): number {
-    return this.#waiters.length;
+    return this.#requests.length;
   }
 
-  keyOf(): undefined {}
+  idOfRequest(): undefined {}
 
-  add(_key: unknown, waiter: Waiter): void {
-    this.#waiters.push(waiter);
+  add(request: PendingRequest<In, Out>): void {
+    this.#requests.push(request);
   }
 
-  take(): Waiter | undefined {
-    return this.#waiters.shift();
+  deliver(record: In): boolean {
+    const request = this.#requests.peek();
+    if (request?.accept(record)) this.#requests.shift();
+    return request !== undefined;
   }
 }
 
-export class ById<In, Out, Waiter> implements Matcher<In, Out, Waiter> {
-  readonly #waiters = new Map<unknown, Waiter>();
+export class IdMatcher<In, Out> implements Matcher<In, Out> {
+  readonly #requests = new Map<unknown, PendingRequest<In, Out>>();
 
   constructor(readonly idOf: (record: In | Out) => unknown) {}
 
   get size(): number {
-    return this.#waiters.size;
+    return this.#requests.size;
   }
 
-  keyOf(request: Out): unknown {
-    const id = this.idOf(request);
+  idOfRequest(record: Out): unknown {
+    const id = this.idOf(record);
     if (id === undefined || id === null) {
       throw new TypeError('Cannot match a request with no id: for one with no reply, use "send"');
     }
     if (typeof id === "object") {
-      throw new TypeError('Cannot match by an object: "idOf" must give a number or a string');
+      throw new TypeError('Cannot match by an object: "idOf" must return a number or a string');
     }
-    if (this.#waiters.has(id)) {
+    if (this.#requests.has(id)) {
       throw new TypeError(
         `Cannot use the id ${String(id)} again while a reply to it may still come`,
       );
@@ -54,14 +60,18 @@ export class ById<In, Out, Waiter> implements Matcher<In, Out, Waiter> {
     return id;
   }
 
-  add(id: unknown, waiter: Waiter): void {
-    this.#waiters.set(id, waiter);
+  add(request: PendingRequest<In, Out>): void {
+    this.#requests.set(request.id, request);
   }
 
-  take(reply: In): Waiter | undefined {
-    const id = this.idOf(reply);
-    const waiter = this.#waiters.get(id);
-    this.#waiters.delete(id);
-    return waiter;
+  deliver(record: In): boolean {
+    const request = this.#requests.get(this.idOf(record));
+    if (request?.accept(record)) this.delete(request);
+    return request !== undefined;
+  }
+
+  /** Stops waiting for the reply to a request, so that its id can be used again. */
+  delete(request: PendingRequest<In, Out>): void {
+    if (this.#requests.get(request.id) === request) this.#requests.delete(request.id);
   }
 }

@@ -1,30 +1,13 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import net from "node:net";
-import { handlePair, LineFilter, ReadWriteWheel, StreamFilter } from "../../mod.ts";
+import { handlePair, LineFilter, StreamFilter } from "../../mod.ts";
 import { RequestClient, RequestError } from "../../role/request_client.ts";
 import { serveTcp } from "../../role/serve_tcp.ts";
 import { cert, key, trust } from "../support/certificate.ts";
 import { captured, freePort, leakTest, LOOPBACK, tempDir } from "../support/net.ts";
+import { outcome, scripted } from "../support/scripted_client.ts";
 
-/** A client, and the other end of its connection for the test to play. */
-function scripted(options = {}) {
-  const [near, far] = handlePair();
-  const client = new RequestClient({ handle: near, ...options });
-  const peer = new ReadWriteWheel({ handle: far, onError() {} });
-  const lines = peer[Symbol.asyncIterator]();
-  return {
-    client,
-    peer,
-    next: async () => (await lines.next()).value,
-    async [Symbol.asyncDispose]() {
-      peer.destroy();
-      await client.close();
-    },
-  };
-}
-/** The reply, or the code of the error and whether the request was written. */
-const outcome = (request) => request.catch((error) => [error.code, error.written]);
 const byId = { idOf: (line) => /^\d+/.exec(line)?.[0] };
 const HUGE = "x".repeat(500_000);
 
@@ -35,7 +18,7 @@ async function shout(wheel) {
   }
 }
 
-Deno.test("requests are pipelined, and answered in order", async () => {
+Deno.test("requests are pipelined, and their replies matched in order", async () => {
   await using test = scripted();
   const replies = ["a", "b", "c"].map((line) => test.client.request(line));
   assert.deepEqual([await test.next(), await test.next(), await test.next()], ["a", "b", "c"]);
@@ -97,7 +80,7 @@ Deno.test("an abort rejects its own requests, and one that had not left never do
   assert.deepEqual(await Promise.all(rest), [["ECANCELED", false], "KEPT"]);
 });
 
-Deno.test("a loss rejects what was unanswered, and says what was written", async () => {
+Deno.test("a loss rejects what has no reply yet, and says what was written", async () => {
   await using test = scripted();
   const all = ["a", "b", HUGE, "c"].map((line) => outcome(test.client.request(line)));
   all.push(outcome(test.client.send("d")));
@@ -131,16 +114,16 @@ Deno.test("a send whose write fails rejects", async () => {
 
 Deno.test("onRecord may make a request or fail, and the connection goes on", async () => {
   using logged = captured();
-  const answered = Promise.withResolvers();
+  const replied = Promise.withResolvers();
   await using test = scripted({
     async onRecord(line) {
       if (line === "bad") throw new Error("mine");
-      answered.resolve(await test.client.request("who"));
+      replied.resolve(await test.client.request("who"));
     },
   });
   test.peer.put("bad", "hello");
   test.peer.put(`${await test.next()}?`);
-  assert.deepEqual([await answered.promise, logged.map(String)], ["who?", ["Error: mine"]]);
+  assert.deepEqual([await replied.promise, logged.map(String)], ["who?", ["Error: mine"]]);
 });
 
 leakTest("it connects when first needed and after a loss, and writes nothing twice", async () => {
@@ -171,14 +154,14 @@ leakTest(
 );
 
 leakTest("close rejects what is pending, whether or not it has connected", async () => {
-  const heard = Promise.withResolvers();
+  const received = Promise.withResolvers();
   await using server = await serveTcp({ onError() {} }, async (wheel) => {
-    for await (const line of wheel) heard.resolve(line);
+    for await (const line of wheel) received.resolve(line);
   });
   for (const written of [false, true]) {
     const client = new RequestClient({ ...server.addr, timeout: 60_000 });
     const pending = outcome(client.request("a"));
-    if (written) await heard.promise;
+    if (written) await received.promise;
     await client.close();
     assert.deepEqual(await pending, ["ECANCELED", written]);
     assert.deepEqual(await outcome(client.request("b")), ["ECANCELED", false]);
