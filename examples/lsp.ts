@@ -1,36 +1,74 @@
 // JSON-RPC over a child's pipes. It starts `deno lsp`, asks its name, and shuts it down:
-// deno run --allow-run --allow-read examples/lsp.ts
-import { defineFilter, RequestClient } from "../mod.ts";
+//
+//   deno run --allow-run --allow-read examples/lsp.ts
+//
+// In the Language Server Protocol, each message is JSON under headers like those of HTTP. Both sides
+// make requests, and replies may come in any order, so they are matched by id.
+import { type DecoderInput, defineFilter, RequestClient } from "../mod.ts";
 
-type Message = { id?: number; method?: string; params?: unknown; result?: Record<string, unknown> };
+/** A request has `id` and `method`, a reply has only `id`, and a notification only `method`. */
+interface Message {
+  id?: number;
+  method?: string;
+  params?: unknown;
+  result?: Record<string, unknown>;
+  error?: { code: number; message: string };
+}
 
-const filter = defineFilter({
-  *decode(input): Generator<unknown, Message> {
-    const head = yield* input.until("\r\n\r\n");
-    return JSON.parse(yield* input.text(Number(/^content-length: *(\d+)/im.exec(head)?.[1])));
-  },
-  encode(message: Message) {
-    const body = new TextEncoder().encode(JSON.stringify({ jsonrpc: "2.0", ...message }));
-    return [`Content-Length: ${body.length}\r\n\r\n`, body];
-  },
-});
+function* decodeMessage(input: DecoderInput): Generator<unknown, Message> {
+  const headers = yield* input.until("\r\n\r\n");
+  const contentLength = /^content-length: *(\d+)/im.exec(headers);
+  if (!contentLength) throw new Error("Cannot read a message with no Content-Length");
+  const json = yield* input.text(Number(contentLength[1]));
+  return JSON.parse(json);
+}
 
-// With its update check and import suggestions off, the server contacts no host.
-const env = { DENO_NO_UPDATE_CHECK: "1" };
-const initializationOptions = { suggest: { imports: { autoDiscover: false, hosts: {} } } };
-const pipes = { stdin: "piped", stdout: "piped", stderr: "null" } as const;
-const child = new Deno.Command(Deno.execPath(), { args: ["lsp"], env, ...pipes }).spawn();
+function encodeMessage(message: Message): (string | Uint8Array)[] {
+  const json = JSON.stringify({ jsonrpc: "2.0", ...message });
+  const body = new TextEncoder().encode(json);
+  return [`Content-Length: ${body.length}\r\n\r\n`, body];
+}
 
-await using lsp = new RequestClient({
-  filter,
-  handle: { readable: child.stdout, writable: child.stdin },
+// With its update check off here, and its import suggestions below, the server contacts no host.
+const server = new Deno.Command(Deno.execPath(), {
+  args: ["lsp"],
+  env: { DENO_NO_UPDATE_CHECK: "1" },
+  stdin: "piped",
+  stdout: "piped",
+  stderr: "null",
+}).spawn();
+
+await using client = new RequestClient({
+  handle: { readable: server.stdout, writable: server.stdin },
+  filter: defineFilter({ decode: decodeMessage, encode: encodeMessage }),
   idOf: (message) => message.id,
+  // The server numbers its own requests, so an id alone does not make a reply.
   isReply: (message) => message.method === undefined,
 });
-const params = { processId: Deno.pid, capabilities: {}, initializationOptions };
-console.log((await lsp.request({ id: 1, method: "initialize", params })).result?.serverInfo);
-await lsp.send({ method: "initialized", params: {} });
-await lsp.request({ id: 2, method: "shutdown" });
-await lsp.send({ method: "exit" });
-await lsp.close();
-console.log(`exit code ${(await child.status).code}`);
+
+let lastId = 0;
+
+async function call(method: string, params?: unknown): Promise<Message["result"]> {
+  const reply = await client.request({ id: ++lastId, method, params });
+  if (reply.error) throw new Error(`${method} failed: ${reply.error.message}`);
+  return reply.result;
+}
+
+async function notify(method: string, params?: unknown): Promise<void> {
+  await client.send({ method, params });
+}
+
+const initialized = await call("initialize", {
+  processId: Deno.pid,
+  capabilities: {},
+  initializationOptions: { suggest: { imports: { autoDiscover: false, hosts: {} } } },
+});
+console.log(initialized?.serverInfo);
+await notify("initialized", {});
+
+await call("shutdown");
+await notify("exit");
+await client.close();
+
+const { code } = await server.status;
+console.log(`exit code ${code}`);

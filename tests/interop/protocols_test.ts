@@ -1,10 +1,11 @@
-// The three protocol examples, each against the real thing.
+// The protocol examples, each against a real peer.
 import assert from "node:assert/strict";
 import { resp } from "../../examples/redis.ts";
 import { RequestClient } from "../../role/request_client.ts";
 import { cert, key } from "../support/certificate.ts";
 import { freePort, LOOPBACK, tempDir } from "../support/net.ts";
-import { DENO, output, ROOT, start } from "../support/process.ts";
+import { startPostgres } from "../support/postgres.ts";
+import { DENO, output, ROOT, run, start } from "../support/process.ts";
 
 async function startRedis(port, folder) {
   const options = ["--bind", LOOPBACK, "--port", port, "--dir", folder, "--save", ""];
@@ -70,4 +71,63 @@ Deno.test("the JSON-RPC example initialises deno lsp and shuts it down", async (
   const env = { DENO_NO_UPDATE_CHECK: "1", DENO_DIR: dir.path };
   const printed = await output(words, { cwd: dir.path, env });
   assert.match(printed, /deno-language-server[^]*exit code 0\n$/);
+});
+
+Deno.test("the PostgreSQL example", async (t) => {
+  await using postgres = await startPostgres();
+  async function psql(queries, env = {}) {
+    const words = [DENO, "run", "-NRE", "examples/postgres.ts", ...queries];
+    const { code, out, err } = await run(words, { env: { ...postgres.env, ...env } });
+    return { code, results: out.split("\n").filter(Boolean).map((line) => JSON.parse(line)), err };
+  }
+
+  await t.step("logs in under TLS, and pipelines queries", async () => {
+    const { code, results, err } = await psql([
+      "select ssl from pg_stat_ssl where pid = pg_backend_pid()",
+      "select 'é👋' as text, null as nothing, '' as empty",
+      "select generate_series(1, 20000) as n",
+    ]);
+    assert.deepEqual([code, err], [0, ""]);
+    assert.deepEqual(results, [
+      [{ ssl: "t" }],
+      [{ text: "é👋", nothing: null, empty: "" }],
+      Array.from({ length: 20_000 }, (_, index) => ({ n: `${index + 1}` })),
+    ]);
+  });
+
+  await t.step("takes the notices out from between the rows", async () => {
+    const noisy = `create function noisy(n int) returns int language plpgsql
+      as $$ begin raise notice 'row %', n; return n; end $$`;
+    assert.deepEqual(await psql([noisy, "select noisy(n) from generate_series(1, 2) n"]), {
+      code: 0,
+      results: [[], [{ noisy: "1" }, { noisy: "2" }]],
+      err: "NOTICE: row 1\nNOTICE: row 2\n",
+    });
+  });
+
+  await t.step("goes on after a query that fails", async () => {
+    assert.deepEqual(await psql(["select 1 / 0", "select 2 as n"]), {
+      code: 1,
+      results: [[{ n: "2" }]],
+      err: "ERROR: division by zero\n",
+    });
+  });
+
+  await t.step("shows the FATAL error that cuts a reply short", async () => {
+    const { code, err } = await psql(["select pg_terminate_backend(pg_backend_pid())"]);
+    assert.equal(err, "FATAL: terminating connection due to administrator command\n");
+    assert.equal(code, 1);
+  });
+
+  await t.step("shows the FATAL error that cuts the login short", async () => {
+    const { code, err } = await psql(["select 1"], { PGPASSWORD: "wrong" });
+    assert.equal(err, 'FATAL: password authentication failed for user "alice"\n');
+    assert.equal(code, 1);
+  });
+
+  await t.step("does not log in to a server that it cannot verify", async () => {
+    const { code, err } = await psql(["select 1"], { PGSSLROOTCERT: "" });
+    assert.match(err, /Cannot start TLS.*not written/);
+    assert.equal(code, 1);
+  });
 });

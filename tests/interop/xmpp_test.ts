@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
 import { client, xml } from "npm:@xmpp/client@0.14.0";
-import { parseXml, ReadWriteWheel, TcpServer, XmlFilter, XmlNode } from "../../mod.ts";
+import { authenticate } from "../../examples/xmpp/sasl.ts";
+import { connectTcp, parseXml, ReadWriteWheel, TcpServer, XmlFilter, XmlNode } from "../../mod.ts";
 import { treeOf, xmlTrees } from "../support/arbitraries.ts";
 import { fc, utf8 } from "../support/bytes.ts";
+import { trust } from "../support/certificate.ts";
 import { LOOPBACK } from "../support/net.ts";
 import { DENO, output, run, start } from "../support/process.ts";
 import { PASSWORD, startProsody } from "../support/prosody.ts";
@@ -33,6 +35,45 @@ Deno.test("the example client carries a message from one Prosody account to anot
     env: { ...env, XMPP_PASSWORD: "wrong" },
   });
   assert.deepEqual([refused.code, /not-authorized/.test(refused.err)], [1, true]);
+});
+
+/** Logs in to Prosody with the example's SASL code. `tamper` may change what the server sends. */
+async function logIn(port, tamper = (node) => node) {
+  await using wheel = await connectTcp({ port, filter: new XmlFilter() });
+  async function exchange(node) {
+    await wheel.send(node);
+    return tamper(await wheel.receive());
+  }
+  async function openStream() {
+    await exchange(XmlNode.streamStart("stream:stream", { ...STREAM, to: "localhost" }));
+    return await wheel.receive();
+  }
+  await openStream();
+  await exchange(new XmlNode("starttls", { xmlns: "urn:ietf:params:xml:ns:xmpp-tls" }));
+  await wheel.startTls(trust);
+  const features = await openStream();
+  return await authenticate({ user: "alice", password: PASSWORD, features, exchange });
+}
+
+for (
+  const [mechanism, disabled] of [
+    ["SCRAM-SHA-256", "{ }"],
+    ["SCRAM-SHA-1", '{ "SCRAM-SHA-256" }'],
+    ["PLAIN", '{ "SCRAM-SHA-256", "SCRAM-SHA-1" }'],
+  ]
+) {
+  Deno.test(`the example logs in with ${mechanism} when Prosody offers nothing better`, async () => {
+    await using prosody = await startProsody(`disable_sasl_mechanisms = ${disabled}`);
+    assert.equal(await logIn(prosody.port), mechanism);
+  });
+}
+
+Deno.test("the example refuses a SCRAM success without the server's signature", async () => {
+  await using prosody = await startProsody();
+  for (const payload of ["", btoa(`v=${btoa("x".repeat(32))}`)]) {
+    const forge = (node) => node.name === "success" ? new XmlNode("success", {}, payload) : node;
+    await assert.rejects(logIn(prosody.port, forge), /signature is wrong/);
+  }
 });
 
 Deno.test("POE::Filter::XML reads our stream, and we read its reply", async () => {
