@@ -32,7 +32,7 @@ export interface KeepConnectedOptions<In, Out>
   extends
     Omit<ConnectOptions, "transport">,
     WheelLimits,
-    Pick<WheelOptions<In, Out, unknown>, "trace"> {
+    Pick<WheelOptions<In, Out, SendfileWheel<NoInfer<In>, NoInfer<Out>>>, "trace"> {
   /**
    * The filter, which is cloned for each connection, or a function that makes one for each. The
    * default is a `LineFilter`, so records other than strings must have it.
@@ -169,6 +169,7 @@ class ConnectionAttempt<In, Out> {
       ({ handle, filter }) =>
         new KeptWheel({
           ...wheelSettingsOf(this.#options),
+          trace: this.#options.trace,
           handle,
           filter,
           onError: (error) => {

@@ -144,6 +144,8 @@ export class ClientConnection<In, Out> {
     const wheel = new ReadWriteWheel<In, Uint8Array>({
       ...wheelSettingsOf(this.#options),
       ...handles,
+      trace: this.#options.trace,
+      // It is set only while a reply is owed.
       readTimeout: undefined,
       driver: typeof driver === "function" ? driver() : driver,
       inputFilter: filter,

@@ -3,6 +3,7 @@ import { refuseUnsupportedTls } from "../../internal/tls_options.ts";
 import type { Driver, HandleLike } from "../../driver/driver.ts";
 import type { Filter } from "../../filter/filter.ts";
 import type {
+  ReadWriteWheel,
   TlsClientOptions,
   WheelError,
   WheelLimits,
@@ -80,7 +81,10 @@ export interface RequestClientOptions<In, Out>
   extends
     WheelLimits,
     Pick<ConnectOptions, "hostname" | "port" | "path" | "tls" | "keepAlive">,
-    Pick<WheelOptions<In, Out, unknown>, "inputHandle" | "outputHandle" | "trace"> {
+    Pick<
+      WheelOptions<In, Out, ReadWriteWheel<unknown, never>>,
+      "inputHandle" | "outputHandle" | "trace"
+    > {
   /**
    * An open connection, which the client uses until it ends. Or a function that opens one, which is
    * called whenever the client needs a new connection.
