@@ -6,7 +6,7 @@
  * slab (`internal/slab.ts`), so it may share its `ArrayBuffer` with other output.
  */
 import { findNodeModule } from "../internal/runtime.ts";
-import { allocate, MAX_SLAB_ALLOCATION, slab } from "../internal/slab.ts";
+import { allocate, concat, MAX_SLAB_ALLOCATION, slab } from "../internal/slab.ts";
 import type { Bytes } from "./filter.ts";
 
 export const EMPTY: Bytes = new Uint8Array(0);
@@ -70,13 +70,26 @@ export function copyOf(bytes: Uint8Array): Bytes {
 const MAX_LOOPED_ASCII = 64;
 const MAX_UTF8_BYTES_PER_UNIT = 3;
 
-/** Encodes text as UTF-8. */
-export function utf8(text: string): Bytes {
-  const { length } = text;
-  const maxSize = length * MAX_UTF8_BYTES_PER_UNIT;
-  if (maxSize > MAX_SLAB_ALLOCATION) return encoder.encode(text);
+/**
+ * Encodes text as UTF-8, followed by `tail`. Passing a line and its terminator apart saves making a
+ * string of the two.
+ */
+export function utf8(text: string, tail: Uint8Array = EMPTY): Bytes {
+  const maxSize = text.length * MAX_UTF8_BYTES_PER_UNIT + tail.length;
+  if (maxSize > MAX_SLAB_ALLOCATION) {
+    const bytes = encoder.encode(text);
+    return tail.length === 0 ? bytes : concat([bytes, tail]);
+  }
   slab.reserve(maxSize);
   const { bytes, offset } = slab;
+  const size = writeUtf8(text, bytes, offset);
+  for (let index = 0; index < tail.length; index++) bytes[offset + size + index] = tail[index];
+  return slab.take(size + tail.length);
+}
+
+/** Writes text into memory that is large enough, and returns the number of bytes. */
+function writeUtf8(text: string, bytes: Uint8Array, offset: number): number {
+  const { length } = text;
   if (length <= MAX_LOOPED_ASCII) {
     let index = 0;
     for (; index < length; index++) {
@@ -84,10 +97,9 @@ export function utf8(text: string): Bytes {
       if (code >= 0x80) break;
       bytes[offset + index] = code;
     }
-    if (index === length) return slab.take(length);
+    if (index === length) return length;
   }
-  const { written } = encoder.encodeInto(text, bytes.subarray(offset));
-  return slab.take(written);
+  return encoder.encodeInto(text, bytes.subarray(offset)).written;
 }
 
 /** Past this length, the encoder is tried first. That doubles the speed of writing an HTTP head. */

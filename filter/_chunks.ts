@@ -29,11 +29,14 @@ export function encodeAll<Out>(
   if (typeof records === "string") {
     throw new TypeError("Cannot take a string for a list of records: write put([text])");
   }
-  const chunks: Uint8Array[] = [];
+  // A wheel mostly writes one record at a time. A literal holds it with no room to spare, where
+  // pushing to an empty array would allocate room for many.
+  let chunks: Uint8Array[] | undefined;
   for (const record of records) {
     const encoded = encode(record);
-    if (!Array.isArray(encoded)) chunks.push(encoded);
+    if (chunks === undefined) chunks = Array.isArray(encoded) ? encoded.slice() : [encoded];
+    else if (!Array.isArray(encoded)) chunks.push(encoded);
     else for (const chunk of encoded) chunks.push(chunk);
   }
-  return chunks;
+  return chunks ?? [];
 }

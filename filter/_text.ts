@@ -23,8 +23,8 @@ export function decodeText(bytes: Uint8Array, subject: string, advice: string): 
   }
 }
 
-/** Encodes UTF-8. */
-export function encodeText(text: string): Bytes {
-  if (text.isWellFormed()) return utf8(text);
+/** Encodes UTF-8, followed by `tail`. */
+export function encodeText(text: string, tail?: Uint8Array): Bytes {
+  if (text.isWellFormed()) return utf8(text, tail);
   throw new FilterError("UNWRITABLE", `Cannot write half a surrogate pair: ${quote(text)}`);
 }

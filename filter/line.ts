@@ -49,6 +49,8 @@ export interface LineFilterOptions {
 }
 
 const CR = 0x0d;
+const LF = /* @__PURE__ */ Uint8Array.of(0x0a);
+const CRLF = /* @__PURE__ */ Uint8Array.of(CR, 0x0a);
 /** About how many bytes of whole lines are decoded at once. */
 const BATCH_BYTES = 16384;
 
@@ -73,7 +75,7 @@ export class LineFilter extends ByteFilter<string> {
   readonly #terminator: string;
   readonly #terminatorBytes: Uint8Array;
   readonly #dropsCr: boolean;
-  readonly #outputTerminator: string;
+  readonly #outputTerminator: Uint8Array;
   readonly #isLatin1: boolean;
   readonly #requireTerminator: boolean;
   readonly #maxLineBytes: number;
@@ -105,8 +107,8 @@ export class LineFilter extends ByteFilter<string> {
     this.#requireTerminator = options.requireTerminator ?? false;
     this.#dropsCr = options.terminator === undefined;
     this.#terminator = options.terminator ?? "\n";
-    this.#outputTerminator = options.terminator ?? "\r\n";
-    this.#terminatorBytes = this.#bytesOf(this.#terminator).slice();
+    this.#terminatorBytes = this.#dropsCr ? LF : this.#bytesOf(this.#terminator).slice();
+    this.#outputTerminator = this.#dropsCr ? CRLF : this.#terminatorBytes;
     this.#maxLineBytes = limitOf("maxLineBytes", options.maxLineBytes, MAX_LINE_BYTES);
   }
 
@@ -140,14 +142,13 @@ export class LineFilter extends ByteFilter<string> {
         `Cannot write a line of type ${typeof line}: it must be a string. ${advice}`,
       );
     }
-    const text = line + this.#outputTerminator;
-    if (this.#dropsCr ? line.includes("\n") : text.indexOf(this.#terminator) < line.length) {
+    if (this.#holdsTerminator(line)) {
       throw new FilterError(
         "UNWRITABLE",
         `Cannot write a line that holds its terminator: ${quote(line)}`,
       );
     }
-    return this.#bytesOf(text);
+    return this.#bytesOf(line, this.#outputTerminator);
   }
 
   /** Forgets all input and any error. */
@@ -211,10 +212,17 @@ export class LineFilter extends ByteFilter<string> {
     return decodeText(bytes, "a line", 'With encoding: "latin1", any bytes can be read');
   }
 
-  #bytesOf(text: string): Uint8Array {
-    if (!this.#isLatin1) return encodeText(text);
+  /** A longer terminator may also begin at the end of the line, and end in the real terminator. */
+  #holdsTerminator(line: string): boolean {
+    const terminator = this.#terminator;
+    if (terminator.length === 1) return line.includes(terminator);
+    return (line + terminator).indexOf(terminator) < line.length;
+  }
+
+  #bytesOf(text: string, tail?: Uint8Array): Uint8Array {
+    if (!this.#isLatin1) return encodeText(text, tail);
     const wide = /[\u0100-\u{10ffff}]/u.exec(text);
-    if (!wide) return fromLatin1(text);
+    if (!wide) return fromLatin1(text, tail);
     throw new FilterError(
       "UNWRITABLE",
       `Cannot write ${quote(wide[0])} in Latin-1: ${quote(text)}`,

@@ -44,7 +44,9 @@ export class Queue<T> {
   }
 
   clear(): void {
-    this.#items = [];
+    // Popping keeps the array's storage, so a queue that holds one item at a time allocates nothing.
+    if (this.#items.length === 1) this.#items.pop();
+    else this.#items = [];
     this.#first = 0;
   }
 }
