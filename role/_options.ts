@@ -21,7 +21,9 @@ const WHEEL_SETTINGS = [
 ];
 
 /** Picks the wheel's settings out of a role's options. Those that are not given are left out. */
-export function wheelSettingsOf(options: WheelSettings): WheelSettings {
+export function wheelSettingsOf<Options extends WheelSettings>(
+  options: Options,
+): Pick<Options, keyof Options & keyof WheelSettings> {
   const entries = WHEEL_SETTINGS.map((name) => [name, options[name as keyof WheelSettings]]);
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }

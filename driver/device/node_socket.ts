@@ -1,34 +1,33 @@
 /** A socket of `node:net` in the shape of a `Deno.Conn`. Socket factories make these off Deno. */
 import type { Socket } from "node:net";
-import type { Handle } from "../driver.ts";
 import { ConnLike } from "./conn_like.ts";
-import { nodeStreamHandle } from "./node_stream.ts";
+import { NodeStreamAdapter } from "./node_stream.ts";
 
 export class NodeSocket extends ConnLike {
   readonly #socket: Socket;
-  readonly #handle: Required<Handle>;
+  readonly #adapter: NodeStreamAdapter;
 
   /** The addresses are given, since Node knows none for a Unix socket or for one that has closed. */
   constructor(socket: Socket, readonly localAddr: Deno.Addr, readonly remoteAddr: Deno.Addr) {
     super();
     this.#socket = socket;
-    this.#handle = nodeStreamHandle(socket, true, true) as Required<Handle>;
+    this.#adapter = new NodeStreamAdapter(socket, true, true);
   }
 
   read(buffer: Uint8Array): Promise<number | null> {
-    return this.#handle.read(buffer);
+    return this.#adapter.read(buffer);
   }
 
   write(bytes: Uint8Array): Promise<number> {
-    return this.#handle.write(bytes);
+    return this.#adapter.write(bytes);
   }
 
   closeWrite(): Promise<void> {
-    return this.#handle.closeWrite();
+    return this.#adapter.closeWrite();
   }
 
   close(): void {
-    this.#handle.close();
+    this.#adapter.close();
   }
 
   setNoDelay(noDelay = true): void {
