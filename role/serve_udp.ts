@@ -107,8 +107,7 @@ const DROP_CAUSES = {
  * import { connectUdp, serveUdp } from "@wheelhouse/poe";
  *
  * await using server = await serveUdp({ port: 0 }, async (wheel) => {
- *   const line = await wheel.receive();
- *   await wheel.send(`${line.length}`);
+ *   for await (const line of wheel) return await wheel.send(`${line.length}`);
  * });
  *
  * await using client = await connectUdp({ port: server.addr.port });

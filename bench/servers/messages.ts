@@ -10,6 +10,11 @@ async function echo(wheel) {
   for await (const message of wheel) await wheel.send(message);
 }
 
+/** The clients exit without closing their sockets. */
+function ignoreReset(error) {
+  if (!["ECONNRESET", "EPIPE"].includes(error.code)) throw error;
+}
+
 function serveWebSockets(onSocket) {
   Deno.serve({ hostname, port, onListen() {} }, (request) => {
     const { socket, response } = Deno.upgradeWebSocket(request);
@@ -28,12 +33,12 @@ const JOBS = {
   loop: () =>
     serveWebSockets(async (handle) => {
       await using wheel = new ReadWriteWheel({ handle, filter: new StreamFilter() });
-      await echo(wheel);
+      await echo(wheel).catch(ignoreReset);
     }),
   onInput: () =>
     serveWebSockets((handle) => {
       const onInput = (message, wheel) => void wheel.put(message);
-      new ReadWriteWheel({ handle, filter: new StreamFilter(), onInput });
+      new ReadWriteWheel({ handle, filter: new StreamFilter(), onInput, onError: ignoreReset });
     }),
   onmessage: () =>
     serveWebSockets((socket) => {

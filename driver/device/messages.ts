@@ -56,7 +56,7 @@ class WebSocketDevice extends MessageDevice {
 
   constructor(handle: WebSocketHandle) {
     super(handle, "after its peer");
-    handle.onOverflow = (error) => this.onFailure?.(error);
+    handle.onFailure = (error) => this.onFailure?.(error);
   }
 
   /** Once the WebSocket's own buffer is empty, what the kernel still holds cannot be known. */

@@ -33,7 +33,7 @@ const MAX_POLL_MS = 50;
 
 /** The fields of the four events that are read here. Only some runtimes set the last two. */
 interface WebSocketEvent {
-  data: string | ArrayBuffer;
+  data: string | ArrayBuffer | Blob;
   code: number;
   reason: string;
   message?: string;
@@ -43,8 +43,8 @@ interface WebSocketEvent {
 let utf8: TextEncoder | undefined;
 
 export class WebSocketHandle implements MessageHandle {
-  /** Called when input overflows, since no read may be under way to reject. */
-  onOverflow: ((error: Error) => void) | undefined;
+  /** Called when a message cannot be kept, since no read may be under way to reject. */
+  onFailure: ((error: Error) => void) | undefined;
   readonly #socket: WebSocketLike;
   readonly #unread: UnreadMessages;
   /** The part of a message that did not fit in the buffer of the last `read`. */
@@ -53,7 +53,8 @@ export class WebSocketHandle implements MessageHandle {
   /** Whether the WebSocket has closed, or this handle has. Nothing waits after that. */
   #isOver = false;
   #failure: Error | undefined;
-  #errorEvent: WebSocketEvent | undefined;
+  /** The code with which this side has closed, if it has. */
+  #closeCode: number | undefined;
   /** Aborted to wake whatever waits for the state to change. */
   #stateChange: AbortController | undefined;
 
@@ -71,7 +72,7 @@ export class WebSocketHandle implements MessageHandle {
       this.#listen("message", (event) => this.#onMessage(event));
     }
     this.#listen("open", () => this.#onOpen());
-    this.#listen("error", (event) => this.#errorEvent ??= event);
+    this.#listen("error", (event) => this.#onError(event));
     this.#listen("close", (event) => this.#onClose(event));
     if (socket.readyState === CLOSED) {
       this.#end(systemError("ENOTCONN", "the WebSocket was closed already"));
@@ -122,7 +123,7 @@ export class WebSocketHandle implements MessageHandle {
    */
   async closeWrite(): Promise<void> {
     await this.#untilBufferedAtMost(0);
-    if (this.#socket.readyState === OPEN) return this.#socket.close(NORMAL_CLOSURE);
+    if (this.#socket.readyState === OPEN) return this.#sendClose(NORMAL_CLOSURE);
     await this.#untilOver();
     if (this.#failure) throw this.#failure;
   }
@@ -131,7 +132,7 @@ export class WebSocketHandle implements MessageHandle {
   close(): void {
     if (this.#isOver) return;
     this.#end();
-    this.#socket.close(NORMAL_CLOSURE);
+    this.#sendClose(NORMAL_CLOSURE);
   }
 
   /** Closes without waiting, and with a code that tells the peer that something went wrong. */
@@ -141,11 +142,16 @@ export class WebSocketHandle implements MessageHandle {
     const socket: WebSocketLike & { terminate?(): void } = this.#socket;
     // A close message would wait behind output that the peer is not reading. `ws` can skip it.
     if (socket.terminate && socket.bufferedAmount > 0) return socket.terminate();
+    this.#sendClose(INTERNAL_ERROR);
+  }
+
+  #sendClose(code: number): void {
+    this.#closeCode ??= code;
     try {
-      socket.close(INTERNAL_ERROR);
+      this.#socket.close(code);
     } catch {
       // The standard lets a client send only 1000 and the codes from 3000 up.
-      socket.close(FIRST_PRIVATE_CODE);
+      this.#socket.close(FIRST_PRIVATE_CODE);
     }
   }
 
@@ -158,22 +164,31 @@ export class WebSocketHandle implements MessageHandle {
 
   #onOpen(): void {
     this.#hasOpened = true;
+    // A socket from `Deno.upgradeWebSocket` opens even if it was closed while it was connecting.
+    if (this.#closeCode !== undefined) this.#sendClose(this.#closeCode);
     this.#notifyStateChange();
   }
 
   #onMessage({ data }: WebSocketEvent): void {
     if (this.#isOver) return;
+    if (typeof data !== "string" && !("byteLength" in data)) {
+      return this.#fail("EINVAL", 'the WebSocket\'s "binaryType" must stay "arraybuffer"');
+    }
     const message = typeof data === "string"
       ? (utf8 ??= new TextEncoder()).encode(data)
       : new Uint8Array(data);
     if (this.#unread.offer(message)) return;
-    const error = systemError(
+    this.#fail(
       "ENOBUFS",
       `over ${this.#unread.maxBytes} bytes of messages are unread, and a WebSocket cannot be ` +
         'paused: read faster, or raise "maxUnreadBytes"',
     );
+  }
+
+  #fail(code: string, reason: string): void {
+    const error = systemError(code, reason);
     this.abort(error);
-    this.onOverflow?.(error);
+    this.onFailure?.(error);
   }
 
   #onClose({ code, reason }: WebSocketEvent): void {
@@ -183,14 +198,19 @@ export class WebSocketHandle implements MessageHandle {
     this.#end(isNormal ? undefined : this.#closeError(closeCode, reason));
   }
 
-  #closeError(closeCode: number, closeReason: string): Error {
+  /** By the standard, a close event with 1006 follows. Not every runtime sends it. */
+  #onError(event: WebSocketEvent): void {
+    this.#end(this.#closeError(ABNORMAL_CLOSURE, "", event));
+  }
+
+  #closeError(closeCode: number, closeReason: string, errorEvent?: WebSocketEvent): Error {
     const what = this.#hasOpened ? "closed" : "failed to open";
-    const detail = closeReason ? JSON.stringify(closeReason) : this.#errorEvent?.message;
+    const detail = closeReason ? JSON.stringify(closeReason) : errorEvent?.message;
     const error = systemError(
       this.#hasOpened ? "ECONNRESET" : "ECONNREFUSED",
       `the WebSocket ${what} with code ${closeCode}${detail ? `: ${detail}` : ""}`,
     );
-    return Object.assign(error, { closeCode, closeReason, cause: this.#errorEvent?.error });
+    return Object.assign(error, { closeCode, closeReason, cause: errorEvent?.error });
   }
 
   #end(failure?: Error): void {
