@@ -6,7 +6,7 @@
  * decompressed and decoded in short steps, with other clients served between them.
  */
 import { limitOf } from "../../internal/options.ts";
-import { findNodeModule, yieldToEventLoop } from "../../internal/runtime.ts";
+import { findNodeModule } from "../../internal/runtime.ts";
 import { MAX_MESSAGE_BYTES, overLimit } from "../../filter/_limits.ts";
 import { undoContentCodings } from "../../filter/http/codings.ts";
 import { HttpError } from "../../filter/http/error.ts";
@@ -21,7 +21,7 @@ import {
 import { Decoder } from "../../filter/xml_rpc/decoder.ts";
 import { readInSteps } from "../../filter/xml_rpc/read_in_steps.ts";
 import { inflateUpTo } from "../_inflate.ts";
-import { type LargeCallQueue, TimeSlice } from "./scheduling.ts";
+import { type LargeCallQueue, TimeSlice, yieldToSockets } from "./scheduling.ts";
 
 export interface DecodedCall {
   readonly method: string;
@@ -100,7 +100,7 @@ export class CallReader {
     const meter = new CostMeter(decoder, this.#maxDecodedBytes);
     for (const _ of readInSteps({ bytes, charset }, meter)) await yieldIfDue();
     // The method, and the start of its result, should not add to the last step's time.
-    await yieldToEventLoop();
+    await yieldToSockets();
     return { method: decoder.method, params: decoder.params };
   }
 

@@ -5,10 +5,17 @@
  * many large calls took turns in that way, all their values would be in memory at once. So a
  * `LargeCallQueue` admits them one after another.
  */
-import { yieldToEventLoop } from "../../internal/runtime.ts";
 
 /** How long one request may keep the event loop before others get it. */
 const TIME_SLICE_MS = 10;
+
+/**
+ * Resolves once the sockets that are ready have been served. This takes a timer. With `setImmediate`,
+ * which `yieldToEventLoop` uses, Deno can run fifty time slices in a row without polling a socket.
+ */
+export function yieldToSockets(): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, 0));
+}
 
 /** Measures how long one piece of work has run since it last yielded. */
 export class TimeSlice {
@@ -17,7 +24,7 @@ export class TimeSlice {
   /** Yields to the event loop if the slice is used up. Await it between the steps of the work. */
   readonly yieldIfDue = async (): Promise<void> => {
     if (performance.now() - this.#start < TIME_SLICE_MS) return;
-    await yieldToEventLoop();
+    await yieldToSockets();
     this.#start = performance.now();
   };
 }
@@ -50,7 +57,7 @@ export class LargeCallQueue {
   async #readAfter<Result>(earlier: Promise<void>, work: () => Promise<Result>): Promise<Result> {
     await earlier;
     // One tick lets the previous call's method run, and start to write its result.
-    await yieldToEventLoop();
+    await yieldToSockets();
     await this.#writes;
     return await work();
   }

@@ -11,6 +11,7 @@ import {
   XmlRpcServer,
 } from "../../mod.ts";
 import { latin1Of, pattern, same } from "../support/bytes.ts";
+import { serve } from "../support/net.ts";
 import { HOSTILE_CALLS, startSmallService } from "./xml_rpc_hostile_calls.ts";
 
 const callOf = (inner) =>
@@ -247,4 +248,34 @@ Deno.test("with no extensions, a method that returns nothing responds with true"
   assert.deepEqual([await client.call("now"), await client.call("later")], [true, true]);
   assert.deepEqual(await client.multicall([{ method: "now" }, { method: "later" }]), [true, true]);
   await assert.rejects(client.call("missing"), { code: -32603 });
+});
+
+Deno.test("while a large result is written, other clients' sockets are served", async () => {
+  const MAX_ROWS = 50;
+  let wasPinged = false;
+  let ping;
+  // Writing a row uses up a time slice and adds another row, until a call has come over a socket.
+  const row = {
+    text: LARGE,
+    get last() {
+      const sliceEnd = performance.now() + 11;
+      while (performance.now() < sliceEnd);
+      if (!wasPinged && rows.length < MAX_ROWS) rows.push(row);
+      return 1;
+    },
+  };
+  const rows = [row];
+  const { handle } = new XmlRpcServer({
+    methods: {
+      rows() {
+        ping = new XmlRpcClient(site.url).call("ping");
+        return rows;
+      },
+      ping: () => wasPinged = true,
+    },
+  });
+  await using site = await serve(handle);
+  await handle(requestOf("rows", LARGE));
+  await ping;
+  assert.ok(rows.length < MAX_ROWS, "the ping waited for the whole result");
 });
