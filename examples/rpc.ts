@@ -13,20 +13,24 @@ Calls an XML-RPC method and prints its result as JSON.
 In the result, dates are ISO 8601 text and bytes are base64 text.
 A fault or another failure goes to standard error, with exit status 1. Wrong usage exits with 2.`;
 
-function argumentOf(text: string): unknown {
+/** Reads an argument as JSON, or takes it as a string if it is not JSON. */
+function parseArgument(text: string): unknown {
   try {
-    // An integer too large for a number keeps all its digits.
-    return JSON.parse(
-      text,
-      (_key, value, { source = "" }: { source?: string } = {}) =>
-        /^-?\d+$/.test(source) && !Number.isSafeInteger(value) ? BigInt(source) : value,
-    );
+    return JSON.parse(text, keepLargeIntegers);
   } catch {
     return text;
   }
 }
 
-function jsonOf(_key: string, value: unknown): unknown {
+/** Reads an integer that is too large for a number as a bigint, so that it keeps its digits. */
+function keepLargeIntegers(_key: string, value: unknown, context?: { source?: string }): unknown {
+  const source = context?.source ?? "";
+  const isLargeInteger = /^-?\d+$/.test(source) && !Number.isSafeInteger(value);
+  return isLargeInteger ? BigInt(source) : value;
+}
+
+/** Spells the values that JSON lacks: bigints, Infinity, NaN and bytes. */
+function toJsonValue(_key: string, value: unknown): unknown {
   if (typeof value === "bigint") {
     return (JSON as JSON & { rawJSON(text: string): unknown }).rawJSON(`${value}`);
   }
@@ -35,14 +39,16 @@ function jsonOf(_key: string, value: unknown): unknown {
 }
 
 const [url, method, ...args] = Deno.args;
-if ([url, method].some((word) => word === "--help" || word === "-h")) console.log(HELP);
-else if (method === undefined) {
+const wantsHelp = [url, method].some((word) => word === "--help" || word === "-h");
+if (wantsHelp) {
+  console.log(HELP);
+} else if (method === undefined) {
   console.error(HELP);
   Deno.exitCode = 2;
 } else {
   try {
-    const result = await new XmlRpcClient(url).call(method, ...args.map(argumentOf));
-    console.log(JSON.stringify(result, jsonOf, 2));
+    const result = await new XmlRpcClient(url).call(method, ...args.map(parseArgument));
+    console.log(JSON.stringify(result, toJsonValue, 2));
   } catch (error) {
     const { message } = error as Error;
     console.error(error instanceof XmlRpcFault ? `Fault ${error.code}: ${message}` : message);

@@ -8,11 +8,11 @@ import { type Remedy, XmlError } from "../xml/error.ts";
 import { bytesOfText } from "../xml/reader.ts";
 import { Decoder } from "./decoder.ts";
 import { Encoder } from "./encoder.ts";
-import { encodeSettingsOf, type XmlRpcEncodeOptions } from "./writing.ts";
 import { faultOf, XmlRpcError } from "./errors.ts";
 import { decodeSettingsOf, read, type XmlRpcDecodeOptions } from "./reading.ts";
 import type { RawMessage } from "./raw_message.ts";
 import { describeStrayText, withoutStrayText } from "./stray_text.ts";
+import { encodeSettingsOf, type XmlRpcEncodeOptions } from "./writing.ts";
 
 /**
  * Writes a `<methodCall>`.
