@@ -68,11 +68,28 @@ export async function postByFetch(
 
 async function postResponseOf(response: Response, maxBytes: number): Promise<PostResponse> {
   const { status, headers, type } = response;
-  const body = await readUpTo(response.body, maxBytes);
+  // Reading a body as a stream slows small calls (bench/xml_rpc_client.ts), so it is done only where
+  // the limit needs it.
+  const body = isKnownToFit(response, maxBytes)
+    ? new Uint8Array(await response.arrayBuffer())
+    : await readUpTo(response.body, maxBytes);
   if (body.length > maxBytes) throw tooLarge(maxBytes);
   // A browser hides a redirect's status and headers from the page.
   const reason = type === "opaqueredirect" ? "(a redirect)" : response.statusText;
   return { status, reason, headers, cookies: () => headers.getSetCookie?.() ?? [], body };
+}
+
+/**
+ * Returns whether the body is sure to be within the limit. Content-Length proves that only for a
+ * response of type "basic": one made by hand may state any length, and one from another origin may
+ * hide its Content-Encoding from a page.
+ */
+function isKnownToFit({ type, headers }: Response, maxBytes: number): boolean {
+  if (type !== "basic" || headers.has("content-encoding") || headers.has("transfer-encoding")) {
+    return false;
+  }
+  const length = headers.get("content-length");
+  return length !== null && Number(length) <= maxBytes;
 }
 
 /** Makes the error for a response over `maxMessageBytes`. */
