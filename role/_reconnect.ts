@@ -83,6 +83,7 @@ export class ReconnectLoop {
         if (isLast) throw result.error;
       }
 
+      if (signal.aborted) return;
       delayBound = Math.min(delayBound * 2 || this.#minDelay, this.#maxDelay);
       await sleep(delayBound * (1 + Math.random()) / 2, signal);
     } while (!signal.aborted);
