@@ -79,7 +79,7 @@ export class MapFilter<In, Out = In, Raw = Bytes> extends Filter<In, Out, Raw> {
 
   /** Maps records to raw items. */
   put(records: Iterable<Out>): Raw[] {
-    return Array.from(records, (record) => this.#functions.put(record));
+    return [...records].map((record) => this.#functions.put(record));
   }
 
   /** Returns the items that are not yet mapped. */
