@@ -10,6 +10,7 @@ import {
   leakTest,
   LOOPBACK,
   readToEnd,
+  resetAfterReply,
   tempDir,
   until,
   write,
@@ -52,8 +53,8 @@ const VALID = [
     version2(0x21, 0x31, unixPath("/a") + unixPath("/b")),
     between({ transport: "unix", path: "/a" }, { transport: "unix", path: "/b" }),
   ],
-  [V2_LOCAL, {}],
-  [version2(0x20, 0x11, V2_ADDRESSES), {}],
+  [V2_LOCAL, { isLocal: true }],
+  [version2(0x20, 0x11, V2_ADDRESSES), { isLocal: true }],
   [version2(0x21, 0x00, "04 0001 00"), {}],
 ];
 
@@ -221,6 +222,23 @@ leakTest(
     }
   },
 );
+
+leakTest("a reset is a failure for a client, and not for a health check", async () => {
+  for (const [header, expected] of [[V2_LOCAL, []], [V1, ["ECONNRESET"]]]) {
+    const codes = [];
+    const served = Promise.withResolvers();
+    const options = { proxyProtocol: true, onError: ({ code }) => codes.push(code) };
+    await using server = await serveTcp(options, async (wheel) => {
+      served.resolve(wheel.closed);
+      wheel.put("welcome");
+      await Array.fromAsync(wheel);
+      wheel.put("goodbye");
+    });
+    await resetAfterReply(server.addr.port, header);
+    await served.promise;
+    assert.deepEqual(codes, expected);
+  }
+});
 
 leakTest("a file still goes by sendfile(2) behind a header", async () => {
   using dir = tempDir();

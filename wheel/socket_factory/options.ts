@@ -50,7 +50,7 @@ export interface ListenOptions {
    * @default {false}
    */
   keepAlive?: boolean;
-  /** Lets several processes share the port, on Linux. Deno asks for `--unstable-net`. */
+  /** Lets several processes share the port, on Linux. Deno needs `--unstable-net`, and Node 22.12. */
   reusePort?: boolean;
 }
 

@@ -15,7 +15,7 @@
 import { formatAddress } from "../../internal/addresses.ts";
 import { closeHandle } from "../../internal/close.ts";
 import { codeOf, systemError } from "../../internal/errors.ts";
-import { attempt, deferred } from "../../internal/promises.ts";
+import { deferred } from "../../internal/promises.ts";
 import { TlsHandle } from "../../driver/device/tls_handle.ts";
 import {
   checkTlsIsAvailable,
@@ -26,6 +26,7 @@ import type { TlsServerCallback, TlsServerOptions } from "../../driver/device/tl
 import { type WheelError, wheelError } from "../_error.ts";
 import { parseClientHello } from "./client_hello.ts";
 import { startDeadline } from "./deadline.ts";
+import { treatResetAsClose } from "./health_check.ts";
 import { handshakeTimeoutOf, type ListenOptions } from "./options.ts";
 import { parseProxyHeader } from "./proxy_header.ts";
 import { needsTlsListener } from "./sockets.ts";
@@ -42,8 +43,8 @@ interface Pending {
   /** The accepted socket, and later the TLS socket over it. */
   socket: Deno.Conn;
   step: "proxy" | "callback" | "tls";
-  /** Its PROXY header has no addresses, as when the proxy checks the server's health. */
-  isFromProxyItself: boolean;
+  /** Its PROXY header says that the proxy speaks for itself. */
+  isHealthCheck: boolean;
   /** Ends the wait, whichever step it is in. */
   readonly abort: (reason: unknown) => void;
 }
@@ -104,7 +105,7 @@ export class Pipeline {
 
   async #holdBack(socket: Deno.Conn): Promise<void> {
     const { promise: aborted, reject: abort } = deferred<never>();
-    const pending: Pending = { socket, step: "proxy", isFromProxyItself: false, abort };
+    const pending: Pending = { socket, step: "proxy", isHealthCheck: false, abort };
     const deadline = startDeadline("handshakeTimeout", this.#timeout, abort);
     this.#pending.add(pending);
     try {
@@ -123,8 +124,10 @@ export class Pipeline {
   async #runSteps(pending: Pending): Promise<void> {
     const conn = pending.socket;
     if (this.#expectsProxyHeader) {
-      const [{ addresses }] = await readMessage(conn, parseProxyHeader);
-      pending.isFromProxyItself = addresses === undefined;
+      const [{ addresses, isLocal = false }] = await readMessage(conn, parseProxyHeader);
+      pending.isHealthCheck = isLocal;
+      if (isLocal) treatResetAsClose(conn);
+      // These hide the real addresses from everything that is built on the socket.
       for (const [name, value] of Object.entries(addresses ?? {})) {
         Object.defineProperty(conn, name, { value });
       }
@@ -134,7 +137,8 @@ export class Pipeline {
     if (this.#chooseTls) {
       const [{ serverName }, hello] = await readMessage(conn, parseClientHello);
       pending.step = "callback";
-      const options = await attempt(() => this.#chooseTls!.call(undefined, serverName));
+      const options = await this.#chooseTls.call(undefined, serverName);
+      // The connection may have been dropped while the function ran.
       if (!this.#pending.has(pending)) return;
       if (!options) throw new TypeError(`the "tls" function returned nothing for ${serverName}`);
       secure = new TlsHandle(conn, serverSessions(options), hello);
@@ -146,9 +150,9 @@ export class Pipeline {
     await secure.handshake();
   }
 
-  #report({ socket, step, isFromProxyItself }: Pending, cause: unknown): void {
-    // A health check hangs up as soon as it has sent its header. That is no failure.
-    if (this.#isClosed || (isFromProxyItself && codeOf(cause) === "ECONNRESET")) return;
+  #report({ socket, step, isHealthCheck }: Pending, cause: unknown): void {
+    // A health check may hang up with no TLS handshake. That is no failure.
+    if (this.#isClosed || (isHealthCheck && codeOf(cause) === "ECONNRESET")) return;
     const peer = formatAddress(socket.remoteAddr) || "a client";
     const action = {
       proxy: `read the PROXY header of ${peer}`,

@@ -10,7 +10,9 @@
 import { systemError } from "../../internal/errors.ts";
 
 export interface ProxyHeader {
-  /** Absent if the proxy speaks for itself, as in a health check, or does not know them. */
+  /** Set for the LOCAL command, with which the proxy speaks for itself, as in a health check. */
+  readonly isLocal?: true;
+  /** Absent if the header `isLocal`, or if the proxy does not know them. */
   readonly addresses?: { readonly remoteAddr: Deno.Addr; readonly localAddr: Deno.Addr };
 }
 
@@ -74,7 +76,8 @@ function parseVersion2(bytes: Uint8Array): ProxyHeader | number {
   const size = V2_FIXED_BYTES + uint16(bytes, 14);
   if (size > V2_MAX_BYTES) throw badHeader(`it is ${size} bytes long, over ${V2_MAX_BYTES}`);
   if (bytes.length < size) return size - bytes.length;
-  if (command === V2_LOCAL || V2_UNUSED_PROTOCOLS.includes(protocol)) return {};
+  if (command === V2_LOCAL) return { isLocal: true };
+  if (V2_UNUSED_PROTOCOLS.includes(protocol)) return {};
   // What follows the addresses is a list of extensions (TLVs), which is skipped.
   const body = bytes.subarray(V2_FIXED_BYTES);
   if (protocol === V2_TCP4) return tcpAddresses(body, 4, (ip) => ip.join("."));
