@@ -4,7 +4,7 @@ import { cpSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import config from "../../deno.json" with { type: "json" };
 import { HttpResponse, XmlRpcServer } from "../../mod.ts";
-import { cert, key } from "../support/certificate.ts";
+import { cert, key, makeClientCertificates } from "../support/certificate.ts";
 import { LOOPBACK, serve, tempDir } from "../support/net.ts";
 import { DENO, output, start } from "../support/process.ts";
 
@@ -17,6 +17,8 @@ const TOOLS = [
 /** It has static imports of `node:` modules, and nothing to offer a browser. */
 const NOT_FOR_BROWSERS = "./role/file-server";
 
+const CHECKS_OUTSIDE_BROWSERS = 42;
+
 function assertPassed(report, count) {
   const lines = report.trim().split("\n");
   assert.deepEqual(lines.filter((line) => !line.startsWith("ok ")), []);
@@ -28,7 +30,10 @@ Deno.test("the package works in each runtime", async (t) => {
   const cwd = dir.path;
   await output([DENO, "pack", "--allow-dirty", "-o", `${cwd}/package.tgz`]);
   cpSync(new URL("runtimes", import.meta.url), cwd, { recursive: true });
-  const files = { "package.json": '{ "type": "module" }', "cert.pem": cert, "key.pem": key };
+  const files = {
+    "package.json": '{ "type": "module" }',
+    "certificates.json": JSON.stringify({ cert, key, ...makeClientCertificates() }),
+  };
   for (const [name, text] of Object.entries(files)) Deno.writeTextFileSync(`${cwd}/${name}`, text);
   await output(["npm", "install", "--no-audit", "--no-fund", "./package.tgz", ...TOOLS], { cwd });
   const bin = (name) => `${cwd}/node_modules/.bin/${name}`;
@@ -56,20 +61,20 @@ Deno.test("the package works in each runtime", async (t) => {
   });
 
   for (
-    const [name, command, count] of [
-      [`Deno ${Deno.version.deno}`, [DENO, "run", "-A"], 15],
-      ["Deno 2.5.0", [bin("deno"), "run", "-A"], 15],
-      [`Node ${(await output(["node", "--version"])).trim()}`, ["node"], 14],
-      ["Node 24", [bin("node")], 14],
-      ["Bun", [bin("bun"), "--no-install"], 14],
+    const [name, command] of [
+      [`Deno ${Deno.version.deno}`, [DENO, "run", "-A"]],
+      ["Deno 2.5.0", [bin("deno"), "run", "-A"]],
+      [`Node ${(await output(["node", "--version"])).trim()}`, ["node"]],
+      ["Node 24", [bin("node")]],
+      ["Bun", [bin("bun"), "--no-install"]],
     ]
   ) {
     await t.step(name, async () => {
       const env = { DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1" };
-      const signal = AbortSignal.timeout(60_000);
+      const signal = AbortSignal.timeout(120_000);
       assertPassed(
         await output([...command, "program.mjs", site.url], { cwd, env, signal }),
-        count,
+        CHECKS_OUTSIDE_BROWSERS,
       );
     });
   }

@@ -52,8 +52,8 @@ Deno.test("a server runs its handlers on an adopted handle", { permissions: "non
 
 Deno.test("two handlers that both await shutdown do not wait for each other", async () => {
   const server = new Shout();
-  const answers = await Promise.all([ask(server, "stop\n"), ask(server, "stop\n")]);
-  assert.deepEqual(answers.map(({ reply }) => reply), ["STOP\r\n", "STOP\r\n"]);
+  const results = await Promise.all([ask(server, "stop\n"), ask(server, "stop\n")]);
+  assert.deepEqual(results.map(({ reply }) => reply), ["STOP\r\n", "STOP\r\n"]);
 });
 
 Deno.test("a client adopts too, and its shutdown flushes", async () => {

@@ -156,7 +156,7 @@ leakTest("a client's shutdown ends attempts, waits and connections, at every sta
   }
 });
 
-leakTest("one connection's fault leaves the others alone", async () => {
+leakTest("one connection's failure leaves the others alone", async () => {
   await using server = new Echo();
   const { port } = await server.listen();
   const [steady, thrower, garbler] = await Promise.all([port, port, port].map(connect));

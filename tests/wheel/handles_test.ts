@@ -164,7 +164,7 @@ for (const [kind, make, startsTls] of CONNECTORS) {
   });
 }
 
-leakTest("a child that answers only at the end of its input is read whole", async () => {
+leakTest("a child that replies only at the end of its input is read whole", async () => {
   const child = new Deno.Command("sort", { stdin: "piped", stdout: "piped" }).spawn();
   await using wheel = new ReadWriteWheel({ inputHandle: child.stdout, outputHandle: child.stdin });
   wheel.put("b", "c", "a");

@@ -51,7 +51,7 @@ leakTest("a refused connect and a port in use name their cause", async () => {
   await assert.rejects(dial({}), /"remotePort"/);
 });
 
-leakTest("a connect that is never answered times out, and can be aborted", async () => {
+leakTest("a connect that gets no reply times out, and can be aborted", async () => {
   // The kernel drops the SYN of a client that finds the backlog full.
   using listener = Deno.listen({ hostname: LOOPBACK, port: 0, tcpBacklog: 0 });
   const remotePort = listener.addr.port;

@@ -235,13 +235,13 @@ const LISTENERS = {
   "a PROXY header": { proxyProtocol: true, tls: { cert, key } },
 };
 for (const [name, options] of Object.entries(LISTENERS)) {
-  async function connectProperly(port) {
+  const connectProperly = async (port) => {
     const conn = await connect(port);
     if (options.proxyProtocol) await write(conn, "PROXY UNKNOWN\r\n");
     const wheel = new ReadWriteWheel({ handle: conn });
     await wheel.startTls({ side: "client", ...trust, cert, key });
     return wheel;
-  }
+  };
 
   leakTest(`${name}: silent clients hold a place each, until handshakeTimeout`, async () => {
     const errors = [];

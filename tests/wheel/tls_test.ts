@@ -210,7 +210,7 @@ async function askAndCut(port, text) {
   const outer = net.connect({ port, host: LOOPBACK, allowHalfOpen: true }).on("error", () => {});
   inner.pipe(outer).pipe(inner);
   await once(client, "secureConnect");
-  // The handshake is over when the server has answered once.
+  // The handshake is over when the server has replied once.
   let reply = "";
   client.on("data", (chunk) => reply += chunk);
   await until(() => reply === "ready");
@@ -231,7 +231,7 @@ const ACCEPTORS = {
   },
 };
 for (const [kind, listen] of Object.entries(ACCEPTORS)) {
-  leakTest(`${kind}: an end by TCP alone ends no record, and whole ones are answered`, async () => {
+  leakTest(`${kind}: an end by TCP alone ends no record, and whole ones get replies`, async () => {
     for (
       const [inputFilter, text, expected, faults] of [
         [new LineFilter(), "a\nb\n", "a;b;", []],

@@ -9,21 +9,19 @@ import {
   HttpPartsFilter,
   HttpRequest,
   HttpResponse,
-  HttpServer,
   ReadWriteWheel,
   RequestClient,
-  SendfileWheel,
-  serveTcp,
   SimpleHttpFilter,
   TcpServer,
   XmlRpcClient,
 } from "@wheelhouse/poe";
-import { serveFiles } from "@wheelhouse/poe/role/file-server";
 import { all, equal, fails, run } from "./check.mjs";
 import { everywhere } from "./everywhere.mjs";
+import { fileChecks } from "./files.mjs";
+import { sockets } from "./sockets.mjs";
 
 const url = process.argv[2];
-const [cert, key] = ["cert.pem", "key.pem"].map((name) => fs.readFileSync(name, "utf8"));
+const { cert, key } = JSON.parse(fs.readFileSync("certificates.json", "utf8"));
 const trust = { hostname: "localhost", caCerts: [cert] };
 const isOldDeno = globalThis.Deno?.version.deno === "2.5.0";
 
@@ -75,6 +73,16 @@ const outsideBrowsers = {
       await client.close();
     }),
 
+  "a wheel takes over a socket from an earlier reader": () =>
+    withNodeServer((socket) => socket.end("1 one\ntwo\n"), async (port) => {
+      const socket = net.connect(port, "127.0.0.1");
+      await new Promise((resolve) => socket.on("readable", resolve));
+      equal(`${socket.read(2)}`, "1 ");
+      const wheel = new ReadWriteWheel({ handle: socket });
+      equal([wheel.remoteAddr.port, await all(wheel)], [port, ["one", "two"]]);
+      await wheel.close();
+    }),
+
   async "startTls on streams"() {
     const [client, server] = handlePair().map((handle) =>
       new ReadWriteWheel({ handle, onError() {} })
@@ -91,13 +99,13 @@ const outsideBrowsers = {
 
   async "a call is sent at most once"() {
     let pays = 0;
-    const answer =
+    const response =
       "<methodResponse><params><param><value>ok</value></param></params></methodResponse>";
     const onSocket = (socket) =>
       socket.on("error", () => {}).on("data", (chunk) => {
         if (chunk.includes(">pay<")) socket.destroy(void pays++);
         else if (chunk.includes("</methodCall>")) {
-          socket.write(`HTTP/1.1 200 OK\r\nContent-Length: ${answer.length}\r\n\r\n${answer}`);
+          socket.write(`HTTP/1.1 200 OK\r\nContent-Length: ${response.length}\r\n\r\n${response}`);
         }
       });
     await withNodeServer(onSocket, async (port) => {
@@ -109,56 +117,5 @@ const outsideBrowsers = {
   },
 };
 
-const onDeno = {
-  async "listening and dialling, by TCP, TLS and Unix socket"() {
-    const echo = async (wheel) => {
-      for await (const line of wheel) await wheel.send(line);
-    };
-    const path = `${Deno.cwd()}/socket`;
-    // The path comes twice, to show that a shutdown frees it.
-    for (
-      const [listen, dial] of [[{}, {}], [{ tls: { cert, key } }, { tls: trust }], [{ path }, {
-        path,
-      }], [{ path }, { path }]]
-    ) {
-      const server = await serveTcp(listen, echo);
-      const client = new RequestClient({ port: server.addr.port, ...dial });
-      equal(await client.request("hello"), "hello");
-      await Promise.all([client.close(), server.shutdown()]);
-    }
-  },
-
-  async "files, by sendfile"() {
-    const text = "0123456789".repeat(1_000_000);
-    fs.writeFileSync("large.txt", text);
-    const server = new HttpServer({ handler: serveFiles(".") });
-    const { port } = await server.listen();
-    equal(await (await fetch(`http://127.0.0.1:${port}/large.txt`)).text() === text, true);
-    await server.shutdown();
-    let result;
-    const sender = await serveTcp({}, async (wheel) => result = await wheel.sendfile("cert.pem"));
-    equal(await new Response((await Deno.connect(sender.addr)).readable).text(), cert);
-    await sender.shutdown();
-    equal(result, { bytes: cert.length, method: "sendfile" });
-  },
-};
-
-const offDeno = {
-  async "listening, dialling and files are refused by name"(url) {
-    await fails(() => new Echo().listen(), /only Deno can listen/);
-    await fails(() => new HttpServer({ handler() {} }).listen(), /only Deno can listen/);
-    await fails(
-      () => new RequestClient({ port: Number(new URL(url).port) }).request("a"),
-      /only Deno can connect/,
-    );
-    await fails(
-      () => new SendfileWheel({ handle: handlePair()[0] }).sendfile("cert.pem"),
-      /only Deno can send files/,
-    );
-    await fails(() => serveFiles("."), /only Deno can serve files/);
-  },
-};
-
-console.log(
-  await run({ ...everywhere, ...outsideBrowsers, ...globalThis.Deno ? onDeno : offDeno }, url),
-);
+// A check that leaves a socket or a timer behind keeps the process from exiting, and so fails too.
+console.log(await run({ ...everywhere, ...outsideBrowsers, ...sockets, ...fileChecks }, url));
