@@ -11,6 +11,13 @@
  */
 import { onNextTick } from "../../internal/runtime.ts";
 
+interface CorkedOutput {
+  readonly isEmpty: boolean;
+  start(): void;
+}
+
+const RESOLVED = /* @__PURE__ */ Promise.resolve();
+
 /** The corks that were set to end with this tick. Some may have been released since. */
 let timedCorks: Cork[] = [];
 let timedCount = 0;
@@ -18,9 +25,9 @@ let cancelTick: (() => void) | undefined;
 
 export class Cork {
   #state: "off" | "on" | "on for this tick" = "off";
-  readonly #output: { start(): void };
+  readonly #output: CorkedOutput;
 
-  constructor(output: { start(): void }) {
+  constructor(output: CorkedOutput) {
     this.#output = output;
   }
 
@@ -46,7 +53,11 @@ export class Cork {
     if (this.#state === "on") this.release();
   }
 
-  /** Uncorks output, and starts to write what is queued. */
+  /**
+   * Uncorks output. The write starts after the microtasks that are already queued. Under load those
+   * parse the input of other connections, and doing all the parsing and then all the writing takes
+   * an eighth less CPU time than alternating (`deno task bench:net hello`).
+   */
   release(): void {
     if (this.#state === "off") return;
     if (this.#state === "on for this tick" && --timedCount === 0) {
@@ -54,11 +65,12 @@ export class Cork {
       timedCorks = [];
     }
     this.#state = "off";
-    this.#output.start();
+    if (!this.#output.isEmpty) RESOLVED.then(this.#startOutput);
   }
+
+  readonly #startOutput = (): void => this.#output.start();
 }
 
 function releaseTimedCorks(): void {
-  // Starting a write can run user code. A cork that this sets joins the list, and is reached too.
   for (const cork of timedCorks) cork.release();
 }
