@@ -46,6 +46,69 @@ export interface MessageHandle extends Handle {
 }
 
 /**
+ * The address of a TCP or UDP socket. It is `Deno.NetAddr`, under a name that every runtime has.
+ *
+ * @category Sockets
+ */
+export interface NetAddr {
+  /** The protocol. */
+  transport: "tcp" | "udp";
+  /** The IP address. */
+  hostname: string;
+  /** The port. */
+  port: number;
+}
+
+/**
+ * The address of a Unix socket. It is `Deno.UnixAddr`, under a name that every runtime has.
+ *
+ * @category Sockets
+ */
+export interface UnixAddr {
+  /** The kind of socket. */
+  transport: "unix" | "unixpacket";
+  /** The path of the socket's file. */
+  path: string;
+}
+
+/**
+ * The address of any socket: test `transport` to tell which kind it is. It is `Deno.Addr`, under a
+ * name that every runtime has.
+ *
+ * @category Sockets
+ */
+export type Addr = NetAddr | UnixAddr | { transport: "vsock"; cid: number; port: number };
+
+/**
+ * A connected socket, as a socket factory makes it. It is `Deno.Conn`, under a name that every
+ * runtime has.
+ *
+ * @category Sockets
+ */
+export interface Conn extends Disposable {
+  /** The address of this end. */
+  readonly localAddr: Addr;
+  /** The address of the peer. */
+  readonly remoteAddr: Addr;
+  /** The bytes that come in. Its end closes the socket. */
+  readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
+  /** The bytes that go out. Its end closes the socket. */
+  readonly writable: WritableStream<Uint8Array>;
+  /** Fills part of `buffer` and resolves to the count, or to `null` at end of input. */
+  read(buffer: Uint8Array): Promise<number | null>;
+  /** Writes part of `bytes` and resolves to the count. */
+  write(bytes: Uint8Array): Promise<number>;
+  /** Tells the peer that nothing more will be written. */
+  closeWrite(): Promise<void>;
+  /** Releases the socket. */
+  close(): void;
+  /** Makes the socket keep the process running, as it does at first. */
+  ref(): void;
+  /** Lets the process exit while the socket is open. */
+  unref(): void;
+}
+
+/**
  * The two Web Streams of one connection, such as a WebTransport stream. Give a `Deno.Conn` itself
  * and not its streams: the end of either closes the whole socket, whatever is still on its way.
  *

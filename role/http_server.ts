@@ -14,7 +14,7 @@
  *
  * @module
  */
-import type { HandleLike } from "../driver/driver.ts";
+import type { Addr, HandleLike, NetAddr, UnixAddr } from "../driver/driver.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import type { ListenOptions } from "../wheel/socket_factory.ts";
 import { refuseMisplacedTls } from "./_options.ts";
@@ -85,10 +85,10 @@ export class HttpServer implements AsyncDisposable {
   }
 
   /** Listens on a Unix socket. */
-  listen(options: ListenOptions & { path: string }): Promise<Deno.UnixAddr>;
+  listen(options: ListenOptions & { path: string }): Promise<UnixAddr>;
   /** Listens on TCP, and resolves to the address or rejects with a `WheelError`. */
-  listen(options?: ListenOptions): Promise<Deno.NetAddr & { transport: "tcp" }>;
-  listen(options?: ListenOptions): Promise<Deno.Addr> {
+  listen(options?: ListenOptions): Promise<NetAddr & { transport: "tcp" }>;
+  listen(options?: ListenOptions): Promise<Addr> {
     return this.#tcp.listen(options);
   }
 

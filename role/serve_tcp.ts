@@ -17,6 +17,7 @@
  *
  * @module
  */
+import type { Addr, NetAddr, UnixAddr } from "../driver/driver.ts";
 import type { WheelError } from "../wheel/read_write.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import type { ListenOptions } from "../wheel/socket_factory.ts";
@@ -55,7 +56,7 @@ export interface ServeTcpOptions<In, Out> extends TcpServerOptions<In, Out>, Lis
 export function serveTcp<In = string, Out = In>(
   options: ServeTcpOptions<In, Out> & { path: string },
   handler: (wheel: SendfileWheel<In, Out>) => unknown,
-): Promise<TcpServer<In, Out> & { readonly addr: Deno.UnixAddr }>;
+): Promise<TcpServer<In, Out> & { readonly addr: UnixAddr }>;
 /**
  * Listens, and calls `handler` with the wheel of each connection. When the handler is done, the
  * wheel is flushed and closed. One that throws ends its own connection only. To wait for the peer
@@ -88,11 +89,11 @@ export function serveTcp<In = string, Out = In>(
 export function serveTcp<In = string, Out = In>(
   options: ServeTcpOptions<In, Out>,
   handler: (wheel: SendfileWheel<In, Out>) => unknown,
-): Promise<TcpServer<In, Out> & { readonly addr: Deno.NetAddr & { transport: "tcp" } }>;
+): Promise<TcpServer<In, Out> & { readonly addr: NetAddr & { transport: "tcp" } }>;
 export async function serveTcp<In, Out>(
   options: ServeTcpOptions<In, Out>,
   handler: (wheel: SendfileWheel<In, Out>) => unknown,
-): Promise<TcpServer<In, Out> & { readonly addr: Deno.Addr }> {
+): Promise<TcpServer<In, Out> & { readonly addr: Addr }> {
   if (typeof options !== "object" || typeof handler !== "function") {
     throw new TypeError(
       "Cannot serve without options and a function: write serveTcp({ port }, handler)",

@@ -16,6 +16,7 @@
  * @module
  */
 import { guarded } from "../internal/promises.ts";
+import type { NetAddr } from "../driver/driver.ts";
 import { WheelError } from "../wheel/read_write.ts";
 import type { SendfileWheel } from "../wheel/sendfile.ts";
 import { SocketFactory } from "../wheel/socket_factory.ts";
@@ -77,7 +78,7 @@ export interface ServeUdpOptions<In, Out> extends TcpRoleOptions<In, Out> {
  */
 export interface UdpServer<In = string, Out = In> extends AsyncDisposable {
   /** The address that it listens on. */
-  readonly addr: Deno.NetAddr & { transport: "udp" };
+  readonly addr: NetAddr & { transport: "udp" };
   /** The wheels of its peers, by id. */
   readonly wheels: ReadonlyMap<number, SendfileWheel<In, Out>>;
   /** The datagrams that it has dropped so far, because of a bound or because it was shutting down. */

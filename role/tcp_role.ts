@@ -15,7 +15,7 @@
  *
  * @module
  */
-import type { Driver, HandleLike } from "../driver/driver.ts";
+import type { Conn, Driver, HandleLike } from "../driver/driver.ts";
 import type { Filter } from "../filter/filter.ts";
 import { LineFilter } from "../filter/line.ts";
 import type { WheelError, WheelLimits, WheelOperation } from "../wheel/read_write.ts";
@@ -143,7 +143,7 @@ export abstract class TcpRole<In = string, Out = In> implements AsyncDisposable 
    * for it. After `adopt`, the socket is the wheel's handle, and may have no addresses.
    */
   handleOnConnect(
-    _socket: Deno.Conn,
+    _socket: Conn,
     _address: string,
     _port: number,
     _factoryId: number,

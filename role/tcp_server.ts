@@ -24,6 +24,7 @@ import { limitOf, timeoutOf } from "../internal/options.ts";
 import { closeHandle } from "../internal/close.ts";
 import { codeOf, systemError } from "../internal/errors.ts";
 import { Watchdog } from "../internal/watchdog.ts";
+import type { Addr, Conn, NetAddr, UnixAddr } from "../driver/driver.ts";
 import { type ListenOptions, SocketFactory } from "../wheel/socket_factory.ts";
 import { CONNECTIONS, type Connections, type Wheel } from "./_connections.ts";
 import { handlerError } from "./_handler_error.ts";
@@ -113,7 +114,7 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
   }
 
   /** Listens on a Unix socket. The file of a server that crashed is replaced. */
-  listen(options: ListenOptions & { path: string }): Promise<Deno.UnixAddr>;
+  listen(options: ListenOptions & { path: string }): Promise<UnixAddr>;
   /**
    * Listens on TCP. Call it again to listen on several addresses.
    *
@@ -121,8 +122,8 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
    * @throws {WheelError} If the address cannot be had, or a certificate is unusable.
    * @throws {TypeError} For a TLS option that would be ignored.
    */
-  listen(options?: ListenOptions): Promise<Deno.NetAddr & { transport: "tcp" }>;
-  async listen(options: ListenOptions = {}): Promise<Deno.Addr> {
+  listen(options?: ListenOptions): Promise<NetAddr & { transport: "tcp" }>;
+  async listen(options: ListenOptions = {}): Promise<Addr> {
     if (typeof options !== "object") {
       throw new TypeError(`Cannot listen on ${options}: write { port: ${options} }`);
     }
@@ -184,7 +185,7 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
     return closed.then(() => {});
   }
 
-  async #listen(options: ListenOptions): Promise<Deno.Addr> {
+  async #listen(options: ListenOptions): Promise<Addr> {
     const admission = this.#admission;
     const usesTls = Boolean(options.tls);
     const factory = SocketFactory.listen({
@@ -207,7 +208,7 @@ export abstract class TcpServer<In = string, Out = In> extends TcpRole<In, Out> 
     return factory.address!;
   }
 
-  #serve(socket: Deno.Conn, factoryId: number, usesTls: boolean): void {
+  #serve(socket: Conn, factoryId: number, usesTls: boolean): void {
     try {
       const wheel = this.#connections.add(socket, factoryId);
       if (usesTls) this.#watchHandshake(wheel, socket as Deno.TlsConn);

@@ -19,6 +19,7 @@ import { addressAndPort } from "../internal/addresses.ts";
 import { closeHandle } from "../internal/close.ts";
 import { guarded, ignorable } from "../internal/promises.ts";
 import { eitherSignal } from "../internal/signals.ts";
+import type { Addr, Conn, NetAddr } from "../driver/driver.ts";
 import { type WheelError, wheelError } from "./_error.ts";
 import { nextId } from "./_ids.ts";
 import { Acceptor } from "./socket_factory/acceptor.ts";
@@ -47,7 +48,7 @@ export interface SocketFactoryEvents {
    * On Node and Bun the socket has the methods of a `Deno.Conn`. For UDP it is a `MessageHandle`
    * for one peer.
    */
-  onSuccess: (socket: Deno.Conn, address: string, port: number, id: number) => unknown;
+  onSuccess: (socket: Conn, address: string, port: number, id: number) => unknown;
   /** Called with each failure and the factory's id. A listener goes on. The default logs it. */
   onFailure?: (error: WheelError, id: number) => unknown;
   /**
@@ -130,11 +131,11 @@ export class SocketFactory implements Disposable, AsyncDisposable {
       & Pick<ConnectOptions, "transport">,
   ): SocketFactory {
     const factory = new SocketFactory(options);
-    const onSocket = (socket: Deno.Conn) => factory.#succeed(socket);
+    const onSocket = (socket: Conn) => factory.#succeed(socket);
     const onError = (error: WheelError) => factory.#fail(error);
     const onHandshake = (ended: Promise<void>) => guarded(() => options.onHandshake?.(ended));
     factory.#acceptor = options.transport === "udp"
-      ? new UdpAcceptor(options, (peer) => onSocket(peer as unknown as Deno.Conn), onError)
+      ? new UdpAcceptor(options, (peer) => onSocket(peer as unknown as Conn), onError)
       : new Acceptor(options, { onSocket, onError, onHandshake });
     factory.#listening = ignorable(factory.#acceptor.listening, (error, wasAwaited) => {
       if (!wasAwaited) onError(error as WheelError);
@@ -161,13 +162,13 @@ export class SocketFactory implements Disposable, AsyncDisposable {
   }
 
   /** The address that it listens on. */
-  get address(): Deno.Addr | undefined {
+  get address(): Addr | undefined {
     return this.#acceptor?.address;
   }
 
   /** The port that it listens on. */
   get port(): number | undefined {
-    return (this.address as Deno.NetAddr | undefined)?.port;
+    return (this.address as NetAddr | undefined)?.port;
   }
 
   /** Resolves, after `close`, when its address is free to be listened on again. */
@@ -202,7 +203,7 @@ export class SocketFactory implements Disposable, AsyncDisposable {
     return this.closed;
   }
 
-  #succeed(socket: Deno.Conn): void {
+  #succeed(socket: Conn): void {
     const [address, port] = addressAndPort(socket.remoteAddr);
     guarded(() => this.#events.onSuccess(socket, address, port, this.id), (cause) => {
       closeHandle(socket);

@@ -1,4 +1,5 @@
 /** The public types of the two kinds of handler. */
+import type { Addr } from "../../driver/driver.ts";
 import type { HttpRequest, HttpResponse } from "../../filter/http/message.ts";
 import type { TlsInfo } from "../../wheel/read_write.ts";
 
@@ -9,9 +10,9 @@ import type { TlsInfo } from "../../wheel/read_write.ts";
  */
 export interface HttpConnectionInfo {
   /** The client's address. With `proxyProtocol`, it is the one that the proxy reported. */
-  readonly remoteAddr: Deno.Addr;
+  readonly remoteAddr: Addr;
   /** The address that the client connected to. It is absent if the handle is no socket. */
-  readonly localAddr?: Deno.Addr;
+  readonly localAddr?: Addr;
   /** The TLS session, with the client's certificate if it has one. It is absent without TLS. */
   readonly tls?: TlsInfo;
   /**
@@ -28,9 +29,13 @@ export interface HttpConnectionInfo {
  *
  * @category HTTP
  */
-export interface HttpFetchInfo extends Deno.ServeHandlerInfo {
+export interface HttpFetchInfo {
+  /** The client's address. With `proxyProtocol`, it is the one that the proxy reported. */
+  remoteAddr: Addr;
+  /** Resolves when the response has been sent, and rejects if the connection closes first. */
+  completed: Promise<void>;
   /** The address that the client connected to. It is absent if the handle is no socket. */
-  readonly localAddr?: Deno.Addr;
+  readonly localAddr?: Addr;
   /** The TLS session, with the client's certificate if it has one. It is absent without TLS. */
   readonly tls?: TlsInfo;
 }

@@ -1,6 +1,6 @@
 /** The options of `RequestClient` and of its requests, and the check of the former. */
 import { refuseUnsupportedTls } from "../../internal/tls_options.ts";
-import type { Driver, HandleLike } from "../../driver/driver.ts";
+import type { Addr, Driver, HandleLike } from "../../driver/driver.ts";
 import type { Filter } from "../../filter/filter.ts";
 import type {
   ReadWriteWheel,
@@ -96,7 +96,7 @@ export interface RequestClientOptions<In, Out>
    *
    * @default {"tcp"}
    */
-  transport?: Deno.Addr["transport"];
+  transport?: Addr["transport"];
   /**
    * A function that makes the driver of each connection, such as
    * `() => new SendRecv({ text: true })`. With one open handle, it may be the driver itself.

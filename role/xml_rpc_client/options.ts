@@ -15,7 +15,7 @@ export interface XmlRpcClientOptions extends XmlRpcEncodeOptions, XmlRpcDecodeOp
    */
   auth?: { username: string; password: string; scheme?: "digest" };
   /** More headers for each request. */
-  headers?: HeadersInit;
+  headers?: RequestInit["headers"];
   /**
    * The `fetch` for `http:` and `https:` URLs: give one for a proxy, certificates or a test. It gets
    * an `init` whose `headers` is a `Headers` and whose `body` is a `Uint8Array`. To keep a call from

@@ -13,7 +13,7 @@ import { systemError } from "../../internal/errors.ts";
 import { attempt } from "../../internal/promises.ts";
 import { concat, totalLength } from "../../internal/slab.ts";
 import type { TlsClientOptions, TlsInfo, TlsServerOptions } from "../../driver/device/tls_types.ts";
-import type { Driver, Handle } from "../../driver/driver.ts";
+import type { Addr, Driver, Handle } from "../../driver/driver.ts";
 import type { Filter } from "../../filter/filter.ts";
 import { LineFilter } from "../../filter/line.ts";
 import { wheelError } from "../_error.ts";
@@ -86,12 +86,12 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   }
 
   /** The address of the peer, if the handle has one. Behind a PROXY header, it is the client's. */
-  get remoteAddr(): Deno.Addr | undefined {
+  get remoteAddr(): Addr | undefined {
     return this.#core.device.remoteAddr;
   }
 
   /** The address of this end. Behind a PROXY header, it is the one that the client connected to. */
-  get localAddr(): Deno.Addr | undefined {
+  get localAddr(): Addr | undefined {
     return this.#core.device.localAddr;
   }
 

@@ -1,6 +1,14 @@
 /** What `sendfile()` takes and returns. */
 
 /**
+ * `Deno.FsFile` in a project that has Deno's types, and `never` in any other.
+ *
+ * @internal
+ */
+type DenoFile = typeof globalThis extends { Deno: { FsFile: { prototype: infer File } } } ? File
+  : never;
+
+/**
  * A file, or a part of one, for {@linkcode SendfileWheel.sendfile}.
  *
  * @category Files
@@ -10,7 +18,7 @@ export interface FileRange {
    * A path, a descriptor from `node:fs`, or a `Deno.FsFile`, which can only be copied. A file that
    * you pass open keeps its position, and is yours to close once it has been sent.
    */
-  file: string | URL | number | Deno.FsFile;
+  file: string | URL | number | DenoFile;
   /**
    * The first byte to send.
    *
