@@ -8,13 +8,10 @@
 import { concat } from "../../internal/slab.ts";
 import { EMPTY, fromLatin1, latin1 } from "../../filter/_bytes.ts";
 import { type Bytes, Filter } from "../../filter/filter.ts";
-import {
-  type HttpError,
-  type HttpLimits,
-  type HttpRequest,
-  type HttpResponse,
-  SimpleHttpFilter,
-} from "../../filter/simple_http.ts";
+import type { HttpError } from "../../filter/http/error.ts";
+import type { HttpRequest, HttpResponse } from "../../filter/http/message.ts";
+import type { HttpLimits } from "../../filter/http/parser.ts";
+import { SimpleHttpFilter } from "../../filter/http/simple_filter.ts";
 
 const STATUS_LINE_START = "HTTP/";
 const DEFAULT_STATUS_LINE = "HTTP/1.1 200 OK\r\n";

@@ -4,15 +4,15 @@
  * Each request gets a connection and a wheel of its own, which end with the response. The client
  * imports this module only when it is first needed, so that a bundler that splits code keeps wheels
  * and sockets out of a web page.
+ *
+ * esbuild adds a wrapper to each module that a dynamic import reaches. So this one and `scgi.ts`
+ * import the parts of `simple_http.ts`, whose constants would otherwise triple in size.
  */
 import { systemError } from "../../internal/errors.ts";
 import type { Filter } from "../../filter/filter.ts";
-import {
-  HttpError,
-  HttpRequest,
-  HttpResponse,
-  SimpleHttpFilter,
-} from "../../filter/simple_http.ts";
+import { HttpError } from "../../filter/http/error.ts";
+import { HttpRequest, HttpResponse } from "../../filter/http/message.ts";
+import { SimpleHttpFilter } from "../../filter/http/simple_filter.ts";
 import { ReadWriteWheel } from "../../wheel/read_write.ts";
 import { openSocket } from "../_connect.ts";
 import { type PostRequest, type PostResponse, tooLarge } from "./post.ts";
