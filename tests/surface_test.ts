@@ -19,7 +19,7 @@ function filesIn(folder) {
     isDirectory ? filesIn(`${folder}/${name}`) : `${folder}/${name}`
   );
 }
-const FILES = Object.keys(LAYERS).flatMap(filesIn);
+const FILES = Object.keys(LAYERS).flatMap(filesIn).filter((file) => file.endsWith(".ts"));
 const codeOf = (file) =>
   Deno.readTextFileSync(join(ROOT, file)).replace(/\/\*[^]*?\*\/|\/\/ .*/g, "");
 
