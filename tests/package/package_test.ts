@@ -5,6 +5,12 @@ import config from "../../deno.json" with { type: "json" };
 import { serveFiles } from "../../role/file_server.ts";
 import { serve, tempDir } from "../support/net.ts";
 import { DENO, output, ROOT } from "../support/process.ts";
+import { project } from "./project.ts";
+// Test files share no state, so these are parts of this one: the package is then installed once.
+import "./bundles.ts";
+import "./messages.ts";
+import "./readme.ts";
+import "./runtimes.ts";
 
 const PROGRAM = Deno.readTextFileSync(new URL("user_program.ts", import.meta.url));
 
@@ -26,13 +32,9 @@ async function runProgram(cwd, program = PROGRAM, ...flags) {
   );
 }
 
-Deno.test("the tarball of deno pack works in an empty project, and holds no tests or benchmarks", async () => {
-  using dir = tempDir();
-  const cwd = dir.path;
-  await output([DENO, "pack", "--allow-dirty", "-o", `${cwd}/package.tgz`]);
+Deno.test("the tarball of deno pack works in a Deno project, and holds no tests or benchmarks", async () => {
+  const { cwd } = await project();
   assert.doesNotMatch(await output(["tar", "tzf", "package.tgz"], { cwd }), /test|bench/);
-  Deno.writeTextFileSync(`${cwd}/package.json`, '{ "type": "module" }');
-  await output(["npm", "install", "--no-audit", "--no-fund", "./package.tgz"], { cwd });
   await runProgram(cwd);
 });
 

@@ -1,21 +1,9 @@
 // The table of runtimes in docs/deployment.md, cell by cell, from the packed tarball.
 import assert from "node:assert/strict";
-import { cpSync } from "node:fs";
-import { gzipSync } from "node:zlib";
-import config from "../../deno.json" with { type: "json" };
 import { HttpResponse, XmlRpcServer } from "../../mod.ts";
-import { cert, key, makeClientCertificates } from "../support/certificate.ts";
 import { LOOPBACK, serve, tempDir } from "../support/net.ts";
 import { DENO, output, start } from "../support/process.ts";
-
-const TOOLS = [
-  "deno@2.5.0",
-  "bun@1.5.0",
-  "esbuild@0.28.2",
-  `node-linux-${Deno.build.arch === "aarch64" ? "arm64" : "x64"}@24.23.0`,
-];
-/** It has static imports of `node:` modules, and nothing to offer a browser. */
-const NOT_FOR_BROWSERS = "./role/file-server";
+import { project } from "./project.ts";
 
 const CHECKS_OUTSIDE_BROWSERS = 42;
 
@@ -26,19 +14,8 @@ function assertPassed(report, count) {
 }
 
 Deno.test("the package works in each runtime", async (t) => {
-  using dir = tempDir();
-  const cwd = dir.path;
-  await output([DENO, "pack", "--allow-dirty", "-o", `${cwd}/package.tgz`]);
-  cpSync(new URL("runtimes", import.meta.url), cwd, { recursive: true });
-  const files = {
-    "package.json": '{ "type": "module" }',
-    "certificates.json": JSON.stringify({ cert, key, ...makeClientCertificates() }),
-  };
-  for (const [name, text] of Object.entries(files)) Deno.writeTextFileSync(`${cwd}/${name}`, text);
-  await output(["npm", "install", "--no-audit", "--no-fund", "./package.tgz", ...TOOLS], { cwd });
-  const bin = (name) => `${cwd}/node_modules/.bin/${name}`;
-  const bundle = (...words) =>
-    output([bin("esbuild"), "--bundle", "--format=esm", "--minify", ...words], { cwd });
+  const { run, oldDeno, nodeAndBun, esbuild } = await project();
+  const script = await esbuild("--bundle", "--minify", "page.mjs");
 
   const report = Promise.withResolvers();
   const service = new XmlRpcServer({
@@ -50,9 +27,9 @@ Deno.test("the package works in each runtime", async (t) => {
     },
   });
   const page = (type, body) => new HttpResponse({ headers: { "Content-Type": type }, body });
-  await using site = await serve(async (request) => {
+  await using site = await serve((request) => {
     if (request.path === "/RPC2") return service.handle(request);
-    if (request.path === "/page.js") return page("text/javascript", await bundle("page.mjs"));
+    if (request.path === "/page.js") return page("text/javascript", script);
     if (request.path === "/report") report.resolve(request.text());
     return page(
       "text/html",
@@ -60,40 +37,24 @@ Deno.test("the package works in each runtime", async (t) => {
     );
   });
 
-  for (
-    const [name, command] of [
-      [`Deno ${Deno.version.deno}`, [DENO, "run", "-A"]],
-      ["Deno 2.5.0", [bin("deno"), "run", "-A"]],
-      [`Node ${(await output(["node", "--version"])).trim()}`, ["node"]],
-      ["Node 24", [bin("node")]],
-      ["Bun", [bin("bun"), "--no-install"]],
-    ]
-  ) {
+  const runtimes = {
+    [`Deno ${Deno.version.deno}`]: [DENO, "run", "-A"],
+    "Deno 2.5.0": [oldDeno, "run", "-A"],
+    ...nodeAndBun,
+  };
+  for (const [name, command] of Object.entries(runtimes)) {
     await t.step(name, async () => {
-      const env = { DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1" };
-      const signal = AbortSignal.timeout(120_000);
-      assertPassed(
-        await output([...command, "program.mjs", site.url], { cwd, env, signal }),
-        CHECKS_OUTSIDE_BROWSERS,
-      );
+      assertPassed(await run(...command, "program.mjs", site.url), CHECKS_OUTSIDE_BROWSERS);
     });
   }
 
   // Sendfile goes to the kernel its own way there, so the whole of its suite runs, from the source.
   await t.step("sendfile on Deno 2.5.0", async () => {
-    const suite = [bin("deno"), "test", "-A", "--no-check", "tests/wheel/sendfile_test.ts"];
+    const suite = [oldDeno, "test", "-A", "--no-check", "tests/wheel/sendfile_test.ts"];
     assert.match(await output(suite, { env: { DENO_NO_UPDATE_CHECK: "1" } }), /passed \| 0 failed/);
   });
 
-  await t.step("each entry bundles for a browser, with no shim", async () => {
-    const entries = Object.keys(config.exports).filter((entry) => entry !== NOT_FOR_BROWSERS);
-    await bundle("--outdir=bundles", ...entries.map((entry) => config.name + entry.slice(1)));
-    const client = await bundle(`${config.name}/role/xml-rpc-client`);
-    console.log(`XmlRpcClient: ${client.length} bytes, ${gzipSync(client).length} gzipped`);
-  });
-
   await t.step("Chromium", async () => {
-    await bundle("page.mjs");
     using profile = tempDir();
     await using browser = start([
       ...[
