@@ -65,7 +65,7 @@ export class WheelError extends Error {
 export function countUnsent(error: WheelError, unsent: number): void {
   (error as { unsent: number }).unsent = unsent;
   if (unsent === 0) return;
-  const message = `${error.message} (${unsent} bytes unsent)`;
+  const message = `${error.message.replace(/ \(\d+ bytes unsent\)$/, "")} (${unsent} bytes unsent)`;
   error.stack = error.stack?.replace(error.message, () => message);
   error.message = message;
 }

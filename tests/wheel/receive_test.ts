@@ -177,3 +177,45 @@ Deno.test("a failed write is reported though input stays open", async () => {
   wheel.put("a");
   await assert.rejects(wheel.flush(), { code: "EPIPE", unsent: 3 });
 });
+
+leakTest("an onInput that is waiting for the failed send still gets the last records", async () => {
+  const { options, refused } = await refusingPeer();
+  const events = [];
+  const wheel = new ReadWriteWheel({
+    ...options,
+    onInput: (line) => setImmediate().then(() => events.push(line)),
+    onError: ({ operation }) => events.push(operation),
+  });
+  wheel.holdInput(wheel.send(new Uint8Array(FLOOD)).catch(({ unsent }) => events.push(unsent > 0)));
+  await Promise.all([refused, wheel.closed]);
+  assert.deepEqual(events, [true, "552-too big", "552 goodbye", "write"]);
+});
+
+Deno.test("readTimeout stops while input is paused, and spans receives that time out", async () => {
+  const wheel = new ReadWriteWheel({ handle: handlePair()[0], readTimeout: 30, onError() {} });
+  const first = wheel.receive().catch((error) => error);
+  wheel.pauseInput();
+  await outlast(30);
+  assert.equal(wheel.isClosing, false);
+  wheel.resumeInput();
+  assert.match((await first).message, /readTimeout/);
+
+  const polled = new ReadWriteWheel({ handle: handlePair()[0], readTimeout: 30, onError() {} });
+  while (!polled.isClosing) await polled.receive({ timeout: 2 }).catch(() => {});
+  await assert.rejects(polled.receive(), /readTimeout/);
+});
+
+Deno.test("the replies to a lone request leave in one write, with no timer", async () => {
+  const [near, far] = handlePair();
+  const written = Promise.withResolvers();
+  far.write = (bytes) => (written.resolve(textOf(bytes)), Promise.resolve(bytes.length));
+  await near.write(utf8("a\n"));
+  await using wheel = new ReadWriteWheel({ handle: far });
+  const tick = setImmediate("the tick ended first");
+  for await (const line of wheel) {
+    for (const count of [1, 2, 3]) await wheel.send(`${line}${count}`);
+    assert.equal(await Promise.race([written.promise, tick]), "a1\r\na2\r\na3\r\n");
+    break;
+  }
+  await tick;
+});

@@ -12,12 +12,11 @@
  * 3. `Linger`: input is read and discarded until the peer closes too.
  * 4. `#release`: the devices are closed, and every promise is settled.
  *
- * A failure goes straight to the last step.
+ * A failure goes straight to the last step, except that a failed write may first need a `Salvage`.
  */
 import { isPeerGone, systemError } from "../../internal/errors.ts";
 import { type Deferred, deferred, guarded } from "../../internal/promises.ts";
 import { refuseMisplacedTls } from "../../internal/tls_options.ts";
-import { Watchdog } from "../../internal/watchdog.ts";
 import {
   checkStartTlsOptions,
   type Device,
@@ -38,15 +37,13 @@ import { Linger } from "./linger.ts";
 import { checkedSizes, type WheelOptions, type WheelTimeouts } from "./options.ts";
 import { type Job, Output, type OutputHost } from "./output.ts";
 import { Reporter } from "./reporter.ts";
+import { Salvage } from "./salvage.ts";
 import { type Tracer, tracerOf } from "./trace.ts";
 
 export type CoreOptions = WheelOptions<unknown, unknown, unknown>;
 
 /** The reason of `destroy()`. Unlike that of `abort`, it is a failure only if output is lost. */
 const DESTROYED = /* @__PURE__ */ systemError("ECANCELED", "the wheel was destroyed");
-
-/** A broken socket gives up its input at once. A child's pipe may stay open, and so needs a limit. */
-const MAX_SALVAGE_MS = 250;
 
 const OPERATION_OF_DEADLINE = {
   idleTimeout: "read",
@@ -70,11 +67,11 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
   failure: WheelError | undefined;
   /** The one error for all the records that were put after the wheel had closed itself. */
   lateOutputError: WheelError | undefined;
+  /** It is set once a write has failed while input may still be readable. */
+  salvage: Salvage | undefined;
   readonly #options: CoreOptions;
   /** The options of `startTls`, from its call to the end of its handshake. */
   #pendingTls: TlsOptions | undefined;
-  /** A write error that is held back while the peer's last input is read. */
-  #salvage: { error: WheelError; deadline: Watchdog } | undefined;
   #linger: Linger | undefined;
   #closed: Deferred<void> | undefined;
   /** The promise of `shutdownOutput`. */
@@ -221,7 +218,7 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
     if (this.life.isReleased) return;
     this.isClosedByOwner = true;
     // Corking must not lose a reply that would have been written without it.
-    if (reason === DESTROYED) this.output.start();
+    this.output.start();
     const isHarmless = this.#linger
       ? !this.#linger.wouldLoseOutput
       : reason === DESTROYED && this.output.isEmpty;
@@ -250,10 +247,6 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
     if (this.life.wheel !== "open" && this.output.isEmpty) this.#afterFlush();
   }
 
-  /**
-   * A peer that refuses what it is sent often says why and closes, as in "552 too big". The write
-   * then fails while that reply is still readable, so it is read before the wheel fails.
-   */
   onWriteError(operation: WheelOperation, cause: unknown): void {
     const { input, output, life } = this;
     const isConversation = input.device === output.device || this.#hasPeer;
@@ -261,10 +254,8 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
       return this.fail(operation, cause);
     }
     const error = wheelError(operation, cause);
-    const fail = (): void => this.#release("fail", error);
-    this.#salvage = { error, deadline: new Watchdog(fail) };
-    this.#salvage.deadline.start(MAX_SALVAGE_MS);
-    input.salvage(fail);
+    this.salvage = new Salvage(error, input, output, () => this.#release("fail", error));
+    input.readOn();
   }
 
   // Events of `Input`.
@@ -286,6 +277,9 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
 
   onHandlerError(cause: unknown): void {
     // A handler that awaited this wheel, and let its failure through, has nothing new to report.
+    if (this.salvage && cause === this.salvage.error && !this.life.isReleased) {
+      return this.salvage.finish();
+    }
     const known = [this.failure, this.lateOutputError].find((error) => error && error === cause);
     if (known) this.reporter.reportNow(known);
     else this.onInputError(wheelError("handler", cause));
@@ -351,7 +345,7 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
     const { input, output } = this;
     input.settle();
     this.#call(this.#options.onClosing);
-    if (this.#salvage) this.#release("fail", this.#salvage.error);
+    this.salvage?.finish();
     if (this.life.isReleased) return;
     if (output.isEmpty) return void Promise.resolve().then(() => this.#afterFlush());
     this.deadlines.restartClose();
@@ -398,10 +392,10 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
     if (!life.move(event)) return;
     if (input.consumer) life.move("stopInput");
     // Whatever ends a salvage, the failed write is what broke the connection.
-    this.failure = this.#salvage?.error ?? failure;
+    this.failure = this.salvage?.error ?? failure;
 
     this.deadlines.stopAll();
-    this.#salvage?.deadline.stop();
+    this.salvage?.stop();
     this.#linger?.stop();
     output.cork.release();
     if (this.#onAbort) this.#options.signal!.removeEventListener("abort", this.#onAbort);

@@ -3,29 +3,27 @@
  *
  * One read often holds many requests, and a system call for each reply would cost far more than
  * the replies do. So output is corked, which means queued but not written, whenever a record is
- * handed to user code. It is uncorked when the filter has no more records.
+ * handed to user code. The cork is released when the filter has no more records.
  *
- * An async handler or a loop body may go off to do I/O and not ask for the next record for a long
- * time. Its cork therefore also ends with the present tick of the event loop. All wheels share the
- * one callback that does this.
+ * An async handler or a loop body may go off to do I/O, and leave the next record waiting for a long
+ * time. Its replies must not wait as long, so its cork also ends with this tick of the event loop.
  */
 import { onNextTick } from "../../internal/runtime.ts";
 
 interface CorkedOutput {
-  readonly isEmpty: boolean;
+  readonly queuedBytes: number;
   start(): void;
 }
 
 const RESOLVED = /* @__PURE__ */ Promise.resolve();
 
-/** The corks that were set to end with this tick. Some may have been released since. */
-let timedCorks: Cork[] = [];
-let timedCount = 0;
-let cancelTick: (() => void) | undefined;
-
 export class Cork {
-  #state: "off" | "on" | "on for this tick" = "off";
   readonly #output: CorkedOutput;
+  #state: "off" | "held" | "releasing" = "off";
+  /** It is set while the cork is held until the next tick. */
+  #cancelTick: (() => void) | undefined;
+  /** While it is releasing, the size of the queue one microtask ago. */
+  #lastQueuedBytes = 0;
 
   constructor(output: CorkedOutput) {
     this.#output = output;
@@ -35,42 +33,47 @@ export class Cork {
     return this.#state !== "off";
   }
 
-  /** Corks output for a caller that will call `release` or `holdForTick` before it returns. */
+  /** Corks output, for a caller that will release it before it returns. */
   hold(): void {
-    if (this.#state === "off") this.#state = "on";
+    this.#state = "held";
   }
 
-  /** Corks output until `release`, or until the end of this tick. */
+  /** Corks output until `release`, or until the next tick. */
   holdForTick(): void {
-    if (this.#state === "on for this tick") return;
-    this.#state = "on for this tick";
-    timedCorks.push(this);
-    if (timedCount++ === 0) cancelTick = onNextTick(releaseTimedCorks);
+    this.#state = "held";
+    this.#cancelTick ??= onNextTick(() => this.release());
   }
 
   /** Undoes `hold`, but not `holdForTick`. */
   releaseUnlessTimed(): void {
-    if (this.#state === "on") this.release();
+    if (this.#cancelTick === undefined) this.release();
   }
 
   /**
-   * Uncorks output. The write starts after the microtasks that are already queued. Under load those
-   * parse the input of other connections, and doing all the parsing and then all the writing takes
-   * an eighth less CPU time than alternating (`deno task bench:net hello`).
+   * Lets the write start after the microtasks that are already queued. Under load those parse the
+   * input of other connections, and doing all the parsing and then all the writing takes an eighth
+   * less CPU time than alternating (`deno task bench:net hello`).
    */
   release(): void {
-    if (this.#state === "off") return;
-    if (this.#state === "on for this tick" && --timedCount === 0) {
-      cancelTick!();
-      timedCorks = [];
-    }
-    this.#state = "off";
-    if (!this.#output.isEmpty) RESOLVED.then(this.#startOutput);
+    if (this.#state !== "held") return;
+    this.#cancelTick?.();
+    this.#cancelTick = undefined;
+    this.#state = "releasing";
+    this.#lastQueuedBytes = this.#output.queuedBytes;
+    RESOLVED.then(this.#finishRelease);
   }
 
-  readonly #startOutput = (): void => this.#output.start();
-}
-
-function releaseTimedCorks(): void {
-  for (const cork of timedCorks) cork.release();
+  /** Waits for as long as the queue keeps growing, as it does over a run of `await send(…)`. */
+  readonly #finishRelease = (): void => {
+    if (this.#state === "releasing") {
+      const { queuedBytes } = this.#output;
+      if (queuedBytes > this.#lastQueuedBytes) {
+        this.#lastQueuedBytes = queuedBytes;
+        RESOLVED.then(this.#finishRelease);
+        return;
+      }
+      this.#state = "off";
+    }
+    this.#output.start();
+  };
 }

@@ -59,6 +59,11 @@ export class Deadlines {
     this.#read = this.#start(this.#read, "readTimeout", this.timeouts.readTimeout);
   }
 
+  /** Starts the read timer afresh if it was paused. */
+  resumeRead(): void {
+    if (!this.#isReading) this.startRead();
+  }
+
   pauseRead(): void {
     this.#isReading = false;
     this.#read?.pause();

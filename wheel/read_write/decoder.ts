@@ -122,6 +122,10 @@ export class MessageDecoder extends StreamDecoder {
     for (const message of messages) this.#messages.push(message);
   }
 
+  override get mayHavePending(): boolean {
+    return this.#messages.length > 0 || super.mayHavePending;
+  }
+
   /** Each message has had its own end. */
   override end(): void {}
 

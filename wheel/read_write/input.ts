@@ -24,6 +24,7 @@ import { type InputFilter, MessageDecoder, StreamDecoder } from "./decoder.ts";
 import type { Life } from "./life.ts";
 import type { Output } from "./output.ts";
 import type { Reporter } from "./reporter.ts";
+import type { Salvage } from "./salvage.ts";
 import type { Tracer } from "./trace.ts";
 
 export interface InputHost {
@@ -34,6 +35,7 @@ export interface InputHost {
   readonly deadlines: Deadlines;
   readonly reporter: Reporter;
   readonly trace: Tracer | undefined;
+  readonly salvage: Salvage | undefined;
   /** Called when every record has been delivered, and no more will come. */
   onInputEnd(): void;
   /** Called when input cannot go on, though output can. */
@@ -55,13 +57,10 @@ export interface RecordRequest {
 }
 
 const DONE = { done: true, value: undefined } as const;
-/** More than Linux holds for one socket, unless it has been tuned to. */
-const MAX_SALVAGED_BYTES = 8 * 1024 * 1024;
 
 export class Input {
   device: Device | undefined;
   consumer: Consumer | undefined;
-  /** Set by `pauseInput`. */
   isPaused = false;
   /** The state of the device. It has "ended" at an end of file, and "failed" at a read error. */
   source: "idle" | "reading" | "ended" | "failed" = "idle";
@@ -79,7 +78,6 @@ export class Input {
   /** Schedules `#pump`. It is `undefined` while a call is scheduled already. */
   #schedulePump: (() => void) | undefined;
   #onDiscard: (() => void) | undefined;
-  #salvage: { byteLimit: number; onSalvaged(): void } | undefined;
 
   constructor(
     host: InputHost,
@@ -110,12 +108,17 @@ export class Input {
     return this.#decoder.hasPending;
   }
 
+  /** It is false only if the filter is known to have no more records. */
+  get mayHaveRecords(): boolean {
+    return this.#decoder.mayHavePending;
+  }
+
   /** Returns the next record for a loop. */
   next(onEnd: RecordRequest["onEnd"]): Promise<Next> {
     if (!this.#requests?.length && !this.#isHeld) {
       const record = this.#nextRecord();
       if (record !== undefined) {
-        this.#host.output.cork.holdForTick();
+        this.#corkForAsyncCode();
         return Promise.resolve({ done: false, value: record });
       }
     }
@@ -140,7 +143,12 @@ export class Input {
 
   /** Writing a record can free input that the filter held back, as when HTTP declines an upgrade. */
   wakeAfterPut(): void {
-    if (this.#holds === 0 && this.#isWanted && this.#decoder.mayHavePending) this.wake();
+    if (this.#holds === 0 && this.#isWanted && this.mayHaveRecords) this.wake();
+  }
+
+  pause(): void {
+    this.isPaused = true;
+    this.#host.deadlines.pauseRead();
   }
 
   resume(): void {
@@ -151,6 +159,7 @@ export class Input {
 
   /** Holds records back until `work` has settled. If it rejects, a handler has failed. */
   hold(work: PromiseLike<unknown>): void {
+    this.#host.deadlines.pauseRead();
     this.#holdUntil(work, () => this.wake());
   }
 
@@ -178,13 +187,15 @@ export class Input {
     if (this.source === "idle") this.#read();
   }
 
-  /**
-   * After a failed write, reads what the peer sent before it left, whether or not anybody wants a
-   * record yet. `onSalvaged` is called when the device can be closed with no record lost.
-   */
-  salvage(onSalvaged: () => void): void {
-    this.#salvage = { byteLimit: this.bytesRead + MAX_SALVAGED_BYTES, onSalvaged };
+  /** Starts to read for `host.salvage`, whether or not anybody wants a record. */
+  readOn(): void {
     if (this.source === "idle") this.#read();
+  }
+
+  /** Stops reading, and goes on to deliver the records that are buffered. */
+  drain(): void {
+    this.#host.life.move("drainInput");
+    this.wake();
   }
 
   get #isWanted(): boolean {
@@ -225,7 +236,8 @@ export class Input {
         this.#end();
       } else if (life.input === "open") {
         output.cork.release();
-        if (this.source === "idle" && life.input === "open") this.#read();
+        if (this.source === "idle") this.#read();
+        else if (this.source === "reading") this.#host.deadlines.resumeRead();
         return;
       }
     }
@@ -259,17 +271,16 @@ export class Input {
   #deliver(record: unknown): void {
     const { consumer } = this;
     const host = this.#host;
-    const { cork } = host.output;
     if (!consumer) {
-      cork.holdForTick();
-      return this.#requests!.shift()!.resolve({ done: false, value: record });
+      this.#requests!.shift()!.resolve({ done: false, value: record });
+      return this.#corkForAsyncCode();
     }
-    cork.hold();
+    host.output.cork.hold();
     this.#holds++;
     try {
       const result = consumer(record, host.wheel);
       if (isThenable(result)) {
-        cork.holdForTick();
+        this.#corkForAsyncCode();
         this.#holdUntil(result, this.#afterAsyncHandler);
       } else {
         this.#holdAtHighMark();
@@ -278,6 +289,14 @@ export class Input {
       host.onHandlerError(error);
     }
     this.#holds--;
+  }
+
+  /** Called when async code has been given a record. It waits only if more records may follow. */
+  #corkForAsyncCode(): void {
+    const { cork } = this.#host.output;
+    if (this.mayHaveRecords) return cork.holdForTick();
+    cork.hold();
+    cork.release();
   }
 
   readonly #afterAsyncHandler = (): void => {
@@ -307,7 +326,7 @@ export class Input {
   /** Called when the last whole record has been delivered. */
   #end(): void {
     const host = this.#host;
-    if (this.#salvage) return this.#endSalvage();
+    if (host.salvage && !host.life.isReleased) return host.salvage.finish();
     // RFC 8446 §6.1: anybody on the path can end TCP, so under TLS that end may complete no record.
     if (!this.#finalError && this.source === "failed" && this.#decoder.dependsOnEnd()) {
       const reason = "the peer ended TLS with no close_notify, so the last record may be cut short";
@@ -315,12 +334,6 @@ export class Input {
     }
     host.life.move("stopInput");
     if (!this.#finalError) host.onInputEnd();
-  }
-
-  #endSalvage(): void {
-    const salvage = this.#salvage;
-    this.#salvage = undefined;
-    salvage?.onSalvaged();
   }
 
   #endRequests(): void {
@@ -343,7 +356,7 @@ export class Input {
   }
 
   readonly #onChunks = (chunks: Uint8Array[] | null): void => {
-    const { life, deadlines, trace } = this.#host;
+    const { life, deadlines, trace, salvage } = this.#host;
     this.source = chunks ? "idle" : "ended";
     if (life.isReleased) return;
     deadlines.pauseRead();
@@ -356,7 +369,8 @@ export class Input {
       return this.#onDiscard();
     }
     if (life.wheel === "open") deadlines.restartIdle();
-    if (!chunks && this.#salvage) return this.#onSalvageEnd();
+    // The filter is not told of the end of a broken connection, which could complete a cut record.
+    if (!chunks && salvage) return salvage.endReading();
     try {
       if (chunks) this.#decoder.push(chunks);
       else this.#decoder.end();
@@ -364,7 +378,7 @@ export class Input {
       this.#onBadInput(cause);
     }
     if (!chunks) this.#onEndOfFile();
-    else if (this.#salvage && this.bytesRead < this.#salvage.byteLimit) this.#read();
+    else if (salvage?.wantsMoreInput) this.#read();
     this.#pump();
   };
 
@@ -376,7 +390,7 @@ export class Input {
     host.deadlines.pauseRead();
     // While the wheel closes, its host decides whether this has lost anything.
     if (this.#onDiscard) return this.#onDiscard();
-    if (this.#salvage) return this.#onSalvageEnd();
+    if (host.salvage) return host.salvage.endReading();
     if (!this.device!.isCutShort(error)) return host.fail("read", error);
     this.#onEndOfFile();
     this.#pump();
@@ -385,17 +399,5 @@ export class Input {
   #onEndOfFile(): void {
     // An end of file during `startTls` is left for the handshake to meet.
     if (this.#host.life.input === "open") this.#host.life.move("drainInput");
-  }
-
-  /**
-   * The connection is broken, so the filter is not told of an end: that could complete a record
-   * which was cut short. A loop can take the buffered records after the wheel has closed. A
-   * consumer cannot, so the wheel waits for it, unless it may itself be waiting for output.
-   */
-  #onSalvageEnd(): void {
-    const { life, output } = this.#host;
-    life.move("drainInput");
-    this.#pump();
-    if (!this.consumer || output.isAwaited) this.#endSalvage();
   }
 }

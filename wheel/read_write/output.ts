@@ -18,7 +18,7 @@ import { type Deferred, deferred } from "../../internal/promises.ts";
 import { Queue } from "../../internal/queue.ts";
 import type { Device } from "../../driver/device/device.ts";
 import type { Driver } from "../../driver/driver.ts";
-import type { WheelError, WheelOperation } from "../_error.ts";
+import { countUnsent, type WheelError, type WheelOperation } from "../_error.ts";
 import { BacklogEstimate } from "./backlog.ts";
 import { Cork } from "./cork.ts";
 import type { Life } from "./life.ts";
@@ -76,6 +76,8 @@ export class Output {
   #hasSent = false;
   /** What the kernel held when `findProgress` last asked, if nothing has been written since. */
   #lastKernelBytes: number | undefined;
+  /** Set by `rejectWaiters`. */
+  #error: WheelError | undefined;
   #whenLow: Deferred<void> | undefined;
   #whenFlushed: Deferred<void> | undefined;
 
@@ -126,11 +128,6 @@ export class Output {
     return !this.#driverHasOutput && this.#deferred === undefined;
   }
 
-  /** Whether some promise will settle only when output has moved on or failed. */
-  get isAwaited(): boolean {
-    return this.hasJobs || this.#whenLow !== undefined || this.#whenFlushed !== undefined;
-  }
-
   put(chunks: Uint8Array[]): void {
     if (this.#deferred === undefined) {
       this.#giveToDriver(chunks);
@@ -145,6 +142,7 @@ export class Output {
   }
 
   enqueue(job: Job): void {
+    if (this.#error) return job.settle(this.#error);
     (this.#deferred ??= new Queue()).push(job);
     if (job.operation === "sendfile") this.#deferredFiles++;
     this.#checkHighMark();
@@ -159,10 +157,12 @@ export class Output {
   }
 
   whenLow(): Promise<void> {
+    if (this.#error) return Promise.reject(this.#error);
     return (this.#whenLow ??= deferred()).promise;
   }
 
   whenFlushed(): Promise<void> {
+    if (this.#error) return Promise.reject(this.#error);
     if (this.isEmpty) return Promise.resolve();
     const { promise } = this.#whenFlushed ??= deferred();
     this.start();
@@ -217,9 +217,21 @@ export class Output {
     });
   }
 
+  /** After a failed write, rejects whoever waits for output, now or later. The wheel is still open. */
+  rejectWaiters(error: WheelError): void {
+    countUnsent(error, this.unsent);
+    this.#error = error;
+    this.#settleWaiters(error);
+  }
+
   /** Settles every job and promise, once the wheel has closed. With no error, nothing was queued. */
   settle(error: WheelError | undefined): void {
     this.written += this.#driverBytes - this.host.driver.put(NO_CHUNKS);
+    if (!this.#error) this.#settleWaiters(error);
+    this.#deferred = undefined;
+  }
+
+  #settleWaiters(error: WheelError | undefined): void {
     for (const item of this.#deferred?.toArray() ?? []) {
       if (!(item instanceof Uint8Array)) item.settle(error);
     }
@@ -227,7 +239,7 @@ export class Output {
       if (error) waiting?.reject(error);
       else waiting?.resolve();
     }
-    this.#deferred = this.#whenLow = this.#whenFlushed = undefined;
+    this.#whenLow = this.#whenFlushed = undefined;
   }
 
   /** An empty message has no bytes, but must be sent all the same. */

@@ -16,6 +16,8 @@ export class Reporter {
   #readers = 0;
   #reported: WeakSet<object> | undefined;
   #observed: WeakSet<object> | undefined;
+  /** The errors that will be logged on the next tick, each with the function that cancels that. */
+  #pendingLogs: Map<unknown, () => void> | undefined;
   /** An error that a loop, now busy in its body, will meet when it asks for its next record. */
   #leftForLoop: WheelError | undefined;
 
@@ -38,8 +40,7 @@ export class Reporter {
     const onError = this.#onError;
     if (onError) guarded(() => onError(error, this.#wheel));
     else if (isDeliberate) this.markObserved(error);
-    // By the next tick, every rejection has reached whoever was awaiting it.
-    else onNextTick(() => this.#logUnlessObserved(error));
+    else if (!this.#observed?.has(error)) this.#logSoon(error);
   }
 
   /** Reports an error that no promise or loop is going to deliver. */
@@ -50,6 +51,8 @@ export class Reporter {
 
   markObserved(error: unknown): void {
     (this.#observed ??= new WeakSet()).add(error as object);
+    this.#pendingLogs?.get(error)?.();
+    this.#pendingLogs?.delete(error);
   }
 
   /** Wraps a promise for the user, who is free to ignore it. An ignored rejection is reported. */
@@ -75,9 +78,13 @@ export class Reporter {
     if (error && !this.#observed?.has(error)) console.error(error);
   }
 
-  #logUnlessObserved(error: WheelError): void {
-    if (this.#observed?.has(error)) return;
-    if (this.hasReaders) this.#leftForLoop = error;
-    else console.error(error);
+  /** By the next tick, a rejection has reached whoever was awaiting it, and that cancels this. */
+  #logSoon(error: WheelError): void {
+    const cancel = onNextTick(() => {
+      this.#pendingLogs!.delete(error);
+      if (this.hasReaders) this.#leftForLoop = error;
+      else console.error(error);
+    });
+    (this.#pendingLogs ??= new Map()).set(error, cancel);
   }
 }

@@ -249,7 +249,7 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
 
   /** Holds back records, and stops reading, until `resumeInput`. */
   pauseInput(): void {
-    this.#core.input.isPaused = true;
+    this.#core.input.pause();
   }
 
   /** Undoes `pauseInput`. */
@@ -335,6 +335,7 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   close(): Promise<void> {
     const core = this.#core;
     core.reporter.logErrorLeftForLoop();
+    core.salvage?.finish();
     if (core.life.isReleased) return core.closed;
     core.close();
     return core.reporter.offer(core.whenClosed());
