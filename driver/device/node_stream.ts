@@ -128,7 +128,8 @@ export class NodeStreamAdapter {
     return new Promise((resolve, reject) => {
       const done: Callback = (error) => {
         this.#pendingWrites.delete(done);
-        if (error) reject(this.#failure ?? error);
+        // A write that a failure cancels gets only ECANCELED, and the stream has the cause.
+        if (error) reject(this.#failure ?? this.#stream.errored ?? error);
         else resolve(result);
       };
       if (this.#stream.destroyed) return reject(this.#failureOrReset());
