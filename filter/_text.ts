@@ -1,5 +1,5 @@
 /** Strict UTF-8: invalid bytes and lone surrogates are errors, and never become U+FFFD. */
-import { quote, snippetOf, utf8 } from "./_bytes.ts";
+import { EMPTY, quote, snippetOf, utf8 } from "./_bytes.ts";
 import { type Bytes, FilterError } from "./filter.ts";
 
 /** Puts U+FFFD in place of invalid bytes. */
@@ -24,7 +24,9 @@ export function decodeText(bytes: Uint8Array, subject: string, advice: string): 
 }
 
 /** Encodes UTF-8, followed by `tail`. */
-export function encodeText(text: string, tail?: Uint8Array): Bytes {
-  if (text.isWellFormed()) return utf8(text, tail);
+export function encodeText(text: string, tail: Uint8Array = EMPTY): Bytes {
+  const bytes = utf8(text, tail);
+  const isAscii = bytes.length === text.length + tail.length;
+  if (isAscii || text.isWellFormed()) return bytes;
   throw new FilterError("UNWRITABLE", `Cannot write half a surrogate pair: ${quote(text)}`);
 }
