@@ -134,7 +134,7 @@ export async function serveUdp<In = string, Out = In>(
     );
   }
   refuseHost(options);
-  const { idleTimeout = 30_000, onError = sampledLog() } = options;
+  const { idleTimeout = 30_000, onError = sampledLog(Boolean(options.trace)) } = options;
   // The same server as serveTcp's runs the handlers. It never listens: it adopts each peer.
   const server = new FunctionServer("serveUdp", { ...options, idleTimeout, onError }, handler);
 
@@ -180,10 +180,13 @@ function dropError(option: keyof typeof DROP_CAUSES, count: number): WheelError 
 }
 
 /** Returns the default `onError`. Each operation is sampled apart, so bad input hides no bug. */
-function sampledLog(): (error: WheelError, wheel?: Parameters<typeof logError>[2]) => void {
+function sampledLog(
+  isTraced: boolean,
+): (error: WheelError, wheel?: Parameters<typeof logError>[2]) => void {
   const throttle = new Throttle();
   return (error, wheel) => {
-    const count = throttle.pass(error.operation);
+    // Whoever traces every datagram wants to see every error too.
+    const count = isTraced ? 1 : throttle.pass(error.operation);
     if (count === 1) logError("serveUdp", error, wheel);
     else if (count > 1) logError(`serveUdp (and ${count - 1} more, not logged)`, error, wheel);
   };

@@ -24,7 +24,7 @@ import type { TlsClientOptions, TlsInfo, TlsServerOptions } from "./tls_types.ts
  * - `"after its peer"`: the same, and then it must be read until the peer closes too. A socket that
  *   is closed with unread input sends a reset, and a child whose output is closed is killed.
  */
-export type Closing = "at once" | "after its end" | "after its peer";
+export type ClosePolicy = "at once" | "after its end" | "after its peer";
 
 export type TlsOptions = TlsClientOptions | TlsServerOptions;
 
@@ -36,7 +36,7 @@ export class Device {
   /** Set by the wheel. A device calls it if it fails while no read or write is under way. */
   declare onFailure: ((cause: unknown) => void) | undefined;
 
-  constructor(readonly handle: Handle, readonly closing: Closing) {}
+  constructor(readonly handle: Handle, readonly closePolicy: ClosePolicy) {}
 
   /** The address of this end, if the handle has one. */
   get localAddr(): Deno.Addr | undefined {
@@ -105,7 +105,7 @@ export class Device {
 
   /** Ends output as the first step of a close, if this kind needs that. It rejects on a loss. */
   finish(_hasWritten: boolean, _hasPeerEnded: boolean): Promise<void> | undefined {
-    if (this.closing === "at once") return undefined;
+    if (this.closePolicy === "at once") return undefined;
     return this.endOutput(true).catch((error) => {
       if (!isPeerGone(error)) throw error;
     });
@@ -198,7 +198,10 @@ export class TlsDevice extends Device {
   readonly #info: TlsInfo;
 
   constructor(handle: Deno.TlsConn | TlsHandle, readonly carrier?: Device, serverName?: string) {
-    super(handle, carrier?.closing === "after its end" ? carrier.closing : "after its peer");
+    super(
+      handle,
+      carrier?.closePolicy === "after its end" ? carrier.closePolicy : "after its peer",
+    );
     this.#info = handle instanceof TlsHandle ? handle.info : denoTlsInfo(handle, serverName);
   }
 

@@ -47,8 +47,8 @@ export class TlsHandle extends ConnLike {
   #input: "handshake" | "open" | "ended" | "cut" = "handshake";
   #isFetching = false;
   #isRefused = false;
-  #hasSent = false;
-  #hasEnded = false;
+  #hasSentCiphertext = false;
+  #hasOutputEnded = false;
   #ending: Promise<void> | undefined;
   /** What every call rejects with from now on. */
   #failure: unknown;
@@ -123,12 +123,12 @@ export class TlsHandle extends ConnLike {
     return this.#ending ??= this.#handshake
       .then(() => this.#send((done) => this.#session.end(done)))
       .then(() => this.carrier.closeWrite?.())
-      .finally(() => this.#hasEnded = true);
+      .finally(() => this.#hasOutputEnded = true);
   }
 
   /** Sends close_notify, unless the peer is not reading, and closes. */
   close(): void {
-    if (!this.isSecure || this.#hasEnded) return this.destroy();
+    if (!this.isSecure || this.#hasOutputEnded) return this.destroy();
     const timer = setTimeout(() => this.destroy(), CLOSE_NOTIFY_MS);
     const done = () => {
       clearTimeout(timer);
@@ -205,7 +205,7 @@ export class TlsHandle extends ConnLike {
   #transmit(ciphertext: Uint8Array): void {
     // A refused client must get no session ticket, with which it could try to skip the check.
     if (this.#isRefused) return;
-    this.#hasSent = true;
+    this.#hasSentCiphertext = true;
     this.#driver.put([ciphertext]);
     this.#driver.flush(this.carrier).catch((error) => {
       // What the peer sent before it left can still be read. The writer meets the error in `#send`.
@@ -240,7 +240,7 @@ export class TlsHandle extends ConnLike {
     const { reason = cause.message } = cause as { reason?: string };
     this.#fail(Object.assign(new InvalidData(reason, { cause }), { code: "EPROTO" }));
     // Deno drops the alert that refuses a hello, which would leave the client with a bare end.
-    if (!this.#hasSent) this.#transmit(HANDSHAKE_FAILURE);
+    if (!this.#hasSentCiphertext) this.#transmit(HANDSHAKE_FAILURE);
   };
 }
 

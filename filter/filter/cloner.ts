@@ -1,14 +1,17 @@
 /**
  * Clones a filter by calling its constructor again. That needs the original's arguments, but a base
- * class sees only those that were passed up to it. The rule is:
+ * class sees only those that were passed up to it. So constructor.ts reads the constructor's source
+ * text, to find each parameter's `location`: an index into the base class's arguments, or the name
+ * of a field. The rule is:
  *
- * - A parameter that is passed to `super` as it is, or stored as it is in a public field, is
- *   carried over.
+ * - A parameter that is passed to `super` as it is, or that has a default and is stored as it is in
+ *   a public field, is carried over.
  * - For any other, make a trial copy. Throw if it differs from the original, and else warn once,
  *   since a private field could still hide a difference.
  *
  * A stored parameter that was left to its default is left to it again. The manual promises that a
- * default such as `seen = new Set()` is not shared, since that would mix up connections.
+ * default such as `seen = new Set()` is not shared, since that would mix up connections. A default
+ * that was changed in a way that the source does not show looks like an argument, and is carried over.
  */
 import { compare, type Comparison } from "./compare.ts";
 import { type Parameter, parametersOf } from "./constructor.ts";
@@ -106,6 +109,7 @@ export class Cloner<T extends object> {
       const isOwnState = varyingFields.includes(field) ||
         (parameter.isMutated && valueOf(first, field) !== valueOf(second, field));
       const comparison = isOwnState ? "unknown" : compareField(field, this.#original, first);
+      // Two functions cannot be compared, so a function is always taken for an argument.
       const isFunction = typeof valueOf(this.#original, field) === "function";
       if (comparison === "different" || isFunction) continue;
       defaulted.push(parameter);

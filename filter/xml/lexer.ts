@@ -154,6 +154,7 @@ export class Lexer {
 
   /** Reads the name at `start`. It is complete only when at least one more byte follows it. */
   name(start: number): Name | undefined {
+    // Documents repeat themselves, so first try the name that followed the last one before.
     const predicted = predictNext(this.#lastName);
     const end = start + predicted.size;
     if (!this.hasName(predicted, start) || (BYTE_CLASS[this.bytes[end]] & NAME_BYTE) !== 0) {
@@ -301,6 +302,7 @@ export class Lexer {
             foundStop = true;
             break;
           }
+          // `scratch` is emptied first, since expanding an entity may decode text too.
           text += scratchText(count) + this.expand(this.entity);
           count = 0;
           at = this.pos;

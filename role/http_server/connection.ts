@@ -94,7 +94,8 @@ export class HttpConnection implements Context {
 
   onWheelError(error: WheelError): void {
     (this.#wheelErrors ??= []).push(error);
-    // A probe is written in order to fail if the client has left. None of the response is lost.
+    // A probe is a few bytes of a quiet stream that are sent early, in order to fail if a client that
+    // has half-closed is gone (see body_streamer.ts). None of the response is lost.
     if (this.#writer.output.isProbing) return;
     // A shutdown with a very short timeout cuts off idle connections, which loses nothing either.
     if (this.state.deadline === "shutdownGrace" && error.unsent === 0) return;
@@ -103,9 +104,11 @@ export class HttpConnection implements Context {
 
   /** Called when the wheel has closed, for whatever reason. */
   onClosed(): void {
+    // `#finish` empties the queue. If the first handler must run to its end, the abort waits for it.
     const [first] = this.state.exchanges;
+    const hasWheelFailed = this.#wheelErrors !== undefined;
     this.#finish();
-    this.#dispatcher.onClosed(first, this.#wheelErrors !== undefined);
+    this.#dispatcher.onClosed(first, hasWheelFailed);
   }
 
   advance(): void {
@@ -173,6 +176,7 @@ export class HttpConnection implements Context {
     // The wheel reads on until unwanted bytes really arrive, so that it sees a client that leaves.
     if (isBlocked && this.#reader.hasBufferedInput) wheel.pauseInput();
     else wheel.resumeInput();
+    // While the server is the one that does not read, it only checks whether the client has left.
     this.#deadlines.set(isBlocked && state.input === "body" ? "bodyBlocked" : state.deadline);
   }
 

@@ -83,7 +83,10 @@ export type Action =
   | "write" // Write the response.
   | "close";
 
-/** What the connection is waiting for. The first three are the names of the server's options. */
+/**
+ * What the connection is waiting for. The first three are named after the server's options. All end
+ * the connection when they expire, but for "halfClosed", which is a repeating check (deadlines.ts).
+ */
 export type Deadline =
   | "headTimeout"
   | "bodyTimeout"
@@ -241,6 +244,7 @@ export class ConnectionState<Exchange extends ExchangeState> {
   onSent(): void {
     const exchange = this.exchanges.shift()!;
     exchange.move("finish");
+    // A request that was rejected gets its response with no handler ever starting.
     if (this.#startedCount > 0) this.#startedCount--;
     if (exchange.isLast) this.#movePhase("sendLast");
     else if (this.input === "suspended" && this.exchanges.length === 0) this.#moveInput("resume");

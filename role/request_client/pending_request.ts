@@ -82,7 +82,8 @@ export class PendingRequest<In, Out> {
     const fate = `The ${subject} was ${written ? "written" : "not written"}.`;
     const hint = records ? ` See "records" for what had arrived.` : "";
     const details = cause === undefined ? { written, records } : { written, records, cause };
-    this.reject(new RequestError(code, `Cannot ${action}: ${reason}. ${fate}${hint}`, details));
+    const message = `Cannot ${action}: ${reason.replace(/\.$/, "")}. ${fate}${hint}`;
+    this.reject(new RequestError(code, message, details));
   }
 
   #acceptInSeries(record: In, { until, maxRecords }: RecordSeries<In>): boolean {

@@ -16,7 +16,7 @@ const chunkSizes = fc.array(fc.constantFrom(1, 7, 600, 1500, 20_000), { minLengt
 Deno.test("utf8 writes what TextEncoder writes, and leaves earlier output alone", () => {
   const text = fc.oneof(anyText, anyText.map((text) => text.repeat(40)));
   check(fc.property(fc.array(text), (texts) => {
-    assert.deepEqual(texts.map(utf8), texts.map(plain.utf8));
+    assert.deepEqual(texts.map((text) => utf8(text)), texts.map(plain.utf8));
   }));
 });
 

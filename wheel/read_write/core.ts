@@ -29,7 +29,7 @@ import { SendRecv } from "../../driver/send_recv.ts";
 import { SysRW } from "../../driver/sys_rw.ts";
 import { LineFilter } from "../../filter/line.ts";
 import { countUnsent, type WheelError, wheelError, type WheelOperation } from "../_error.ts";
-import { type DeadlineHost, type DeadlineName, Deadlines } from "./deadlines.ts";
+import { type DeadlineHost, type DeadlineName, WheelDeadlines } from "./deadlines.ts";
 import type { InputFilter } from "./decoder.ts";
 import { type Consumer, Input, type InputHost } from "./input.ts";
 import { Life } from "./life.ts";
@@ -59,9 +59,10 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
   readonly driver: Driver;
   readonly input: Input;
   readonly output: Output;
-  readonly deadlines: Deadlines;
+  readonly deadlines: WheelDeadlines;
   readonly reporter: Reporter;
   readonly trace: Tracer | undefined;
+  /** Set by `close` and `abort`, but not by `finish`. It stops a client from reconnecting. */
   isClosedByOwner = false;
   /** Why queued output, or the connection, was given up. */
   failure: WheelError | undefined;
@@ -83,7 +84,7 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
     const { pauseAtHighMark = false, signal } = options;
     this.wheel = wheel;
     this.#options = options;
-    this.deadlines = new Deadlines(this, options);
+    this.deadlines = new WheelDeadlines(this, options);
     this.trace = tracerOf(options.trace, wheel);
     this.reporter = new Reporter(options.onError, wheel);
 
@@ -145,8 +146,9 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
   }
 
   /**
-   * Handles a `put` that comes when the wheel takes no more. After the owner's own close that is a
-   * mistake, and throws. But a peer can close at any moment, so then it is only reported.
+   * Handles a `put` that comes when the wheel takes no more. After `close`, `destroy` or
+   * `shutdownOutput` that is the caller's mistake, and throws. But after `finish` or a failure, when
+   * output is "cut", the caller could not have known, so the loss is only reported.
    */
   refusePut(unsent: number): void {
     if (this.failure) return;
@@ -163,6 +165,7 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
       this.#release("fail", wheelError("tls", mistake));
       return Promise.reject(mistake);
     }
+    // "draining" means that nothing more will be read, or that there is no input handle.
     const hasInputEnded = life.input === "draining";
     life.move("startTls");
     if (life.output !== "open") {
@@ -213,7 +216,10 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
     else this.deadlines.restartClose();
   }
 
-  /** Closes at once. It is a failure if output is lost, or if a `reason` is given. */
+  /**
+   * Closes at once. It is a failure if output is lost, or if a `reason` is given. But once all output
+   * is written and the wheel only lingers, a reason alone is no failure.
+   */
   abort(reason: unknown = DESTROYED): void {
     if (this.life.isReleased) return;
     this.isClosedByOwner = true;
@@ -222,7 +228,8 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
     const isHarmless = this.#linger
       ? !this.#linger.wouldLoseOutput
       : reason === DESTROYED && this.output.isEmpty;
-    this.#release("release", isHarmless ? undefined : wheelError("close", reason, 0, "go on"));
+    const action = "keep the connection open";
+    this.#release("release", isHarmless ? undefined : wheelError("close", reason, 0, action));
   }
 
   fail(operation: WheelOperation, cause: unknown): void {
@@ -281,11 +288,11 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
       return this.salvage.finish();
     }
     const known = [this.failure, this.lateOutputError].find((error) => error && error === cause);
-    if (known) this.reporter.reportNow(known);
+    if (known) this.reporter.reportRethrown(known);
     else this.onInputError(wheelError("handler", cause));
   }
 
-  // Events of `Deadlines`.
+  // Events of `WheelDeadlines`.
 
   onDeadline(name: DeadlineName): void {
     // A UDP peer has no other way to leave, so for it silence is a normal end of input.
@@ -302,8 +309,8 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
 
   /** Whether input and output may be one conversation, and not two files. */
   get #hasPeer(): boolean {
-    const closings = [this.input.device?.closing, this.output.device?.closing];
-    return closings.every((closing) => closing !== undefined && closing !== "at once");
+    const devices = [this.input.device, this.output.device];
+    return devices.every((device) => device !== undefined && device.closePolicy !== "at once");
   }
 
   #stopInput(error?: WheelError): void {
@@ -329,6 +336,7 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
       const advice = "call startTls from a handler, from a loop body or after a receive";
       throw systemError("EBUSY", `a read is under way: ${advice}`);
     }
+    // If `startTls` was called twice, the end of the first handshake has cleared this.
     this.#pendingTls = options;
     deadlines.startHandshake();
     const secure = await output.device!.startTls(options, input.device);
@@ -359,7 +367,9 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
     if (!life.move("flushed")) return;
     deadlines.stopIdle();
     const { device } = output;
-    const ending = this.#outputEnd ? undefined : device?.finish(output.written > 0, input.isAtEof);
+    const ending = this.#outputEnd
+      ? undefined
+      : device?.finish(output.written > 0, input.isSourceOver);
     if (ending) {
       deadlines.restartClose();
       if (this.#hasPeer) input.discard(() => {});
@@ -368,20 +378,21 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
     if (life.isReleased) return;
     deadlines.stopClose();
 
-    const mustLinger = this.#hasPeer && device!.closing === "after its peer" && output.written > 0;
-    if (!mustLinger || input.isAtEof) return this.#endClose();
+    const mustLinger = this.#hasPeer && device!.closePolicy === "after its peer" &&
+      output.written > 0;
+    if (!mustLinger || input.isSourceOver) return this.#endClose();
     const linger = this.#linger = new Linger(input, output, deadlines.timeouts, () => {
       if (!linger.wouldLoseOutput) return this.#release("release");
       this.fail("close", deadlines.errorOf("closeTimeout", ", and may not have read all output"));
     });
-    input.discard(() => input.isAtEof ? this.#endClose() : linger.onPeerBytes());
+    input.discard(() => input.isSourceOver ? this.#endClose() : linger.onPeerBytes());
   }
 
   /** Called when the peer has ended too, or there is none to wait for. */
   #endClose(): void {
     const { device, readError } = this.input;
     const wasReset = readError !== undefined && device!.showsUnreadOutput(readError);
-    if (wasReset && this.output.backlog.mayRemain) this.fail("close", readError);
+    if (wasReset && this.output.backlogEstimate.mayRemain) this.fail("close", readError);
     else this.#release("release");
   }
 

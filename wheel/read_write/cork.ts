@@ -44,6 +44,12 @@ export class Cork {
     this.#cancelTick ??= onNextTick(() => this.release());
   }
 
+  /** Corks output only for as long as each microtask adds to it. */
+  holdWhileGrowing(): void {
+    this.hold();
+    this.release();
+  }
+
   /** Undoes `hold`, but not `holdForTick`. */
   releaseUnlessTimed(): void {
     if (this.#cancelTick === undefined) this.release();

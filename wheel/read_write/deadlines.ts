@@ -22,7 +22,7 @@ export interface DeadlineHost {
   findProgress(): void;
 }
 
-export class Deadlines {
+export class WheelDeadlines {
   timeouts: Required<WheelTimeouts>;
   readonly #host: DeadlineHost;
   #idle: Watchdog | undefined;

@@ -10,6 +10,9 @@
  *
  * Back-pressure comes from reading on demand: the device is read only when somebody wants a record
  * and the filter has none. `#pump` is the one loop that does this, and every event ends by calling it.
+ *
+ * The states of `life` are explained in life.ts. While the wheel is "halting", its final error is not
+ * known yet, so requests wait.
  */
 import { systemError } from "../../internal/errors.ts";
 import { isThenable } from "../../internal/promises.ts";
@@ -19,12 +22,11 @@ import type { Device } from "../../driver/device/device.ts";
 import type { Driver } from "../../driver/driver.ts";
 import { filterError, type WheelError, wheelError } from "../_error.ts";
 import { claim, release } from "./claim.ts";
-import type { Deadlines } from "./deadlines.ts";
+import type { WheelDeadlines } from "./deadlines.ts";
 import { type InputFilter, MessageDecoder, StreamDecoder } from "./decoder.ts";
 import type { Life } from "./life.ts";
 import type { Output } from "./output.ts";
 import type { Reporter } from "./reporter.ts";
-import type { Salvage } from "./salvage.ts";
 import type { Tracer } from "./trace.ts";
 
 export interface InputHost {
@@ -32,10 +34,11 @@ export interface InputHost {
   readonly life: Life;
   readonly driver: Driver;
   readonly output: Output;
-  readonly deadlines: Deadlines;
+  readonly deadlines: WheelDeadlines;
   readonly reporter: Reporter;
   readonly trace: Tracer | undefined;
-  readonly salvage: Salvage | undefined;
+  /** It is set once a write has failed. See salvage.ts. */
+  readonly salvage: { wantsMoreInput: boolean; endReading(): void; finish(): void } | undefined;
   /** Called when every record has been delivered, and no more will come. */
   onInputEnd(): void;
   /** Called when input cannot go on, though output can. */
@@ -52,7 +55,7 @@ type Next = IteratorResult<unknown, undefined>;
 export interface RecordRequest {
   resolve(next: Next): void;
   reject(error: WheelError): void;
-  /** Called before the others, if input is over and there is no record. */
+  /** Called before `resolve` or `reject`, if input is over and there is no record. */
   onEnd(error: WheelError | undefined): void;
 }
 
@@ -99,7 +102,7 @@ export class Input {
     return this.#decoder.filter;
   }
 
-  get isAtEof(): boolean {
+  get isSourceOver(): boolean {
     return this.source === "ended" || this.source === "failed";
   }
 
@@ -265,7 +268,7 @@ export class Input {
     const error = filterError(cause, decoder.locateFault());
     if (!(decoder instanceof MessageDecoder)) return this.#host.onInputError(error);
     decoder.leaveMessage();
-    this.#host.reporter.reportNow(error);
+    this.#host.reporter.reportDropped(error);
   }
 
   #deliver(record: unknown): void {
@@ -294,9 +297,8 @@ export class Input {
   /** Called when async code has been given a record. It waits only if more records may follow. */
   #corkForAsyncCode(): void {
     const { cork } = this.#host.output;
-    if (this.mayHaveRecords) return cork.holdForTick();
-    cork.hold();
-    cork.release();
+    if (this.mayHaveRecords) cork.holdForTick();
+    else cork.holdWhileGrowing();
   }
 
   readonly #afterAsyncHandler = (): void => {
@@ -327,6 +329,7 @@ export class Input {
   #end(): void {
     const host = this.#host;
     if (host.salvage && !host.life.isReleased) return host.salvage.finish();
+    // The only read error that leads here is TLS that ended with no close_notify.
     // RFC 8446 §6.1: anybody on the path can end TCP, so under TLS that end may complete no record.
     if (!this.#finalError && this.source === "failed" && this.#decoder.dependsOnEnd()) {
       const reason = "the peer ended TLS with no close_notify, so the last record may be cut short";

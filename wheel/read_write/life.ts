@@ -20,8 +20,8 @@
  * output  open       Records are queued.
  *         ending     The owner has ended it, and the queue is still being written. `put` throws.
  *         ended      The same, once the queue is empty.
- *         cut        The peer or a failure has ended it. The owner could not know, so `put` does
- *                    not throw, and the loss is reported.
+ *         cut        The peer, a failure or `closeWhenFlushed` has ended it. Whoever calls `put`
+ *                    could not know, so it does not throw, and the loss is reported.
  * ```
  *
  * Each row of `MOVES` is an event, and maps old states to new ones. The first of wheel, input and

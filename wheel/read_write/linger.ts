@@ -50,7 +50,7 @@ export class Linger {
 
   /** Whether to close now would probably destroy output. */
   get wouldLoseOutput(): boolean {
-    return this.#isPeerSending && !this.#input.isAtEof && this.#undeliveredBytes > 0;
+    return this.#isPeerSending && !this.#input.isSourceOver && this.#undeliveredBytes > 0;
   }
 
   /** Called when bytes have arrived from the peer. */
@@ -69,8 +69,8 @@ export class Linger {
 
   /** The bytes that the peer has yet to get. Where the kernel cannot tell, 1 stands for "some". */
   get #undeliveredBytes(): number {
-    const { device, backlog } = this.#output;
-    return device!.undeliveredBytes() ?? (backlog.mayRemain ? 1 : 0);
+    const { device, backlogEstimate } = this.#output;
+    return device!.undeliveredBytes() ?? (backlogEstimate.mayRemain ? 1 : 0);
   }
 
   #endPeriod(): void {

@@ -57,7 +57,7 @@ const NO_CHUNKS: Uint8Array[] = [];
 export class Output {
   readonly host: OutputHost;
   readonly cork: Cork = new Cork(this);
-  readonly backlog: BacklogEstimate = new BacklogEstimate();
+  readonly backlogEstimate: BacklogEstimate = new BacklogEstimate();
   device: Device | undefined;
   /** Whether the queue has reached the high mark, and has not yet fallen to the low mark. */
   isHigh = false;
@@ -197,7 +197,7 @@ export class Output {
   /** Counts bytes that have left, through the driver or by sendfile(2). */
   count(bytes: number): void {
     this.written += bytes;
-    this.backlog.add(bytes);
+    this.backlogEstimate.add(bytes);
     this.#lastKernelBytes = undefined;
     this.host.onWrite();
   }

@@ -5,13 +5,14 @@
  * the console unless user code observes it: by awaiting a promise that rejects with it, or by
  * meeting it in a loop over the wheel.
  */
+import { logFailure, type LoggedWheel, nameOfWheel } from "../../internal/log.ts";
 import { guarded, ignorable } from "../../internal/promises.ts";
 import { onNextTick } from "../../internal/runtime.ts";
 import type { WheelError } from "../_error.ts";
 
 export class Reporter {
   readonly #onError: ((error: WheelError, wheel: unknown) => unknown) | undefined;
-  readonly #wheel: unknown;
+  readonly #wheel: LoggedWheel;
   /** The loops over the wheel, and the calls of `receive` that are waiting. */
   #readers = 0;
   #reported: WeakSet<object> | undefined;
@@ -23,7 +24,7 @@ export class Reporter {
 
   constructor(
     onError: ((error: WheelError, wheel: unknown) => unknown) | undefined,
-    wheel: unknown,
+    wheel: LoggedWheel,
   ) {
     this.#onError = onError;
     this.#wheel = wheel;
@@ -43,10 +44,16 @@ export class Reporter {
     else if (!this.#observed?.has(error)) this.#logSoon(error);
   }
 
-  /** Reports an error that no promise or loop is going to deliver. */
-  reportNow(error: WheelError): void {
+  /** Reports an error that a handler observed, but only threw on. */
+  reportRethrown(error: WheelError): void {
     if (this.#onError) this.report(error);
-    else console.error(error);
+    else this.#log(error);
+  }
+
+  /** Reports a bad message that was dropped. Many may come, so the log gets one line for each. */
+  reportDropped(error: WheelError): void {
+    if (this.#onError) this.report(error);
+    else this.#log(error.message);
   }
 
   markObserved(error: unknown): void {
@@ -75,7 +82,11 @@ export class Reporter {
   logErrorLeftForLoop(): void {
     const error = this.#leftForLoop;
     this.#leftForLoop = undefined;
-    if (error && !this.#observed?.has(error)) console.error(error);
+    if (error && !this.#observed?.has(error)) this.#log(error);
+  }
+
+  #log(failure: WheelError | string): void {
+    logFailure(nameOfWheel(this.#wheel), failure);
   }
 
   /** By the next tick, a rejection has reached whoever was awaiting it, and that cancels this. */
@@ -83,7 +94,7 @@ export class Reporter {
     const cancel = onNextTick(() => {
       this.#pendingLogs!.delete(error);
       if (this.hasReaders) this.#leftForLoop = error;
-      else console.error(error);
+      else this.#log(error);
     });
     (this.#pendingLogs ??= new Map()).set(error, cancel);
   }
