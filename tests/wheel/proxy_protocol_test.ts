@@ -84,6 +84,7 @@ Deno.test("a bad header is EPROTO, with the reason", () => {
       ["PROXY TCP4 192.0.2.1 192.0.2.2 50000 443\n", /not like/],
       ["PROXY TCP4 192.0.2.1 192.0.2.2 50000\r\n", /not like/],
       ["PROXY TCP4 192.0.2.1 192.0.2.2 65536 443\r\n", /not like/],
+      ["PROXY TCP4 192.0.2.1 192.0.2.2 080 443\r\n", /not like/],
       ["PROXY TCP4 192.0.2.256 192.0.2.2 1 2\r\n", /not like/],
       ["PROXY TCP4 192.0.2.01 192.0.2.2 1 2\r\n", /not like/],
       ["PROXY TCP4 ::1 ::1 1 2\r\n", /not like/],

@@ -20,7 +20,7 @@ const V1_SIGNATURE = "PROXY ";
 /** That of "PROXY UNKNOWN\r\n". No header of either version is shorter. */
 const MIN_HEADER_BYTES = 15;
 const V1_MAX_BYTES = 107;
-const V1_TCP_LINE = /^PROXY TCP([46]) (\S+) (\S+) (\d{1,5}) (\d{1,5})\r\n$/;
+const V1_TCP_LINE = /^PROXY TCP([46]) (\S+) (\S+) (0|[1-9]\d{0,4}) (0|[1-9]\d{0,4})\r\n$/;
 const V1_TCP_SPACES = 5;
 
 const V2_SIGNATURE = "\r\n\r\n\0\r\nQUIT\n";
