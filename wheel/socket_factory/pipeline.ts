@@ -24,7 +24,7 @@ import {
 } from "../../driver/device/tls_session.ts";
 import type { TlsServerCallback, TlsServerOptions } from "../../driver/device/tls_types.ts";
 import { type WheelError, wheelError } from "../_error.ts";
-import { parseClientHello } from "./client_hello.ts";
+import { type ClientHello, parseClientHello } from "./client_hello.ts";
 import { startDeadline } from "./deadline.ts";
 import { treatResetAsClose } from "./health_check.ts";
 import { handshakeTimeoutOf, type ListenOptions } from "./options.ts";
@@ -134,8 +134,10 @@ export class Pipeline {
     }
     pending.step = "tls";
     let secure: TlsHandle;
+    let clientHello: ClientHello | undefined;
     if (this.#chooseTls) {
       const [{ serverName }, hello] = await readMessage(conn, parseClientHello);
+      clientHello = { serverName };
       pending.step = "callback";
       const options = await this.#chooseTls.call(undefined, serverName);
       // The connection may have been dropped while the function ran.
@@ -148,6 +150,8 @@ export class Pipeline {
     } else return;
     pending.socket = asConn(secure);
     await secure.handshake();
+    // This name chose the options. Node gives none for a session of TLS 1.2 that is resumed.
+    Object.assign(secure.info, clientHello);
   }
 
   #report({ socket, step, isHealthCheck }: Pending, cause: unknown): void {
