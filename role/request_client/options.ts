@@ -158,6 +158,9 @@ export function checkOptions<In, Out>(options: RequestClientOptions<In, Out>): v
   const { handle, port, path, tls, driver } = options;
   refuseHost(options);
   refuseMisplacedTls(options);
+  if ("proxyProtocol" in options && options.proxyProtocol) {
+    throw new TypeError('Cannot use "proxyProtocol" to connect: it is an option of listening');
+  }
   const places = [
     hasOpenHandle(options) || typeof handle === "function",
     port !== undefined,
