@@ -4,11 +4,13 @@
  * Options are first turned into a `SessionStarter`, which checks them and parses their PEM. That
  * then starts any number of sessions.
  */
+import type { X509Certificate } from "node:crypto";
 import type { Duplex } from "node:stream";
 import type { SecureContext, TLSSocket } from "node:tls";
 import { messageOf, systemError } from "../../internal/errors.ts";
 import { canWrapInTls, nodeModule } from "../../internal/runtime.ts";
 import { refuseUnsupportedTls } from "../../internal/tls_options.ts";
+import { chainProblem } from "./tls_chain.ts";
 import type { TlsClientOptions, TlsServerOptions } from "./tls_types.ts";
 
 /**
@@ -23,6 +25,8 @@ type Crypto = typeof import("node:crypto");
 const MAX_CACHED_CONTEXTS = 1024;
 /** Parsed certificates by their text, with the most recently used last. */
 let contexts: Map<string, SecureContext> | undefined;
+/** The parsed authorities of each context that has needed them for `chainProblem`. */
+let authorities: WeakMap<SecureContext, X509Certificate[]> | undefined;
 
 /** Throws for options that no handshake could succeed with. */
 export function serverSessions(given: TlsServerOptions): SessionStarter {
@@ -53,7 +57,10 @@ export function serverSessions(given: TlsServerOptions): SessionStarter {
   };
   return (wire, onHandshake) => {
     const session = new tls.TLSSocket(wire, options);
-    return session.once("secure", () => onHandshake(requestCert ? refusalOf(session) : undefined));
+    return session.once("secure", () => {
+      if (!requestCert) return onHandshake();
+      onHandshake(refusalOf(session) ?? resumedRefusalOf(session, secureContext, clientCaCerts));
+    });
   };
 }
 
@@ -65,12 +72,13 @@ export function clientSessions(given: TlsClientOptions): SessionStarter {
   if (hostname === undefined && !unsafelyDisableHostnameVerification) {
     throw systemError("EINVAL", 'give the "hostname" that the certificate of the server must have');
   }
+  const trusted = caCerts?.length ? [...usualAuthorities(tls), ...caCerts] : undefined;
   const secureContext = cachedContext(
     ["client", cert, key, ...caCerts ?? []],
     () =>
       tls.createSecureContext({
         ...cert !== undefined && checkedIdentity(cert, key),
-        ca: caCerts?.length ? [...usualAuthorities(tls), ...caCerts] : undefined,
+        ca: trusted,
       }),
   );
   const options = {
@@ -80,7 +88,16 @@ export function clientSessions(given: TlsClientOptions): SessionStarter {
     ALPNProtocols: given.alpnProtocols,
     ...unsafelyDisableHostnameVerification && { checkServerIdentity: () => undefined },
   };
-  return (socket, onHandshake) => tls.connect({ ...options, socket }, () => onHandshake());
+  return (socket, onHandshake) => {
+    const session: TLSSocket = tls.connect({ ...options, socket }, () => {
+      const problem = globalThis.Deno &&
+        chainProblem(session, trusted && authoritiesOf(secureContext, trusted));
+      onHandshake(
+        problem ? new Error(`the server's certificate is refused: ${problem}`) : undefined,
+      );
+    });
+    return session;
+  };
 }
 
 /** Returns the name that a client sends for a host. RFC 6066 §3: an address is no server name. */
@@ -117,6 +134,8 @@ function refusalOf(session: TLSSocket): Error | undefined {
   }
   const problem = ssl.verifyError();
   if (problem) {
+    const flaw = globalThis.Deno && session.getPeerCertificate()?.raw && chainProblem(session);
+    if (flaw) return new Error(`the client's certificate is refused: ${flaw}`);
     const reason = typeof problem === "string" ? problem : messageOf(problem);
     return new Error(
       `the client's certificate has expired or is not signed by "clientCaCerts" (${reason})`,
@@ -124,6 +143,32 @@ function refusalOf(session: TLSSocket): Error | undefined {
   }
   if (!session.getPeerCertificate()?.raw) return new Error("the client sent no certificate");
   return undefined;
+}
+
+/** On Deno, a session that is resumed may have been verified against other authorities. */
+function resumedRefusalOf(
+  session: TLSSocket,
+  context: SecureContext,
+  clientCaCerts: string[],
+): Error | undefined {
+  if (!globalThis.Deno || !session.isSessionReused()) return undefined;
+  const problem = chainProblem(session, authoritiesOf(context, clientCaCerts));
+  return problem ? new Error(`the client's certificate is refused: ${problem}`) : undefined;
+}
+
+/** Parses the PEM texts that a context trusts, once. Like `node:tls`, it skips what it cannot. */
+function authoritiesOf(context: SecureContext, texts: readonly string[]): X509Certificate[] {
+  const { X509Certificate } = nodeModule<Crypto>("node:crypto");
+  authorities ??= new WeakMap();
+  const certificates = authorities.get(context) ?? texts.flatMap(blocksOf).flatMap((block) => {
+    try {
+      return [new X509Certificate(block)];
+    } catch {
+      return [];
+    }
+  });
+  authorities.set(context, certificates);
+  return certificates;
 }
 
 /** Parsing PEM costs more than a handshake does, so each set of certificates is parsed once. */
@@ -165,15 +210,19 @@ function checkedAuthorities(texts: string[]): string[] {
 
 /** As Deno does, this takes one kind of block from a text that may be indented, or hold others too. */
 function pemBlocks(option: string, text: string, kind: string): string[] {
-  const blocks = String(text).match(/-----BEGIN [A-Z ]+-----[^]*?-----END [A-Z ]+-----/g) ?? [];
-  const wanted = blocks.filter((block) => block.endsWith(`${kind}-----`));
+  const wanted = blocksOf(text).filter((block) => block.endsWith(`${kind}-----\n`));
   if (wanted.length === 0) {
     throw systemError(
       "EINVAL",
       `"${option}" is not PEM text with a ${kind}: pass a file's text, not its path`,
     );
   }
-  return wanted.map((block) => `${block.replace(/\s*\n\s*/g, "\n")}\n`);
+  return wanted;
+}
+
+function blocksOf(text: string): string[] {
+  const blocks = String(text).match(/-----BEGIN [A-Z ]+-----[^]*?-----END [A-Z ]+-----/g) ?? [];
+  return blocks.map((block) => `${block.replace(/\s*\n\s*/g, "\n")}\n`);
 }
 
 function parsed<T>(option: string, parse: () => T): T {

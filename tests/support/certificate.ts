@@ -23,19 +23,19 @@ let lastSerial = 0;
  * Returns `{ name, cert, key }`. It is self-signed unless it has an `issuer`, which is an earlier
  * result. `days` is how long it stays valid, so with a negative number it has expired.
  */
-export function makeCertificate(name, { issuer, isAuthority = false, days = 1 } = {}) {
+export function makeCertificate(name, { issuer, isAuthority = false, days = 1, version = 3 } = {}) {
   const { publicKey, privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
   const key = String(privateKey.export({ type: "pkcs8", format: "pem" }));
   const altNames = sequence(oid("551d11"), der(4, sequence(der(0x82, utf8(name)))));
   const body = sequence(
-    der(0xa0, der(2, Uint8Array.of(2))),
+    ...version === 3 ? [der(0xa0, der(2, Uint8Array.of(2)))] : [],
     der(2, Uint8Array.of(1, ++lastSerial)),
     ECDSA_WITH_SHA256,
     commonName(issuer?.name ?? name),
     sequence(time(days - 2), time(days)),
     commonName(name),
     publicKey.export({ type: "spki", format: "der" }),
-    der(0xa3, sequence(altNames, ...isAuthority ? [IS_AUTHORITY] : [])),
+    ...version === 3 ? [der(0xa3, sequence(altNames, ...isAuthority ? [IS_AUTHORITY] : []))] : [],
   );
   const signature = sign("sha256", body, issuer?.key ?? key);
   const signed = sequence(body, ECDSA_WITH_SHA256, der(3, Uint8Array.of(0), signature));

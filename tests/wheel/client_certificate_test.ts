@@ -129,6 +129,32 @@ leakTest("a client with a certificate still verifies the server", async () => {
   assert.deepEqual(server.admitted, []);
 });
 
+leakTest(
+  "a certificate of version 1 does not let a server borrow an authority's name",
+  async () => {
+    const root = makeCertificate("root", { isAuthority: true });
+    const impostor = makeCertificate("root", { isAuthority: true });
+    const chainUnder = (middle) => {
+      const own = makeCertificate("localhost", { issuer: middle });
+      return { cert: own.cert + middle.cert, key: own.key };
+    };
+    const tls = { hostname: "localhost", caCerts: [root.cert], ...alice };
+    const connect = async (identity) => {
+      await using server = await greeter(identity);
+      await using client = new RequestClient({ port: server.port, tls });
+      return await client.request("hi");
+    };
+    await connect(chainUnder(makeCertificate("middle", { issuer: root, isAuthority: true })));
+    await assert.rejects(
+      connect(chainUnder(makeCertificate("middle", { issuer: impostor, version: 1 }))),
+      { code: "EPROTO" },
+    );
+    await assert.rejects(connect(makeCertificate("localhost", { issuer: impostor, version: 1 })), {
+      code: "EPROTO",
+    });
+  },
+);
+
 leakTest("a chain is verified through an intermediate, and not through a leaf", async () => {
   const root = makeCertificate("root", { isAuthority: true });
   await using server = await greeter({ cert, key, clientCaCerts: [ca + root.cert] });
@@ -162,6 +188,10 @@ leakTest("a client that left out its side is told so when the handshake times ou
   using _peer = peer;
   const wheel = new ReadWriteWheel({ handle, handshakeTimeout: 20 });
   await assert.rejects(wheel.startTls({ ...trust, ...alice }), /side: "client"/);
+});
+
+leakTest("a RequestClient refuses proxyProtocol, as the other clients do", () => {
+  assert.throws(() => new RequestClient({ path: "none.sock", proxyProtocol: true }), TypeError);
 });
 
 leakTest("a list of authorities that holds none is refused", async () => {
