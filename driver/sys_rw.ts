@@ -77,15 +77,15 @@ export class SysRW implements Driver {
   }
 
   /** Reads once. Resolves to chunks that are never overwritten, or to `null` at end of file. */
-  async get(handle: Handle): Promise<Uint8Array[] | null> {
-    if (!handle.read) throw new TypeError("Cannot read from a handle that has no read method");
-    const buffer = this.#input.lend(this.shareBuffers);
-    const count = await handle.read(buffer);
-    if (count === null) return null;
-    if (typeof count !== "number") {
-      throw new TypeError("its read method returned neither a count nor null");
+  get(handle: Handle): Promise<Uint8Array[] | null> {
+    // It is not async, since every idle connection would then hold a suspended function.
+    try {
+      if (!handle.read) throw new TypeError("Cannot read from a handle that has no read method");
+      const buffer = this.#input.lend(this.shareBuffers);
+      return Promise.resolve(handle.read(buffer)).then((count) => this.#chunksOf(buffer, count));
+    } catch (error) {
+      return Promise.reject(error);
     }
-    return [this.#input.takeChunk(buffer, count, this.shareBuffers)];
   }
 
   /** Queues chunks without copying them, and returns the bytes now queued. */
@@ -103,6 +103,14 @@ export class SysRW implements Driver {
   /** Counts the queued chunks. A partly written chunk counts as one. */
   getOutMessagesBuffered(): number {
     return this.#output.chunkCount;
+  }
+
+  #chunksOf(buffer: Uint8Array, count: number | null): Uint8Array[] | null {
+    if (count === null) return null;
+    if (typeof count !== "number") {
+      throw new TypeError("its read method returned neither a count nor null");
+    }
+    return [this.#input.takeChunk(buffer, count, this.shareBuffers)];
   }
 
   async #drain(handle: Handle, onProgress?: (bytesLeft: number) => void): Promise<number> {

@@ -1,52 +1,61 @@
+/** Used slots up to this many are left in place, so that a short queue allocates nothing. */
+const MAX_SPARE_SLOTS = 64;
+
 /** First in, first out, in constant time: `Array.prototype.shift` is linear on a long array. */
 export class Queue<T> {
-  #items: (T | undefined)[] = [];
+  /** The items are those from `#first` up to `#end`. Every other slot is `undefined`. */
+  #slots: (T | undefined)[] = [undefined];
   #first = 0;
+  #end = 0;
 
   get length(): number {
-    return this.#items.length - this.#first;
+    return this.#end - this.#first;
   }
 
   push(item: T): void {
-    this.#items.push(item);
+    this.#slots[this.#end++] = item;
   }
 
   /** Returns the first item, or the one that has `index` items before it. */
   peek(index = 0): T | undefined {
-    return this.#items[this.#first + index];
+    return index < this.length ? this.#slots[this.#first + index] : undefined;
   }
 
   replaceFirst(item: T): void {
-    this.#items[this.#first] = item;
+    this.#slots[this.#first] = item;
   }
 
   shift(): T | undefined {
     if (this.length === 0) return undefined;
-    if (this.#first === 0 && this.#items.length === 1) return this.#items.pop();
-    const item = this.#items[this.#first];
-    this.#items[this.#first++] = undefined;
-    if (this.#first >= 64 && this.#first * 2 >= this.#items.length) {
-      this.#items = this.#items.slice(this.#first);
+    const item = this.#slots[this.#first];
+    this.#slots[this.#first++] = undefined;
+    if (this.length === 0) {
+      this.clear();
+    } else if (this.#first >= MAX_SPARE_SLOTS && this.#first >= this.length) {
+      this.#slots = this.toArray();
       this.#first = 0;
+      this.#end = this.#slots.length;
     }
     return item;
   }
 
-  /** Removes an item from anywhere in the queue. Unlike the other methods, it takes linear time. */
+  /** Removes an item from anywhere in the queue. Unlike `shift`, it takes linear time. */
   remove(item: T): void {
-    const index = this.#items.indexOf(item, this.#first);
-    if (index >= 0) this.#items.splice(index, 1);
+    const index = this.#slots.indexOf(item, this.#first);
+    if (index < 0) return;
+    this.#slots.splice(index, 1);
+    this.#end--;
   }
 
   /** Returns a copy of the first `count` items. */
   toArray(count: number = this.length): T[] {
-    return this.#items.slice(this.#first, this.#first + count) as T[];
+    return this.#slots.slice(this.#first, this.#first + count) as T[];
   }
 
   clear(): void {
-    // Popping keeps the array's storage, so a queue that holds one item at a time allocates nothing.
-    if (this.#items.length === 1) this.#items.pop();
-    else this.#items = [];
+    if (this.#slots.length > MAX_SPARE_SLOTS) this.#slots = [undefined];
+    else for (let index = this.#first; index < this.#end; index++) this.#slots[index] = undefined;
     this.#first = 0;
+    this.#end = 0;
   }
 }
