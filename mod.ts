@@ -3,14 +3,26 @@
  * into records and back, a wheel joins the two on one connection, and a role manages many wheels.
  *
  * ```ts
- * import { RequestClient, serveTcp } from "@wheelhouse/poe";
+ * import { connectTcp, LineFilter, serveTcp } from "@wheelhouse/poe";
  *
- * await using server = await serveTcp({ port: 0 }, async (wheel) => {
+ * const filter = new LineFilter({ requireTerminator: true });
+ * await using server = await serveTcp({ port: 0, filter }, async (wheel) => {
  *   for await (const line of wheel) await wheel.send(line.toUpperCase());
  * });
- * await using client = new RequestClient({ port: server.addr.port });
- * console.log(await client.request("hello")); // HELLO
+ * await using client = await connectTcp({ port: server.addr.port, filter });
+ * await client.send("hello");
+ * console.log(await client.receive()); // HELLO
  * ```
+ *
+ * Where to start:
+ *
+ * - Servers: {@linkcode serveTcp}, {@linkcode serveUdp}, {@linkcode TcpServer}
+ * - Clients: {@linkcode connectTcp}, {@linkcode keepConnected}, {@linkcode RequestClient}
+ * - One connection: {@linkcode ReadWriteWheel}
+ * - Protocols: {@linkcode defineFilter}, {@linkcode LineFilter}, {@linkcode BlockFilter}
+ * - HTTP: {@linkcode HttpServer}, {@linkcode SimpleHttpFilter}
+ * - XML: {@linkcode parseXml}, {@linkcode XmlFilter}
+ * - XML-RPC: {@linkcode XmlRpcClient}, {@linkcode XmlRpcServer}
  *
  * This module loads no third-party code. The two that do are `@wheelhouse/poe/filter/xpath` and
  * `@wheelhouse/poe/role/file-server`.

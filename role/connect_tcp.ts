@@ -2,10 +2,11 @@
  * A client that reads top to bottom: connect, then send and receive on the wheel.
  *
  * ```ts
- * import { connectTcp, serveTcp } from "@wheelhouse/poe";
+ * import { connectTcp, LineFilter, serveTcp } from "@wheelhouse/poe";
  *
- * await using server = await serveTcp({ port: 0 }, (wheel) => wheel.send("220 ready"));
- * await using wheel = await connectTcp({ port: server.addr.port });
+ * const filter = new LineFilter({ requireTerminator: true });
+ * await using server = await serveTcp({ filter, port: 0 }, (wheel) => wheel.send("220 ready"));
+ * await using wheel = await connectTcp({ filter, port: server.addr.port });
  * console.log(await wheel.receive()); // 220 ready
  * ```
  *

@@ -2,10 +2,11 @@
  * A client that stays connected. One function runs on each connection, as a server's handler does.
  *
  * ```ts
- * import { keepConnected, serveTcp } from "@wheelhouse/poe";
+ * import { keepConnected, LineFilter, serveTcp } from "@wheelhouse/poe";
  *
- * await using server = await serveTcp({ port: 0 }, (wheel) => wheel.send("hello"));
- * await keepConnected({ port: server.addr.port }, async (wheel) => {
+ * const filter = new LineFilter({ requireTerminator: true });
+ * await using server = await serveTcp({ filter, port: 0 }, (wheel) => wheel.send("hello"));
+ * await keepConnected({ filter, port: server.addr.port }, async (wheel) => {
  *   console.log(await wheel.receive()); // hello
  *   await wheel.close();
  * });

@@ -2,12 +2,13 @@
  * A client for any protocol of requests and replies.
  *
  * ```ts
- * import { RequestClient, serveTcp } from "@wheelhouse/poe";
+ * import { LineFilter, RequestClient, serveTcp } from "@wheelhouse/poe";
  *
- * await using server = await serveTcp({ port: 0 }, async (wheel) => {
+ * const filter = new LineFilter({ requireTerminator: true });
+ * await using server = await serveTcp({ filter, port: 0 }, async (wheel) => {
  *   for await (const line of wheel) await wheel.send(line.toUpperCase());
  * });
- * await using client = new RequestClient({ port: server.addr.port, timeout: 5000 });
+ * await using client = new RequestClient({ filter, port: server.addr.port, timeout: 5000 });
  * console.log(await Promise.all([client.request("a"), client.request("b")])); // [ "A", "B" ]
  * ```
  *
@@ -127,12 +128,13 @@ export class RequestClient<In = string, Out = In> implements Requester<In, Out>,
    *
    * @example
    * ```ts
-   * import { RequestClient, serveTcp } from "@wheelhouse/poe";
+   * import { LineFilter, RequestClient, serveTcp } from "@wheelhouse/poe";
    *
-   * await using server = await serveTcp({ port: 0 }, async (wheel) => {
+   * const filter = new LineFilter({ requireTerminator: true });
+   * await using server = await serveTcp({ filter, port: 0 }, async (wheel) => {
    *   for await (const _line of wheel) await wheel.send("red", "green", "END");
    * });
-   * await using client = new RequestClient({ port: server.addr.port });
+   * await using client = new RequestClient({ filter, port: server.addr.port });
    * const lines = await client.requestAll("LIST", { until: (line) => line === "END" });
    * console.log(lines); // [ "red", "green", "END" ]
    * ```

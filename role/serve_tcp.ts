@@ -41,13 +41,14 @@ export interface ServeTcpOptions<In, Out> extends TcpServerOptions<In, Out>, Lis
  *
  * @example
  * ```ts
- * import { RequestClient, serveTcp } from "@wheelhouse/poe";
+ * import { LineFilter, RequestClient, serveTcp } from "@wheelhouse/poe";
  *
- * await using server = await serveTcp({ path: "app.sock" }, async (wheel) => {
+ * const filter = new LineFilter({ requireTerminator: true });
+ * await using server = await serveTcp({ filter, path: "app.sock" }, async (wheel) => {
  *   for await (const _request of wheel) await wheel.send("healthy");
  * });
  *
- * await using client = new RequestClient({ path: server.addr.path });
+ * await using client = new RequestClient({ filter, path: server.addr.path });
  * console.log(await client.request("status")); // healthy
  * ```
  *

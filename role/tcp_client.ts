@@ -2,15 +2,16 @@
  * A client of any number of connections, as POEx::Role::TCPClient is.
  *
  * ```ts
- * import { serveTcp, TcpClient } from "@wheelhouse/poe";
+ * import { LineFilter, serveTcp, TcpClient } from "@wheelhouse/poe";
  *
+ * const filter = new LineFilter({ requireTerminator: true });
  * class Printer extends TcpClient {
  *   handleInboundData(line: string) {
  *     console.log(line); // hello
  *   }
  * }
- * await using server = await serveTcp({ port: 0 }, (wheel) => wheel.send("hello"));
- * const wheel = await new Printer().connect({ port: server.addr.port });
+ * await using server = await serveTcp({ filter, port: 0 }, (wheel) => wheel.send("hello"));
+ * const wheel = await new Printer({ filter }).connect({ port: server.addr.port });
  * await wheel.closed;
  * ```
  *

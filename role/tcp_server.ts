@@ -3,18 +3,19 @@
  * stands alone, `serveTcp` is shorter.
  *
  * ```ts
- * import { RequestClient } from "@wheelhouse/poe";
+ * import { LineFilter, RequestClient } from "@wheelhouse/poe";
  * import { TcpServer } from "@wheelhouse/poe/role/tcp-server";
  *
+ * const filter = new LineFilter({ requireTerminator: true });
  * class Echo extends TcpServer {
  *   handleInboundData(line: string, wheelId: number) {
  *     this.wheels.get(wheelId)?.put(line);
  *   }
  * }
- * await using server = new Echo();
+ * await using server = new Echo({ filter });
  * const { port } = await server.listen({ port: 0 });
  *
- * await using client = new RequestClient({ port });
+ * await using client = new RequestClient({ filter, port });
  * console.log(await client.request("hello")); // hello
  * ```
  *

@@ -2,12 +2,18 @@
  * A wheel joins a driver and a filter on one connection.
  *
  * ```ts
+ * import { LineFilter } from "@wheelhouse/poe/filter/line";
  * import { ReadWriteWheel } from "@wheelhouse/poe/wheel/read-write";
  *
+ * const filter = new LineFilter({ requireTerminator: true });
  * using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
  * const handle = await Deno.connect({ port: listener.addr.port });
- * await using client = new ReadWriteWheel({ handle });
- * new ReadWriteWheel({ handle: await listener.accept(), onInput: (line, wheel) => wheel.send(line) });
+ * await using client = new ReadWriteWheel({ filter: filter.clone(), handle });
+ * new ReadWriteWheel({
+ *   filter: filter.clone(),
+ *   handle: await listener.accept(),
+ *   onInput: (line, wheel) => wheel.send(line),
+ * });
  *
  * client.put("ping");
  * await client.shutdownOutput();

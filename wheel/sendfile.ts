@@ -2,10 +2,11 @@
  * A wheel that also sends files. Where it can, the kernel sends them with no copy through memory.
  *
  * ```ts
- * import { serveTcp } from "@wheelhouse/poe";
+ * import { LineFilter, serveTcp } from "@wheelhouse/poe";
  *
+ * const filter = new LineFilter({ requireTerminator: true });
  * // Every wheel of a role is a SendfileWheel.
- * await using server = await serveTcp({ port: 0 }, async (wheel) => {
+ * await using server = await serveTcp({ filter, port: 0 }, async (wheel) => {
  *   await wheel.sendfile("public/hello.txt");
  * });
  *

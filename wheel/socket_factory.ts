@@ -64,11 +64,12 @@ export interface SocketFactoryEvents {
  *
  * @example A server that greets each client
  * ```ts
- * import { ReadWriteWheel, SocketFactory } from "@wheelhouse/poe";
+ * import { LineFilter, ReadWriteWheel, SocketFactory } from "@wheelhouse/poe";
  *
+ * const filter = new LineFilter({ requireTerminator: true });
  * await using server = SocketFactory.listen({
  *   async onSuccess(handle, address) {
- *     await using wheel = new ReadWriteWheel({ handle });
+ *     await using wheel = new ReadWriteWheel({ filter: filter.clone(), handle });
  *     wheel.put(`Hello, ${address}`);
  *   },
  * });
@@ -77,7 +78,7 @@ export interface SocketFactoryEvents {
  * const handle = await new Promise<Deno.Conn>((onSuccess, onFailure) => {
  *   SocketFactory.connect({ port: server.port, onSuccess, onFailure });
  * });
- * await using client = new ReadWriteWheel({ handle });
+ * await using client = new ReadWriteWheel({ filter: filter.clone(), handle });
  * for await (const line of client) console.log(line); // Hello, 127.0.0.1
  * ```
  *

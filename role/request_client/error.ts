@@ -3,10 +3,11 @@
  *
  * @example Tell whether a request is safe to repeat
  * ```ts
- * import { RequestClient, RequestError, serveTcp } from "@wheelhouse/poe";
+ * import { LineFilter, RequestClient, RequestError, serveTcp } from "@wheelhouse/poe";
  *
- * await using server = await serveTcp({ port: 0 }, (wheel) => wheel.receive());
- * await using client = new RequestClient({ port: server.addr.port });
+ * const filter = new LineFilter({ requireTerminator: true });
+ * await using server = await serveTcp({ filter, port: 0 }, (wheel) => wheel.receive());
+ * await using client = new RequestClient({ filter, port: server.addr.port });
  * try {
  *   await client.request("PAY 10");
  * } catch (error) {
