@@ -39,7 +39,8 @@ let lastValidHost = "";
 function hasValidHost(request: HttpRequest): boolean {
   const host = request.headers.get("host");
   if (host === null) return isLegacyRequest(request);
-  if (host !== lastValidHost && !HOST.test(host)) return false;
+  if (host === lastValidHost) return true;
+  if (!HOST.test(host)) return false;
   lastValidHost = host;
   return true;
 }
