@@ -11,7 +11,7 @@
 import { IdTable } from "./id_table.ts";
 
 /** The longest delay that `setTimeout` takes. It treats a longer one as 1 ms. */
-const MAX_TIMER_DELAY = 2 ** 31 - 1;
+export const MAX_TIMER_DELAY = 2 ** 31 - 1;
 const TICKS_PER_TIMEOUT = 8;
 
 /** It stops when its last watchdog does, so that it keeps no process alive. */

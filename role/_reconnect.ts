@@ -6,7 +6,7 @@
  * the clients of a restarted server do not all come back at once.
  */
 import { limitOf } from "../internal/options.ts";
-import { sleep } from "../internal/watchdog.ts";
+import { MAX_TIMER_DELAY, sleep } from "../internal/watchdog.ts";
 import type { WheelError } from "../wheel/read_write.ts";
 
 /**
@@ -48,9 +48,6 @@ export type AttemptResult =
     /** Tells the user. If `isLast`, the loop then rejects with `error`. */
     report(isLast: boolean): void;
   };
-
-/** The longest delay that `setTimeout` takes. */
-const MAX_TIMER_DELAY = 2 ** 31 - 1;
 
 export class ReconnectLoop {
   readonly #minDelay: number;

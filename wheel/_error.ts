@@ -1,6 +1,6 @@
 import { codeOf, messageOf } from "../internal/errors.ts";
+import { hexOf } from "../internal/hex.ts";
 import { FilterError } from "../filter/filter.ts";
-import { hexOf } from "./read_write/trace.ts";
 
 /**
  * What a wheel was doing when it failed. `"handler"` is code that its user supplied.
@@ -95,7 +95,7 @@ export function filterError(cause: unknown, location: FaultLocation | undefined)
     ? cause.message
     : `Cannot read a record: ${messageOf(cause)}`;
   if (location) {
-    const bytes = location.bytes.length > 0 ? `: ${hexOf(location.bytes)}` : "";
+    const bytes = location.bytes.length > 0 ? `: ${hexOf(location.bytes, " ")}` : "";
     message += ` (at offset ${location.offset}${bytes})`;
   }
   return new WheelError("filter", codeOf(cause), message, { cause, offset: location?.offset });

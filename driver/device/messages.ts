@@ -2,6 +2,7 @@
 import { systemError } from "../../internal/errors.ts";
 import type { HandleLike, MessageHandle, WebSocketLike } from "../driver.ts";
 import { Device } from "./device.ts";
+import { hasMethod } from "./shape.ts";
 import { MAX_DATAGRAM_BYTES, UdpPeer } from "./udp_peer.ts";
 import { WebSocketHandle } from "./web_socket.ts";
 
@@ -79,8 +80,4 @@ class WebSocketDevice extends MessageDevice {
 function isWebSocket(value: unknown): value is WebSocketLike {
   return hasMethod(value, "send") && hasMethod(value, "addEventListener") &&
     typeof (value as WebSocketLike).readyState === "number";
-}
-
-function hasMethod(value: unknown, name: string): boolean {
-  return typeof (value as Record<string, unknown> | null | undefined)?.[name] === "function";
 }

@@ -5,6 +5,7 @@ import { Device, SocketDevice, TlsDevice } from "./device.ts";
 import { MemoryHandle } from "./memory.ts";
 import { isMessageHandle, messageDeviceOf } from "./messages.ts";
 import { NodeStreamDevice } from "./node_stream_device.ts";
+import { hasMethod } from "./shape.ts";
 import { TlsHandle } from "./tls_handle.ts";
 import { webStreamHandle } from "./web_stream.ts";
 
@@ -46,10 +47,10 @@ function deviceOf(
   maxUnreadBytes?: number,
 ): Device {
   if (isMessageHandle(given)) return messageDeviceOf(given, reads, maxUnreadBytes);
-  if (has(given, "pipe") && has(given, "on")) {
+  if (hasMethod(given, "pipe") && hasMethod(given, "on")) {
     return new NodeStreamDevice(given as Duplex, reads, writes);
   }
-  if (!has(given, "read") && !has(given, "write")) {
+  if (!hasMethod(given, "read") && !hasMethod(given, "write")) {
     const { readable = given, writable = given } = given as Partial<StreamPair>;
     const handle = webStreamHandle(
       reads ? readable as StreamPair["readable"] : undefined,
@@ -66,24 +67,22 @@ function deviceOf(
   return new Device(given as Handle, given instanceof MemoryHandle ? "after its end" : "at once");
 }
 
-function has(value: unknown, method: string): boolean {
-  return typeof (value as Record<string, unknown> | undefined)?.[method] === "function";
-}
-
 function canRead(value: unknown): boolean {
-  return has(value, "read") || has(value, "getReader") || isMessageHandle(value) ||
-    (!has(value, "write") && has((value as StreamPair | undefined)?.readable, "getReader"));
+  return hasMethod(value, "read") || hasMethod(value, "getReader") || isMessageHandle(value) ||
+    (!hasMethod(value, "write") &&
+      hasMethod((value as StreamPair | undefined)?.readable, "getReader"));
 }
 
 function canWrite(value: unknown): boolean {
-  return has(value, "write") || has(value, "getWriter") || isMessageHandle(value) ||
-    (!has(value, "read") && has((value as StreamPair | undefined)?.writable, "getWriter"));
+  return hasMethod(value, "write") || hasMethod(value, "getWriter") || isMessageHandle(value) ||
+    (!hasMethod(value, "read") &&
+      hasMethod((value as StreamPair | undefined)?.writable, "getWriter"));
 }
 
 function refusal(option: keyof Handles, value: unknown): TypeError {
   const kind = typeof value === "object" ? value!.constructor?.name ?? "object" : typeof value;
   const verb = { handle: "read or written", inputHandle: "read", outputHandle: "written" }[option];
-  const advice = has(value, "then")
+  const advice = hasMethod(value, "then")
     ? "await it first"
     : `give a Deno connection or file, a WebSocket, a Web Stream or a Node stream that can be ${verb}`;
   return new TypeError(`Cannot use a value of type ${kind} as "${option}": ${advice}`);

@@ -12,6 +12,7 @@
  */
 import type { X509Certificate } from "node:crypto";
 import type { DetailedPeerCertificate, TLSSocket } from "node:tls";
+import { hexOf } from "../../internal/hex.ts";
 import { nodeModule } from "../../internal/runtime.ts";
 
 type Crypto = typeof import("node:crypto");
@@ -88,7 +89,7 @@ function hasSigned(issuer: X509Certificate, certificate: X509Certificate): boole
   if (certificate.issuer !== issuer.subject) return false;
   const { constants, createHash, verify } = nodeModule<Crypto>("node:crypto");
   const [body, algorithm, signature] = fieldsOf(certificate.raw);
-  const identifiers = Array.from(algorithm, (byte) => byte.toString(16).padStart(2, "0")).join("");
+  const identifiers = hexOf(algorithm);
   const [, hash] = Object.entries(HASHES).find(([known]) => identifiers.includes(known)) ?? [];
   if (hash === undefined) return false;
   // The salt of RSA-PSS is as long as its hash, which is all that Deno accepts.

@@ -8,6 +8,7 @@
  * Strings here hold bytes, one to a character, as in a header. The server hashes the bytes of the
  * realm that it sent, whatever their encoding, so they must not be decoded.
  */
+import { hexOf } from "../../internal/hex.ts";
 import { fromLatin1, latin1, utf8 } from "../../filter/_bytes.ts";
 import { md5 } from "./md5.ts";
 
@@ -146,8 +147,4 @@ export class DigestAuthorizer {
 
 function quoted(text: string): string {
   return `"${text.replace(/["\\]/g, "\\$&")}"`;
-}
-
-function hexOf(bytes: Uint8Array): string {
-  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
 }

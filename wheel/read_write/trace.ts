@@ -1,4 +1,5 @@
 /** The `trace` option: shows the bytes that pass between a wheel's filter and its driver. */
+import { hexOf } from "../../internal/hex.ts";
 import { guarded } from "../../internal/promises.ts";
 
 export type Direction = "in" | "out";
@@ -40,7 +41,7 @@ function hexLogger(wheelId: number): (direction: Direction, bytes: Uint8Array) =
 
 /** The offset is decimal, so that `WheelError.offset` can be looked up as it is. */
 function rowOf(bytes: Uint8Array, offset: number): string {
-  const hex = hexOf(bytes).padEnd(BYTES_PER_ROW * 3);
+  const hex = hexOf(bytes, " ").padEnd(BYTES_PER_ROW * 3);
   const text = Array.from(bytes, printable).join("");
   return `${String(offset).padStart(8)}  ${hex} |${text}|`;
 }
@@ -48,9 +49,4 @@ function rowOf(bytes: Uint8Array, offset: number): string {
 /** A peer must not be able to send control characters to the reader's terminal. */
 function printable(byte: number): string {
   return byte >= SPACE && byte <= TILDE ? String.fromCharCode(byte) : ".";
-}
-
-/** Returns bytes as in "07 00 ff". */
-export function hexOf(bytes: Uint8Array): string {
-  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join(" ");
 }
