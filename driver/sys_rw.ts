@@ -132,6 +132,7 @@ export class SysRW implements Driver {
       return 0;
     } finally {
       this.#isWriting = false;
+      this.#flushing = undefined;
     }
   }
 }

@@ -66,8 +66,11 @@ export function copyOf(bytes: Uint8Array): Bytes {
   return copy;
 }
 
-/** Up to this length, a loop copies ASCII. That makes an echo of short lines twice as fast. */
-const MAX_LOOPED_ASCII = 64;
+/**
+ * Up to this length, a loop copies ASCII. That makes an echo of short lines twice as fast. A call of
+ * the encoder costs about as much as 40 turns of the loop.
+ */
+const MAX_LOOPED_ASCII = 40;
 const MAX_UTF8_BYTES_PER_UNIT = 3;
 
 /**

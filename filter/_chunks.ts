@@ -21,11 +21,12 @@ export function truncated(rest: Uint8Array[]): FilterError {
   return new FilterError("TRUNCATED", `Cannot read a record: the input ends after ${text}`);
 }
 
+export interface RecordEncoder<Out> {
+  encode(record: Out): Uint8Array | Uint8Array[];
+}
+
 /** Encodes each record, and returns all the chunks in order. */
-export function encodeAll<Out>(
-  records: Iterable<Out>,
-  encode: (record: Out) => Uint8Array | Uint8Array[],
-): Bytes[] {
+export function encodeAll<Out>(records: Iterable<Out>, encoder: RecordEncoder<Out>): Bytes[] {
   if (typeof records === "string") {
     throw new TypeError("Cannot take a string for a list of records: write put([text])");
   }
@@ -33,7 +34,7 @@ export function encodeAll<Out>(
   // pushing to an empty array would allocate room for many.
   let chunks: Uint8Array[] | undefined;
   for (const record of records) {
-    const encoded = encode(record);
+    const encoded = encoder.encode(record);
     if (chunks === undefined) chunks = Array.isArray(encoded) ? encoded.slice() : [encoded];
     else if (!Array.isArray(encoded)) chunks.push(encoded);
     else for (const chunk of encoded) chunks.push(chunk);

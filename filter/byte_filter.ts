@@ -23,7 +23,7 @@
  * @module
  */
 import { BAD_INPUT } from "./_bad_input.ts";
-import { encodeAll, truncated } from "./_chunks.ts";
+import { encodeAll, type RecordEncoder, truncated } from "./_chunks.ts";
 import { type Bytes, Filter } from "./filter.ts";
 import { InputBuffer } from "./input_buffer.ts";
 
@@ -109,7 +109,8 @@ export abstract class ByteFilter<In, Out = In> extends Filter<In, Out> {
 
   /** Turns records into bytes. */
   put(records: Iterable<Out>): Bytes[] {
-    return encodeAll(records, (record) => this.encode(record));
+    // The cast is needed only because `encode` is protected.
+    return encodeAll(records, this as unknown as RecordEncoder<Out>);
   }
 
   /** Returns the bytes that are not yet in a record. */

@@ -127,7 +127,11 @@ class DefinedFilter<In, Out> extends Filter<In, Out> {
   }
 
   put(records: Iterable<Out>): Bytes[] {
-    return encodeAll(records, (record) => chunksOf(this.#definition.encode(record)));
+    return encodeAll(records, this);
+  }
+
+  encode(record: Out): Bytes | Bytes[] {
+    return chunksOf(this.#definition.encode(record));
   }
 
   getPending(): Bytes[] {

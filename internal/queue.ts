@@ -1,19 +1,25 @@
-/** Used slots up to this many are left in place, so that a short queue allocates nothing. */
-const MAX_SPARE_SLOTS = 64;
+/** Removed items leave their slots empty until there are this many, and as many as remain. */
+const MAX_EMPTY_SLOTS = 64;
 
-/** First in, first out, in constant time: `Array.prototype.shift` is linear on a long array. */
+const NO_SLOTS: never[] = [];
+
+/**
+ * First in, first out, in constant time: `Array.prototype.shift` is linear on a long array.
+ *
+ * An empty queue has no array of its own, so it costs an idle connection little.
+ */
 export class Queue<T> {
-  /** The items are those from `#first` up to `#end`. Every other slot is `undefined`. */
-  #slots: (T | undefined)[] = [undefined];
+  /** The items are those from `#first` on. The slots before it are `undefined`. */
+  #slots: (T | undefined)[] = NO_SLOTS;
   #first = 0;
-  #end = 0;
 
   get length(): number {
-    return this.#end - this.#first;
+    return this.#slots.length - this.#first;
   }
 
   push(item: T): void {
-    this.#slots[this.#end++] = item;
+    if (this.#slots === NO_SLOTS) this.#slots = [item];
+    else this.#slots.push(item);
   }
 
   /** Returns the first item, or the one that has `index` items before it. */
@@ -31,10 +37,9 @@ export class Queue<T> {
     this.#slots[this.#first++] = undefined;
     if (this.length === 0) {
       this.clear();
-    } else if (this.#first >= MAX_SPARE_SLOTS && this.#first >= this.length) {
+    } else if (this.#first >= MAX_EMPTY_SLOTS && this.#first >= this.length) {
       this.#slots = this.toArray();
       this.#first = 0;
-      this.#end = this.#slots.length;
     }
     return item;
   }
@@ -42,9 +47,7 @@ export class Queue<T> {
   /** Removes an item from anywhere in the queue. Unlike `shift`, it takes linear time. */
   remove(item: T): void {
     const index = this.#slots.indexOf(item, this.#first);
-    if (index < 0) return;
-    this.#slots.splice(index, 1);
-    this.#end--;
+    if (index >= 0) this.#slots.splice(index, 1);
   }
 
   /** Returns a copy of the first `count` items. */
@@ -53,9 +56,7 @@ export class Queue<T> {
   }
 
   clear(): void {
-    if (this.#slots.length > MAX_SPARE_SLOTS) this.#slots = [undefined];
-    else for (let index = this.#first; index < this.#end; index++) this.#slots[index] = undefined;
+    this.#slots = NO_SLOTS;
     this.#first = 0;
-    this.#end = 0;
   }
 }

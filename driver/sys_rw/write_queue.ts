@@ -22,11 +22,7 @@ export class WriteQueue {
   /** Returns the bytes for the next write, and leaves them queued. A large chunk is not copied. */
   nextBatch(): Uint8Array {
     const chunks = this.#chunks;
-    let size = chunks.peek()!.length;
-    let count = 1;
-    while (count < chunks.length && size + chunks.peek(count)!.length <= MAX_JOINED_BYTES) {
-      size += chunks.peek(count++)!.length;
-    }
+    const count = this.byteLength <= MAX_JOINED_BYTES ? chunks.length : this.#countChunksThatFit();
     return count === 1 ? chunks.peek()! : concat(chunks.toArray(count));
   }
 
@@ -38,5 +34,16 @@ export class WriteQueue {
     let left = byteCount;
     while (left >= chunks.peek()!.length) left -= chunks.shift()!.length;
     if (left > 0) chunks.replaceFirst(chunks.peek()!.subarray(left));
+  }
+
+  /** Counts the chunks of the next batch. The first is always in it, however large. */
+  #countChunksThatFit(): number {
+    const chunks = this.#chunks;
+    let size = chunks.peek()!.length;
+    let count = 1;
+    while (count < chunks.length && size + chunks.peek(count)!.length <= MAX_JOINED_BYTES) {
+      size += chunks.peek(count++)!.length;
+    }
+    return count;
   }
 }
