@@ -33,14 +33,7 @@ export class HttpHeaders implements Iterable<[string, string]> {
 
   /** Makes a list of headers. A value that is `undefined` is left out. */
   constructor(init?: HttpHeadersInit) {
-    if (init === undefined) return;
-    if (Symbol.iterator in init) {
-      for (const [name, value] of init) this.append(name, value);
-    } else {
-      for (const name of Object.keys(init)) {
-        if (init[name] !== undefined) this.append(name, init[name]);
-      }
-    }
+    if (init !== undefined) appendAll(this, init);
   }
 
   /** The number of header lines. */
@@ -107,6 +100,16 @@ export class HttpHeaders implements Iterable<[string, string]> {
       if (isSameName(fields[index], name)) return index;
     }
     return -1;
+  }
+}
+
+function appendAll(headers: HttpHeaders, init: HttpHeadersInit): void {
+  if (Symbol.iterator in init) {
+    for (const [name, value] of init) headers.append(name, value);
+  } else {
+    for (const name of Object.keys(init)) {
+      if (init[name] !== undefined) headers.append(name, init[name]);
+    }
   }
 }
 

@@ -40,40 +40,46 @@ type Phase =
   | "closing" // The last response has been sent.
   | "finished"; // The connection is closing or closed, or speaks another protocol now.
 
-/** For each state, the state that each legal move leads to. */
-type Moves<State extends string> = Record<State, Partial<Record<string, State>>>;
+/** A legal move: the states that it may start from, and the one that it leads to. */
+interface Move<State> {
+  readonly from: readonly State[];
+  readonly to: State;
+}
 
-const INPUT_MOVES: Moves<Input> = {
-  fresh: { startHead: "head", endHead: "body", stop: "stopped", eof: "ended" },
-  idle: { startHead: "head", endHead: "body", stop: "stopped", eof: "ended" },
-  head: { startHead: "head", endHead: "body", stop: "stopped", eof: "ended" },
-  body: { endBody: "idle", suspend: "suspended", stop: "stopped" },
-  suspended: { resume: "idle", eof: "ended" },
-  stopped: { eof: "ended" },
-  ended: {},
-};
+const INPUT_MOVES = {
+  startHead: { from: ["idle", "fresh", "head"], to: "head" },
+  endHead: { from: ["idle", "fresh", "head"], to: "body" },
+  endBody: { from: ["body"], to: "idle" },
+  suspend: { from: ["body"], to: "suspended" },
+  resume: { from: ["suspended"], to: "idle" },
+  stop: { from: ["idle", "fresh", "head", "body"], to: "stopped" },
+  eof: { from: ["idle", "fresh", "head", "suspended", "stopped"], to: "ended" },
+} satisfies Record<string, Move<Input>>;
 
-const STAGE_MOVES: Moves<Stage> = {
-  receiving: { receive: "queued", reject: "ready" },
-  queued: { start: "handling", reject: "ready" },
-  handling: { respond: "ready", reject: "ready" },
-  ready: { write: "writing", reject: "ready" },
-  writing: { flush: "flushing", finish: "sent" },
-  flushing: { finish: "sent" },
-  sent: {},
-};
+const STAGE_MOVES = {
+  receive: { from: ["receiving"], to: "queued" },
+  start: { from: ["queued"], to: "handling" },
+  respond: { from: ["handling"], to: "ready" },
+  reject: { from: ["receiving", "queued", "handling", "ready"], to: "ready" },
+  write: { from: ["ready"], to: "writing" },
+  flush: { from: ["writing"], to: "flushing" },
+  finish: { from: ["writing", "flushing"], to: "sent" },
+} satisfies Record<string, Move<Stage>>;
 
-const PHASE_MOVES: Moves<Phase> = {
-  open: { drain: "draining", sendLast: "closing", finish: "finished" },
-  draining: { drain: "draining", sendLast: "closing", finish: "finished" },
-  closing: { drain: "closing", finish: "finished" },
-  finished: { drain: "finished", finish: "finished" },
-};
+const PHASE_MOVES = {
+  drain: { from: ["open"], to: "draining" },
+  sendLast: { from: ["open", "draining"], to: "closing" },
+  finish: { from: ["open", "draining", "closing", "finished"], to: "finished" },
+} satisfies Record<string, Move<Phase>>;
 
-/** Returns the state that a table gave for a move, or throws if it gave none. */
-function legal<State>(next: State | undefined, move: string, from: string): State {
-  if (next === undefined) throw new Error(`Cannot make the move "${move}" from "${from}"`);
-  return next;
+function allows<State>(move: Move<State>, state: State): boolean {
+  return move.from.includes(state);
+}
+
+/** Returns the state that a move leads to, or throws if it is not legal from `state`. */
+function after<State>(move: Move<State>, state: State): State {
+  if (allows(move, state)) return move.to;
+  throw new Error(`Cannot move from "${state}" to "${move.to}"`);
 }
 
 /** What the owner must do next. All but "close" apply to the exchange in `actionTarget`. */
@@ -127,8 +133,8 @@ export class ExchangeState {
     }
   }
 
-  move(move: string): void {
-    this.stage = legal(STAGE_MOVES[this.stage][move], move, this.stage);
+  move(move: Move<Stage>): void {
+    this.stage = after(move, this.stage);
   }
 }
 
@@ -181,12 +187,12 @@ export class ConnectionState<Exchange extends ExchangeState> {
 
   /** Part of a head has arrived. */
   onHeadStart(): void {
-    this.#moveInput("startHead");
+    this.#moveInput(INPUT_MOVES.startHead);
   }
 
   /** A whole head has arrived. */
   onHead(exchange: Exchange): void {
-    this.#moveInput("endHead");
+    this.#moveInput(INPUT_MOVES.endHead);
     this.requestCount++;
     this.receiving = exchange;
     this.exchanges.push(exchange);
@@ -201,9 +207,9 @@ export class ConnectionState<Exchange extends ExchangeState> {
   onRequestEnd(): void {
     const exchange = this.receiving!;
     this.receiving = undefined;
-    if (exchange.stage === "receiving") exchange.move("receive");
-    if (exchange.asksToSwitch && exchange.stage !== "sent") this.#moveInput("suspend");
-    else this.#moveInput(exchange.isLast ? "stop" : "endBody");
+    if (exchange.stage === "receiving") exchange.move(STAGE_MOVES.receive);
+    if (exchange.asksToSwitch && exchange.stage !== "sent") this.#moveInput(INPUT_MOVES.suspend);
+    else this.#moveInput(exchange.isLast ? INPUT_MOVES.stop : INPUT_MOVES.endBody);
   }
 
   /**
@@ -212,52 +218,54 @@ export class ConnectionState<Exchange extends ExchangeState> {
    */
   onBadRequest(exchange: Exchange): boolean {
     if (exchange !== this.receiving) this.exchanges.push(exchange);
-    this.#moveInput("stop");
+    this.#moveInput(INPUT_MOVES.stop);
     this.receiving = undefined;
     exchange.isLast = true;
     exchange.continueState = "none";
-    if (!("reject" in STAGE_MOVES[exchange.stage])) return false;
-    exchange.move("reject");
+    if (!allows(STAGE_MOVES.reject, exchange.stage)) return false;
+    exchange.move(STAGE_MOVES.reject);
     exchange.responseKind = "whole";
     return true;
   }
 
   /** The client has stopped sending, and all that it sent has been parsed. */
   onEndOfInput(): void {
-    this.#moveInput("eof");
+    this.#moveInput(INPUT_MOVES.eof);
   }
 
   /** A handler has returned a response. Returns false if that response is no longer wanted. */
   onResponse(exchange: Exchange, kind: ResponseKind): boolean {
     if (exchange.stage !== "handling" || this.isFinished) return false;
-    exchange.move("respond");
+    exchange.move(STAGE_MOVES.respond);
     exchange.responseKind = kind;
     return true;
   }
 
   /** The whole of the first response is on the wheel, but its exchange cannot end yet. */
   onFlushing(): void {
-    this.exchanges[0].move("flush");
+    this.exchanges[0].move(STAGE_MOVES.flush);
   }
 
   /** The first exchange is over. */
   onSent(): void {
     const exchange = this.exchanges.shift()!;
-    exchange.move("finish");
+    exchange.move(STAGE_MOVES.finish);
     // A request that was rejected gets its response with no handler ever starting.
     if (this.#startedCount > 0) this.#startedCount--;
-    if (exchange.isLast) this.#movePhase("sendLast");
-    else if (this.input === "suspended" && this.exchanges.length === 0) this.#moveInput("resume");
+    if (exchange.isLast) this.#movePhase(PHASE_MOVES.sendLast);
+    else if (this.input === "suspended" && this.exchanges.length === 0) {
+      this.#moveInput(INPUT_MOVES.resume);
+    }
   }
 
   /** The server is shutting down. Requests that have begun are served, and then this closes. */
   onShutdown(): void {
-    this.#movePhase("drain");
+    if (this.phase === "open") this.#movePhase(PHASE_MOVES.drain);
   }
 
   /** HTTP is over: the connection is closing or closed, or is handed to another protocol. */
   onFinished(): void {
-    this.#movePhase("finish");
+    this.#movePhase(PHASE_MOVES.finish);
   }
 
   /** Returns what to do next, if anything. The state moves as if that had been started. */
@@ -265,7 +273,7 @@ export class ConnectionState<Exchange extends ExchangeState> {
     if (this.isFinished) return undefined;
     const first = this.exchanges[0];
     this.actionTarget = first;
-    if (this.phase === "closing" || (first === undefined && !this.#expectsMoreRequests)) {
+    if (this.phase === "closing" || (first === undefined && !this.#expectsMoreRequests())) {
       this.onFinished();
       return "close";
     }
@@ -280,15 +288,15 @@ export class ConnectionState<Exchange extends ExchangeState> {
     return this.#startWriting(first);
   }
 
-  #moveInput(move: string): void {
-    this.input = legal(INPUT_MOVES[this.input][move], move, this.input);
+  #moveInput(move: Move<Input>): void {
+    this.input = after(move, this.input);
   }
 
-  #movePhase(move: string): void {
-    this.phase = legal(PHASE_MOVES[this.phase][move], move, this.phase);
+  #movePhase(move: Move<Phase>): void {
+    this.phase = after(move, this.phase);
   }
 
-  get #expectsMoreRequests(): boolean {
+  #expectsMoreRequests(): boolean {
     const { input } = this;
     if (input === "stopped" || input === "ended") return false;
     // A shutdown does not wait for the rest of a body whose response has been sent.
@@ -305,7 +313,7 @@ export class ConnectionState<Exchange extends ExchangeState> {
   }
 
   #startWriting(first: Exchange): Action {
-    first.move("write");
+    first.move(STAGE_MOVES.write);
     // A client that was not told to continue may or may not send its body, so the start of its
     // next request could not be found.
     if (first === this.receiving && first.continueState !== "none") first.isLast = true;
@@ -322,7 +330,7 @@ export class ConnectionState<Exchange extends ExchangeState> {
     const mustWait = first.mustRunSerially || exchange.mustRunSerially ||
       first.stage === "flushing";
     if (exchange !== first && mustWait) return undefined;
-    exchange.move("start");
+    exchange.move(STAGE_MOVES.start);
     this.#startedCount++;
     this.actionTarget = exchange;
     return "start";

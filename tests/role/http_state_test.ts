@@ -187,8 +187,8 @@ Deno.test("no more is read than may be pipelined", () => {
 });
 
 Deno.test("a move that is not in the table throws", () => {
-  assert.throws(() => play([["CLOSE, begin"]]), /"startHead" from "stopped"/);
-  assert.throws(() => play([["GET, finish"]]), /"finish" from "queued"/);
+  assert.throws(() => play([["CLOSE, begin"]]), /from "stopped" to "head"/);
+  assert.throws(() => play([["GET, finish"]]), /from "queued" to "sent"/);
 });
 
 Deno.test("bodies stay within their budget and all finish, in whatever order they arrive", () => {
