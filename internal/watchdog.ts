@@ -24,19 +24,22 @@ interface Clock {
 const clocksByPeriod = new Map<number, Clock>();
 let lastWatchdogId = 0;
 
+export interface WatchdogListener {
+  onExpire(): void;
+  /** Called on each tick while the watchdog runs. It may find progress, and restart it. */
+  onTick?(): void;
+}
+
 export class Watchdog {
   readonly #id = ++lastWatchdogId;
-  readonly #onExpire: () => void;
-  readonly #onTick: (() => void) | undefined;
+  readonly #listener: WatchdogListener;
   #clock: Clock | undefined;
   #timeout = Infinity;
   #remaining = 0;
   #isRunning = false;
 
-  /** `onTick` is called on each tick while it runs. It may find progress, and restart it. */
-  constructor(onExpire: () => void, onTick?: () => void) {
-    this.#onExpire = onExpire;
-    this.#onTick = onTick;
+  constructor(listener: WatchdogListener | (() => void)) {
+    this.#listener = typeof listener === "function" ? { onExpire: listener } : listener;
   }
 
   /** Starts or restarts the countdown. With `Infinity` it stops. */
@@ -84,12 +87,12 @@ export class Watchdog {
   #tick(period: number): void {
     // The callback of an earlier watchdog may have stopped this one, or moved it to another clock.
     if (this.#clock?.period !== period) return;
-    if (this.#isRunning) this.#onTick?.();
+    if (this.#isRunning) this.#listener.onTick?.();
     if (!this.#clock || !this.#isRunning) return this.stop();
     this.#remaining -= period;
     if (this.#remaining > 0) return;
     this.stop();
-    this.#onExpire();
+    this.#listener.onExpire();
   }
 }
 

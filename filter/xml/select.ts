@@ -30,13 +30,13 @@ export class SelectingSink implements Sink {
     );
   }
 
-  get #isInRecord(): boolean {
+  #isInRecord(): boolean {
     return this.#depth > this.recordDepth;
   }
 
   open(name: string, attributes: string[]): void {
     const depth = this.#depth++;
-    if (!this.#isInRecord) {
+    if (!this.#isInRecord()) {
       const scopes = this.#scopes;
       // With fewer scopes than open elements, some ancestor is off the path.
       if (scopes.length < depth || !matches(this.#steps[depth], name)) return;
@@ -52,26 +52,26 @@ export class SelectingSink implements Sink {
   }
 
   close(name: string): void {
-    if (this.#isInRecord) this.#records.close(name);
+    if (this.#isInRecord()) this.#records.close(name);
     const depth = --this.#depth;
     if (depth === this.recordDepth) this.recordDepth = Infinity;
     if (depth < this.#scopes.length) this.#scopes.pop();
   }
 
   text(text: string): void {
-    if (this.#isInRecord) this.#records.text(text);
+    if (this.#isInRecord()) this.#records.text(text);
   }
 
   comment(text: string): void {
-    if (this.#isInRecord) this.#records.comment?.(text);
+    if (this.#isInRecord()) this.#records.comment?.(text);
   }
 
   processingInstruction(target: string, data: string): void {
-    if (this.#isInRecord) this.#records.processingInstruction?.(target, data);
+    if (this.#isInRecord()) this.#records.processingInstruction?.(target, data);
   }
 
   skippedEntity(name: string): void {
-    if (this.#isInRecord) this.#records.skippedEntity?.(name);
+    if (this.#isInRecord()) this.#records.skippedEntity?.(name);
   }
 
   doctype(): void {

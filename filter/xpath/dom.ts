@@ -74,23 +74,23 @@ export class DomNode {
    * ancestors this takes a search, which is put off until a query needs it.
    */
   get index(): number {
-    return this.#index ??= indexNearLast(this.parent!.#childSources, this.element!);
+    return this.#index ??= indexNearLast(this.parent!.#childSources(), this.element!);
   }
 
-  get #childSources(): readonly (XmlNode | string)[] {
+  #childSources(): readonly (XmlNode | string)[] {
     return this.nodeType === DOCUMENT ? [this.element!] : this.element?.children ?? [];
   }
 
   get children(): DomNode[] {
-    return this.#children ??= this.#childSources.map((_, index) => this.childAt(index)!);
+    return this.#children ??= this.#childSources().map((_, index) => this.childAt(index)!);
   }
 
   get lastChild(): DomNode | null {
-    return this.childAt(this.#childSources.length - 1);
+    return this.childAt(this.#childSources().length - 1);
   }
 
   childAt(index: number): DomNode | null {
-    const sources = this.#childSources;
+    const sources = this.#childSources();
     if (index < 0 || index >= sources.length) return null;
     this.#madeChildren ??= [];
     const child = this.#madeChildren[index] ??= this.#nodeFor(sources[index]);

@@ -39,7 +39,7 @@ export class Dispatcher {
     try {
       result = fetch
         ? this.#callFetch(fetch, exchange)
-        : handler!(exchange.request!, this.#handlerInfo);
+        : handler!(exchange.request!, this.#handlerInfo());
     } catch (error) {
       result = this.#errorResponse(exchange, error);
     }
@@ -61,17 +61,17 @@ export class Dispatcher {
 
   /** Tells a `handler` that its client has left. */
   abortSignal(): void {
-    this.#handlerInfo.abort();
+    this.#handlerInfo().abort();
   }
 
-  get #handlerInfo(): HandlerInfo {
+  #handlerInfo(): HandlerInfo {
     return this.#info ??= new HandlerInfo(this.#context.wheel);
   }
 
   #callFetch(fetch: HttpFetchHandler, exchange: Exchange): AnyResponse | PromiseLike<AnyResponse> {
     const { body } = exchange;
     const request = exchange.request!;
-    const info = new FetchInfo(this.#handlerInfo);
+    const info = new FetchInfo(this.#handlerInfo());
     exchange.fetchInfo = info;
     const gathered = request.body.length > 0 ? request.body : null;
     const content = body?.isStreamed ? this.#streamOf(exchange) : gathered;

@@ -250,7 +250,8 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
 
   onFlushed(hasSent: boolean): void {
     this.deadlines.pauseWrite();
-    if (hasSent) this.#call(this.#options.onFlushed);
+    const { onFlushed } = this.#options;
+    if (onFlushed && hasSent) this.#call(onFlushed);
     if (this.life.wheel !== "open" && this.output.isEmpty) this.#afterFlush();
   }
 

@@ -41,7 +41,7 @@ export class Cork {
   /** Corks output until `release`, or until the next tick. */
   holdForTick(): void {
     this.#state = "held";
-    this.#cancelTick ??= onNextTick(() => this.release());
+    this.#cancelTick ??= this.#releaseOnNextTick();
   }
 
   /** Corks output only for as long as each microtask adds to it. */
@@ -67,6 +67,10 @@ export class Cork {
     this.#state = "releasing";
     this.#lastQueuedBytes = this.#output.queuedBytes;
     RESOLVED.then(this.#finishRelease);
+  }
+
+  #releaseOnNextTick(): () => void {
+    return onNextTick(() => this.release());
   }
 
   /** Waits for as long as the queue keeps growing, as it does over a run of `await send(…)`. */

@@ -118,14 +118,14 @@ export class Input {
 
   /** Returns the next record for a loop. */
   next(onEnd: RecordRequest["onEnd"]): Promise<Next> {
-    if (!this.#requests?.length && !this.#isHeld) {
+    if (!this.#requests?.length && !this.#isHeld()) {
       const record = this.#nextRecord();
       if (record !== undefined) {
         this.#corkForAsyncCode();
         return Promise.resolve({ done: false, value: record });
       }
     }
-    return new Promise((resolve, reject) => this.request({ resolve, reject, onEnd }));
+    return this.#waitForRecord(onEnd);
   }
 
   request(request: RecordRequest): void {
@@ -139,14 +139,14 @@ export class Input {
 
   /** Looks for records again: soon, but never inside the caller's own code. */
   wake(): void {
-    if (this.#schedulePump === undefined || this.#holds > 0 || !this.#isWanted) return;
+    if (this.#schedulePump === undefined || this.#holds > 0 || !this.#isWanted()) return;
     this.#schedulePump();
     this.#schedulePump = undefined;
   }
 
   /** Writing a record can free input that the filter held back, as when HTTP declines an upgrade. */
   wakeAfterPut(): void {
-    if (this.#holds === 0 && this.#isWanted && this.mayHaveRecords) this.wake();
+    if (this.#holds === 0 && this.#isWanted() && this.mayHaveRecords) this.wake();
   }
 
   pause(): void {
@@ -163,7 +163,7 @@ export class Input {
   /** Holds records back until `work` has settled. If it rejects, a handler has failed. */
   hold(work: PromiseLike<unknown>): void {
     this.#host.deadlines.pauseRead();
-    this.#holdUntil(work, () => this.wake());
+    this.#holdUntil(work, this.wake);
   }
 
   setFilter(filter: InputFilter): void {
@@ -201,17 +201,21 @@ export class Input {
     this.wake();
   }
 
-  get #isWanted(): boolean {
+  #waitForRecord(onEnd: RecordRequest["onEnd"]): Promise<Next> {
+    return new Promise((resolve, reject) => this.request({ resolve, reject, onEnd }));
+  }
+
+  #isWanted(): boolean {
     return this.consumer ? this.#host.life.input !== "ended" : Boolean(this.#requests?.length);
   }
 
-  get #isHeld(): boolean {
+  #isHeld(): boolean {
     // A pause ends with the wheel, or a loop that has records left would wait for ever.
     return this.#holds > 0 || (this.isPaused && !this.#host.life.isReleased);
   }
 
   /** Whether the state of the wheel lets records be delivered. */
-  get #isFlowing(): boolean {
+  #isFlowing(): boolean {
     const { life } = this.#host;
     return life.input === "open" || (life.input === "draining" && life.wheel !== "halting");
   }
@@ -231,7 +235,7 @@ export class Input {
   /** Delivers records for as long as they are wanted, and reads if the filter runs out. */
   #pump(): void {
     const { life, output } = this.#host;
-    while (this.#isFlowing && !this.#isHeld && this.#isWanted) {
+    while (this.#isFlowing() && !this.#isHeld() && this.#isWanted()) {
       const record = this.#nextRecord();
       if (record !== undefined) {
         this.#deliver(record);
@@ -250,7 +254,7 @@ export class Input {
 
   /** Returns `undefined` if the filter needs more input, or if records have stopped flowing. */
   #nextRecord(): unknown {
-    while (this.#isFlowing) {
+    while (this.#isFlowing()) {
       try {
         const record = this.#decoder.next();
         if (record !== undefined) this.recordsRead++;
@@ -301,23 +305,24 @@ export class Input {
     else cork.holdWhileGrowing();
   }
 
-  readonly #afterAsyncHandler = (): void => {
+  #afterAsyncHandler(): void {
     this.#holdAtHighMark();
     this.#pump();
-  };
+  }
 
   #holdAtHighMark(): void {
     const { output } = this.#host;
-    if (!this.#pauseAtHighMark || !output.isHigh || output.isStopped || !this.consumer) return;
+    if (!output.isHigh || !this.#pauseAtHighMark || output.isStopped || !this.consumer) return;
     // If output fails, the wheel has closed and has reported that.
-    this.#holdUntil(output.whenLow().catch(() => {}), () => this.#pump());
+    this.#holdUntil(output.whenLow().catch(() => {}), this.#pump);
   }
 
-  #holdUntil(work: PromiseLike<unknown>, next: () => void): void {
+  /** Holds records back until `work` has settled, and then calls the method `next`. */
+  #holdUntil(work: PromiseLike<unknown>, next: (this: Input) => void): void {
     this.#holds++;
     const endHold = (): void => {
       this.#holds--;
-      next();
+      next.call(this);
     };
     Promise.resolve(work).then(endHold, (error) => {
       this.#host.onHandlerError(error);

@@ -98,10 +98,9 @@ export class Output {
     return this.host.life.isReleased;
   }
 
-  /** The bytes of records that wait in memory. What a job has given the driver does not count. */
+  /** The bytes of records that wait to be written. */
   get queuedBytes(): number {
-    if (this.isStopped) return 0;
-    return this.#deferredBytes + (this.#activity === "running a job" ? 0 : this.#driverBytes);
+    return this.isStopped ? 0 : this.#recordBytes();
   }
 
   get queuedMessages(): number {
@@ -125,7 +124,7 @@ export class Output {
   }
 
   get isEmpty(): boolean {
-    return !this.#driverHasOutput && this.#deferred === undefined;
+    return !this.#driverHasOutput() && this.#deferred === undefined;
   }
 
   put(chunks: Uint8Array[]): void {
@@ -243,16 +242,21 @@ export class Output {
   }
 
   /** An empty message has no bytes, but must be sent all the same. */
-  get #driverHasOutput(): boolean {
+  #driverHasOutput(): boolean {
     const { driver } = this.host;
     return this.#driverBytes > 0 ||
       (driver.keepsBoundaries === true && driver.getOutMessagesBuffered() > 0);
   }
 
+  /** The bytes of records in both queues. What a job has given the driver does not count. */
+  #recordBytes(): number {
+    return this.#deferredBytes + (this.#activity === "running a job" ? 0 : this.#driverBytes);
+  }
+
   /** What the marks are compared with. */
-  get #load(): number {
-    if (this.#deferredFiles === 0) return this.queuedBytes;
-    return this.queuedBytes + this.#highMark * (this.#deferredFiles / FILES_AT_HIGH_MARK);
+  #load(): number {
+    if (this.#deferredFiles === 0) return this.#recordBytes();
+    return this.#recordBytes() + this.#highMark * (this.#deferredFiles / FILES_AT_HIGH_MARK);
   }
 
   #giveToDriver(chunks: Uint8Array[]): void {
@@ -261,13 +265,13 @@ export class Output {
   }
 
   #checkHighMark(): void {
-    if (this.isHigh || this.#load < this.#highMark || this.#highMark === Infinity) return;
+    if (this.isHigh || this.#load() < this.#highMark || this.#highMark === Infinity) return;
     this.isHigh = true;
     this.host.onMark(true);
   }
 
   #checkLowMark(): void {
-    if (!this.isHigh || this.#load > this.#lowMark) return;
+    if (!this.isHigh || this.#load() > this.#lowMark) return;
     this.#whenLow?.resolve();
     this.#whenLow = undefined;
     this.isHigh = false;
@@ -280,7 +284,7 @@ export class Output {
    */
   #step(): void {
     if (this.isStopped) return;
-    if (this.#driverHasOutput) this.#flushDriver();
+    if (this.#driverHasOutput()) this.#flushDriver();
     else if (this.#deferred) this.#runJob(this.#deferred);
     else this.#becomeIdle();
   }

@@ -387,7 +387,7 @@ export class ReadWriteWheel<In = string, Out = In> implements AsyncIterable<In>,
   /** A driver that keeps boundaries sends each chunk as a message, so it gets one for each record. */
   #encode(records: Out[]): Uint8Array[] {
     if (!this.#core.driver.keepsBoundaries) return this.#outputFilter.put(records);
-    return records.map((record) => this.#encodeMessage(record));
+    return records.map(this.#encodeMessage, this);
   }
 
   #encodeMessage(record: Out): Uint8Array {
