@@ -85,19 +85,20 @@ const DEFAULT_TIMEOUTS: Required<WheelTimeouts> = {
   handshakeTimeout: 10_000,
 };
 
+const TIMEOUT_NAMES = /* @__PURE__ */ Object.keys(DEFAULT_TIMEOUTS) as (keyof WheelTimeouts)[];
+
+/** The wheels of a server all have the same timeouts. They share this object, and never change it. */
+let lastTimeouts = DEFAULT_TIMEOUTS;
+
 /** Returns `base` with the timeouts that are given put in, or throws for a bad one. */
 export function checkedTimeouts(
   given: WheelTimeouts,
   base: Required<WheelTimeouts> = DEFAULT_TIMEOUTS,
 ): Required<WheelTimeouts> {
-  // Wheels that change nothing share one object.
-  let timeouts = base;
-  for (const name of Object.keys(base) as (keyof WheelTimeouts)[]) {
-    if (given[name] === undefined) continue;
-    if (timeouts === base) timeouts = { ...base };
-    timeouts[name] = timeoutOf(name, given[name]);
-  }
-  return timeouts;
+  const timeouts = { ...base };
+  for (const name of TIMEOUT_NAMES) timeouts[name] = timeoutOf(name, given[name], base[name]);
+  if (TIMEOUT_NAMES.some((name) => timeouts[name] !== lastTimeouts[name])) lastTimeouts = timeouts;
+  return lastTimeouts;
 }
 
 /** Returns the two marks, or throws if any size is bad. */
