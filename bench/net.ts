@@ -193,7 +193,8 @@ const JOBS = {
     }),
   connect: () =>
     hello("HTTP, a connection for each request", ["-H", "Connection: close"], nodeHttp),
-  "tls-hello": () => hello("HTTPS hello, keep-alive", [], {}, true),
+  "tls-hello": () =>
+    hello("HTTPS hello, keep-alive", [], { "bare loop": deno("bare_tls.ts", "hello") }, true),
   "tls-file": () => file("HTTPS, 1 MiB file", MIB, true),
   "4k": () => file("4 KiB file", 4096),
   "1m": () => file("1 MiB file", MIB),
