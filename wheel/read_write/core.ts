@@ -223,8 +223,8 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
   abort(reason: unknown = DESTROYED): void {
     if (this.life.isReleased) return;
     this.isClosedByOwner = true;
-    // Corking must not lose a reply that would have been written without it.
-    this.output.start();
+    // Corking or waiting for a turn must not lose a reply that would else have been written.
+    this.output.startNow();
     const isHarmless = this.#linger
       ? !this.#linger.wouldLoseOutput
       : reason === DESTROYED && this.output.isEmpty;

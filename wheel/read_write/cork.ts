@@ -12,7 +12,7 @@ import { onNextTick } from "../../internal/runtime.ts";
 
 interface CorkedOutput {
   readonly queuedBytes: number;
-  start(): void;
+  startNow(): void;
 }
 
 const RESOLVED = /* @__PURE__ */ Promise.resolve();
@@ -84,6 +84,6 @@ export class Cork {
       }
       this.#state = "off";
     }
-    this.#output.start();
+    this.#output.startNow();
   };
 }

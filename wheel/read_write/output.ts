@@ -23,6 +23,7 @@ import { BacklogEstimate } from "./backlog.ts";
 import { Cork } from "./cork.ts";
 import type { Life } from "./life.ts";
 import type { Tracer } from "./trace.ts";
+import { endBurst, joinBurst } from "./write_burst.ts";
 
 export interface Job {
   readonly operation: WheelOperation;
@@ -65,7 +66,7 @@ export class Output {
   written = 0;
   readonly #highMark: number;
   readonly #lowMark: number;
-  #activity: "idle" | "writing" | "running a job" = "idle";
+  #activity: "idle" | "waiting its turn" | "writing" | "running a job" = "idle";
   #driverBytes = 0;
   #deferred: Queue<Uint8Array | Job> | undefined;
   #deferredBytes = 0;
@@ -148,9 +149,17 @@ export class Output {
     this.start();
   }
 
-  /** Starts to write what is queued, corked or not, unless it is writing already. */
+  /** Starts to write what is queued, corked or not. In a large burst, it first waits its turn. */
   start(): void {
     if (this.#activity !== "idle" || this.isEmpty || this.isStopped) return;
+    const turn = joinBurst();
+    if (turn) this.#waitFor(turn);
+    else this.startNow();
+  }
+
+  /** Starts to write what is queued, unless it is writing already. */
+  startNow(): void {
+    if (this.#isBusy() || this.isEmpty || this.isStopped) return;
     this.host.onWrite();
     this.#step();
   }
@@ -173,7 +182,7 @@ export class Output {
    * that of a peer which reads too slowly for the kernel to have asked for more.
    */
   findProgress(): void {
-    if (this.#activity === "idle") return;
+    if (!this.#isBusy()) return;
     const bytesLeft = this.host.driver.put(NO_CHUNKS);
     if (bytesLeft < this.#driverBytes) return this.#onProgress(bytesLeft);
     const before = this.#lastKernelBytes;
@@ -239,6 +248,15 @@ export class Output {
       else waiting?.resolve();
     }
     this.#whenLow = this.#whenFlushed = undefined;
+  }
+
+  #isBusy(): boolean {
+    return this.#activity === "writing" || this.#activity === "running a job";
+  }
+
+  #waitFor(turn: Promise<void>): void {
+    this.#activity = "waiting its turn";
+    turn.then(() => this.startNow());
   }
 
   /** An empty message has no bytes, but must be sent all the same. */
@@ -351,6 +369,7 @@ export class Output {
 
   readonly #onDriverFlushed = (): void => {
     this.#flush = undefined;
+    endBurst();
     if (!this.isStopped) this.#onProgress(this.host.driver.put(NO_CHUNKS));
     this.#step();
   };
