@@ -1,6 +1,5 @@
 // Many wheels that start to write at once do so in groups. Waiting for a turn must change nothing else.
 import assert from "node:assert/strict";
-import { AsyncLocalStorage } from "node:async_hooks";
 import { handlePair, ReadWriteWheel } from "../../mod.ts";
 import { textOf } from "../support/bytes.ts";
 import { leakTest, pair, readToEnd, write } from "../support/net.ts";
@@ -101,11 +100,31 @@ leakTest("a reply does not wait behind the broadcast that its request began", as
   assert.equal(log.length, CROWD);
 });
 
-leakTest("a write that has waited runs in the async context of its put", async () => {
-  const storage = new AsyncLocalStorage();
-  const contexts = new Map();
-  const { wheels } = crowd({ onFlushed: (wheel) => contexts.set(wheel, storage.getStore()) });
-  for (const wheel of wheels) storage.run(wheel.id, () => wheel.put("hello"));
+leakTest("wheels whose writes are stuck do not hold up the others", async () => {
+  const stuckWrite = Promise.withResolvers();
+  const handle = { write: () => stuckWrite.promise };
+  const stuck = Array.from({ length: CROWD }, () => new ReadWriteWheel({ handle }));
+  const { log, wheels } = crowd();
+  for (const wheel of [...stuck, ...wheels]) wheel.put("hello");
   await closeAll(wheels);
-  for (const wheel of wheels) assert.equal(contexts.get(wheel), wheel.id);
+  assert.equal(log.length, CROWD);
+  stuckWrite.resolve("hello\r\n".length);
+  await closeAll(stuck);
+});
+
+leakTest("no tick is left pending once the wheels that waited have closed", async () => {
+  const pending = new Set();
+  const { setImmediate, clearImmediate } = globalThis;
+  globalThis.setImmediate = (callback) => (pending.add(callback), callback);
+  globalThis.clearImmediate = (callback) => pending.delete(callback);
+  try {
+    const { wheels } = crowd();
+    for (const wheel of wheels) wheel.put("bye");
+    assert.equal(pending.size, 1);
+    for (const wheel of wheels) wheel.destroy();
+    await Promise.all(wheels.map((wheel) => wheel.closed));
+    assert.equal(pending.size, 0);
+  } finally {
+    Object.assign(globalThis, { setImmediate, clearImmediate });
+  }
 });

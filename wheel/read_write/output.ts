@@ -23,7 +23,7 @@ import { BacklogEstimate } from "./backlog.ts";
 import { Cork } from "./cork.ts";
 import type { Life } from "./life.ts";
 import type { Tracer } from "./trace.ts";
-import { endBurst, joinBurst } from "./write_burst.ts";
+import { endBurst, leaveLine, startInTurn } from "./write_burst.ts";
 
 export interface Job {
   readonly operation: WheelOperation;
@@ -66,7 +66,7 @@ export class Output {
   written = 0;
   readonly #highMark: number;
   readonly #lowMark: number;
-  #activity: "idle" | "waiting its turn" | "writing" | "running a job" = "idle";
+  #activity: "idle" | "writing" | "running a job" = "idle";
   #driverBytes = 0;
   #deferred: Queue<Uint8Array | Job> | undefined;
   #deferredBytes = 0;
@@ -151,15 +151,12 @@ export class Output {
 
   /** Starts to write what is queued, corked or not. In a large burst, it first waits its turn. */
   start(): void {
-    if (this.#activity !== "idle" || this.isEmpty || this.isStopped) return;
-    const turn = joinBurst();
-    if (turn) this.#waitFor(turn);
-    else this.startNow();
+    if (this.#canStart()) startInTurn(this);
   }
 
-  /** Starts to write what is queued, unless it is writing already. */
+  /** Like `start`, but it never waits. */
   startNow(): void {
-    if (this.#isBusy() || this.isEmpty || this.isStopped) return;
+    if (!this.#canStart()) return;
     this.host.onWrite();
     this.#step();
   }
@@ -182,7 +179,7 @@ export class Output {
    * that of a peer which reads too slowly for the kernel to have asked for more.
    */
   findProgress(): void {
-    if (!this.#isBusy()) return;
+    if (this.#activity === "idle") return;
     const bytesLeft = this.host.driver.put(NO_CHUNKS);
     if (bytesLeft < this.#driverBytes) return this.#onProgress(bytesLeft);
     const before = this.#lastKernelBytes;
@@ -237,6 +234,7 @@ export class Output {
     this.written += this.#driverBytes - this.host.driver.put(NO_CHUNKS);
     if (!this.#error) this.#settleWaiters(error);
     this.#deferred = undefined;
+    leaveLine(this);
   }
 
   #settleWaiters(error: WheelError | undefined): void {
@@ -250,13 +248,8 @@ export class Output {
     this.#whenLow = this.#whenFlushed = undefined;
   }
 
-  #isBusy(): boolean {
-    return this.#activity === "writing" || this.#activity === "running a job";
-  }
-
-  #waitFor(turn: Promise<void>): void {
-    this.#activity = "waiting its turn";
-    turn.then(() => this.startNow());
+  #canStart(): boolean {
+    return this.#activity === "idle" && !this.isEmpty && !this.isStopped;
   }
 
   /** An empty message has no bytes, but must be sent all the same. */
