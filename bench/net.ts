@@ -175,6 +175,7 @@ const JOBS = {
       peers: {
         "node:net": deno("node_net.mjs", "chat"),
         "node:net on Node": node("chat"),
+        "bare loop": deno("bare_chat.ts", "chat"),
         ...before("chat"),
       },
       // The audience checks what it receives.
