@@ -130,6 +130,7 @@ class DefinedFilter<In, Out> extends Filter<In, Out> {
     return encodeAll(records, this);
   }
 
+  /** Called by `encodeAll` for each record. */
   encode(record: Out): Bytes | Bytes[] {
     return chunksOf(this.#definition.encode(record));
   }

@@ -38,6 +38,7 @@ export class Watchdog {
   #remaining = 0;
   #isRunning = false;
 
+  /** A function stands for a listener that has only `onExpire`. */
   constructor(listener: WatchdogListener | (() => void)) {
     this.#listener = typeof listener === "function" ? { onExpire: listener } : listener;
   }

@@ -7,24 +7,26 @@ export { refuseMisplacedTls } from "../internal/tls_options.ts";
 /** The options that a role passes on to each of its wheels. */
 export type WheelSettings = WheelLimits & Pick<WheelOptions<unknown, unknown, never>, "trace">;
 
-const WHEEL_SETTINGS = [
-  "highMark",
-  "lowMark",
-  "maxUnreadBytes",
-  "idleTimeout",
-  "readTimeout",
-  "writeTimeout",
-  "closeTimeout",
-  "lingerTimeout",
-  "handshakeTimeout",
-  "trace",
-];
+/** Its type makes sure that a new limit of the wheel is listed here too. */
+const WHEEL_SETTINGS: Record<keyof WheelSettings, true> = {
+  highMark: true,
+  lowMark: true,
+  maxUnreadBytes: true,
+  idleTimeout: true,
+  readTimeout: true,
+  writeTimeout: true,
+  closeTimeout: true,
+  lingerTimeout: true,
+  handshakeTimeout: true,
+  trace: true,
+};
 
 /** Picks the wheel's settings out of a role's options. Those that are not given are left out. */
 export function wheelSettingsOf<Options extends WheelSettings>(
   options: Options,
 ): Pick<Options, keyof Options & keyof WheelSettings> {
-  const entries = WHEEL_SETTINGS.map((name) => [name, options[name as keyof WheelSettings]]);
+  const names = Object.keys(WHEEL_SETTINGS) as (keyof WheelSettings)[];
+  const entries = names.map((name) => [name, options[name]]);
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
