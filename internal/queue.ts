@@ -1,6 +1,7 @@
-/** Removed items leave their slots empty until there are this many, and as many as remain. */
+/** The array is compacted once this many slots at its start are empty, and they are half of it. */
 const MAX_EMPTY_SLOTS = 64;
 
+/** All empty queues share this array, so nothing may be put in it. */
 const NO_SLOTS: never[] = [];
 
 /**
@@ -27,6 +28,7 @@ export class Queue<T> {
     return index < this.length ? this.#slots[this.#first + index] : undefined;
   }
 
+  /** The queue must not be empty. */
   replaceFirst(item: T): void {
     this.#slots[this.#first] = item;
   }

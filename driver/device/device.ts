@@ -76,6 +76,11 @@ export class Device {
     return false;
   }
 
+  /** Whether the runtime puts off writes to such handles once it has made many in one tick. */
+  get limitsWritesPerTick(): boolean {
+    return false;
+  }
+
   /** Returns the socket for sendfile(2), or the reason why there is none. */
   kernelSocket(): KernelSocket | string {
     return "the handle is not a plain TCP connection";
@@ -146,7 +151,11 @@ export class SocketDevice extends Device {
   }
 
   override get copiesWrites(): boolean {
-    return this.handle instanceof NodeSocket || this.#isNative;
+    return this.handle instanceof NodeSocket || this.#isNative();
+  }
+
+  override get limitsWritesPerTick(): boolean {
+    return this.#isNative();
   }
 
   override kernelSocket(): KernelSocket | string {
@@ -183,12 +192,12 @@ export class SocketDevice extends Device {
     return new TlsDevice(secure, undefined, serverNameFor(hostname));
   }
 
-  get #isNative(): boolean {
+  #isNative(): boolean {
     return this.#isDenoConn ??= isDenoConn(this.handle);
   }
 
   get #isNativeTcp(): boolean {
-    return this.#isNative && kernelAddresses(this.handle).localAddr.transport === "tcp";
+    return this.#isNative() && kernelAddresses(this.handle).localAddr.transport === "tcp";
   }
 }
 

@@ -223,7 +223,7 @@ export class Core implements InputHost, OutputHost, DeadlineHost {
   abort(reason: unknown = DESTROYED): void {
     if (this.life.isReleased) return;
     this.isClosedByOwner = true;
-    // Corking or waiting for a turn must not lose a reply that would else have been written.
+    // A cork, or a wait in a burst, must not lose output that would else have been written.
     this.output.startNow();
     const isHarmless = this.#linger
       ? !this.#linger.wouldLoseOutput

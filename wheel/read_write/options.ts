@@ -87,7 +87,7 @@ const DEFAULT_TIMEOUTS: Required<WheelTimeouts> = {
 
 const TIMEOUT_NAMES = /* @__PURE__ */ Object.keys(DEFAULT_TIMEOUTS) as (keyof WheelTimeouts)[];
 
-/** The wheels of a server all have the same timeouts. They share this object, and never change it. */
+/** The last result is used again if it fits, so the wheels of a server share one. None changes it. */
 let lastTimeouts = DEFAULT_TIMEOUTS;
 
 /** Returns `base` with the timeouts that are given put in, or throws for a bad one. */

@@ -23,7 +23,7 @@ import { BacklogEstimate } from "./backlog.ts";
 import { Cork } from "./cork.ts";
 import type { Life } from "./life.ts";
 import type { Tracer } from "./trace.ts";
-import { endBurst, leaveLine, startInTurn } from "./write_burst.ts";
+import { joinBurst, leaveBurst } from "./write_burst.ts";
 
 export interface Job {
   readonly operation: WheelOperation;
@@ -149,9 +149,14 @@ export class Output {
     this.start();
   }
 
-  /** Starts to write what is queued, corked or not. In a large burst, it first waits its turn. */
+  /**
+   * Starts to write what is queued, corked or not, unless it is writing already. In a large burst
+   * the write may wait for a later tick (see write_burst.ts), but its deadlines count from now.
+   */
   start(): void {
-    if (this.#canStart()) startInTurn(this);
+    if (!this.#canStart()) return;
+    this.host.onWrite();
+    if (!this.device!.limitsWritesPerTick || joinBurst(this)) this.#step();
   }
 
   /** Like `start`, but it never waits. */
@@ -234,7 +239,7 @@ export class Output {
     this.written += this.#driverBytes - this.host.driver.put(NO_CHUNKS);
     if (!this.#error) this.#settleWaiters(error);
     this.#deferred = undefined;
-    leaveLine(this);
+    leaveBurst(this);
   }
 
   #settleWaiters(error: WheelError | undefined): void {
@@ -362,7 +367,6 @@ export class Output {
 
   readonly #onDriverFlushed = (): void => {
     this.#flush = undefined;
-    endBurst();
     if (!this.isStopped) this.#onProgress(this.host.driver.put(NO_CHUNKS));
     this.#step();
   };

@@ -1,12 +1,12 @@
 /**
- * Spreads a burst of writes over several ticks of the event loop.
+ * Spreads a burst of writes to Deno's sockets over several ticks of the event loop.
  *
  * A broadcast starts a write on every wheel at once. Deno carries out only 128 socket operations in
  * a tick. It sets the others aside and tries them again later, which costs about a fifth more
- * (`deno task bench:net broadcast`). So only the first wheels of a burst write at once. The others
- * wait in line, and each tick starts one group of them.
+ * (`deno task bench:net broadcast`). So the writes that Deno would set aside wait here instead, and
+ * each tick starts one group of them.
  *
- * A burst is all the writes that start before any write has finished. It is nearly always smaller
+ * A burst is the writes that start together, before the next microtask. It is nearly always smaller
  * than one group, and then nothing waits. The replies that a cork releases do not come through here,
  * so they never wait behind a broadcast.
  */
@@ -17,42 +17,47 @@ interface Writer {
   startNow(): void;
 }
 
-/** It is half of what Deno allows, which leaves room for reads and for replies. */
-const GROUP_SIZE = 64;
+/** It is a little under what Deno allows, which leaves room for replies. */
+const GROUP_SIZE = 120;
+const RESOLVED = /* @__PURE__ */ Promise.resolve();
 
-/** The writers that wait, in the order in which they came. */
-const line = new Set<Writer>();
-let burstSize = 0;
-/** It is set while the line is not empty. */
+/** The writers that wait for a later tick, oldest first. */
+const waiting = new Set<Writer>();
+/** How many more writers of the present burst may start at once. */
+let placesLeft = GROUP_SIZE;
+/** It is set while any writer waits. */
 let cancelTick: (() => void) | undefined;
 
-/** Starts a writer at once, or else in its turn. */
-export function startInTurn(writer: Writer): void {
-  if (++burstSize <= GROUP_SIZE) return writer.startNow();
-  line.add(writer);
+/** Returns true if a writer may start at once. If not, its `startNow` is called in a later tick. */
+export function joinBurst(writer: Writer): boolean {
+  if (placesLeft === GROUP_SIZE) RESOLVED.then(beginNewBurst);
+  if (placesLeft > 0) {
+    placesLeft--;
+    return true;
+  }
+  waiting.add(writer);
   cancelTick ??= onNextTick(startGroup);
-}
-
-/** Called when a write has finished. Those who are in line stay there. */
-export function endBurst(): void {
-  burstSize = 0;
+  return false;
 }
 
 /** Called when a writer has closed, so that no timer outlives the last wheel. */
-export function leaveLine(writer: Writer): void {
-  if (!line.delete(writer) || line.size > 0) return;
+export function leaveBurst(writer: Writer): void {
+  if (!waiting.delete(writer) || waiting.size > 0) return;
   cancelTick?.();
   cancelTick = undefined;
 }
 
+function beginNewBurst(): void {
+  placesLeft = GROUP_SIZE;
+}
+
 function startGroup(): void {
   const group: Writer[] = [];
-  for (const writer of line) {
-    line.delete(writer);
-    if (group.push(writer) === GROUP_SIZE) break;
+  for (const writer of waiting) {
+    waiting.delete(writer);
+    group.push(writer);
+    if (group.length === GROUP_SIZE) break;
   }
-  cancelTick = line.size > 0 ? onNextTick(startGroup) : undefined;
-  // A new tick ends a burst too, even if all of its writes are stuck.
-  endBurst();
+  cancelTick = waiting.size > 0 ? onNextTick(startGroup) : undefined;
   for (const writer of group) writer.startNow();
 }
