@@ -1,9 +1,11 @@
 /**
- * A second check of a peer's certificate chain, for two gaps in Deno's `node:tls`.
+ * A second check of a peer's certificate chain, for three gaps in Deno's `node:tls`.
  *
  * - Where a server's chain has a certificate that Deno cannot parse, such as one of X.509 version 1,
  *   it matches issuers by name and verifies no signature. If that is the server's own certificate,
  *   it does not check that the server holds its key either.
+ * - A server admits a client whose certificate is itself among its authorities, whatever its dates.
+ *   If it is of version 1, the client need not even hold its key.
  * - All servers in a process share their sessions. So a client that one listener has verified can
  *   resume on another, which trusts other authorities, and is not verified again.
  *
@@ -17,6 +19,8 @@ import { nodeModule } from "../../internal/runtime.ts";
 
 type Crypto = typeof import("node:crypto");
 
+const MALFORMED = "it is malformed";
+/** It bounds the signatures that a peer can make us verify. */
 const MAX_CHAIN_LENGTH = 10;
 /** The tag of the version field, which a certificate of version 1 leaves out. */
 const VERSION_TAG = 0xa0;
@@ -42,34 +46,46 @@ export function chainProblem(
 ): string | undefined {
   try {
     const chain = chainOf(session);
-    if (fieldsOf(fieldsOf(chain[0].raw)[0])[0][0] !== VERSION_TAG) {
+    if (isVersion1(chain[0])) {
       return "it is of X.509 version 1, which Deno cannot verify: issue it with a subjectAltName";
     }
+    if (!isInDate(chain[0])) return "it has expired, or is not valid yet";
     if (authorities && !leadsTo(authorities, chain)) return "no trusted authority has signed it";
     return undefined;
   } catch {
-    return "it is malformed";
+    return MALFORMED;
   }
 }
 
-/** Returns the certificates that the peer has sent, its own first. */
+/**
+ * Returns a reason to refuse a server whose chain could make Deno skip its checks. A certificate of
+ * version 1 is let through only if it is one of `authorities`, as the root of an old chain may be.
+ */
+export function version1Problem(
+  session: TLSSocket,
+  authorities: readonly X509Certificate[] = [],
+): string | undefined {
+  try {
+    const unlisted = chainOf(session).filter(isVersion1).find((old) => !isAmong(authorities, old));
+    return unlisted && 'its chain has a certificate of X.509 version 1 that is not in "caCerts"';
+  } catch {
+    return MALFORMED;
+  }
+}
+
+/** Returns all the certificates that the peer has sent, its own first. */
 function chainOf(session: TLSSocket): X509Certificate[] {
   const { X509Certificate } = nodeModule<Crypto>("node:crypto");
-  const chain: X509Certificate[] = [];
-  let link: DetailedPeerCertificate | undefined = session.getPeerCertificate(true);
-  while (link && chain.length < MAX_CHAIN_LENGTH) {
-    chain.push(new X509Certificate(link.raw));
-    link = link.issuerCertificate === link ? undefined : link.issuerCertificate;
-  }
-  return chain;
+  const links = new Set<DetailedPeerCertificate>([session.getPeerCertificate(true)]);
+  // The loop also visits the links that it adds. The last one may be its own issuer.
+  for (const { issuerCertificate } of links) if (issuerCertificate) links.add(issuerCertificate);
+  return [...links].map(({ raw }) => new X509Certificate(raw));
 }
 
 /** Follows signatures from the peer's certificate. The others may be in any order. */
 function leadsTo(authorities: readonly X509Certificate[], chain: X509Certificate[]): boolean {
-  const [own, ...others] = chain;
-  if (authorities.some(({ fingerprint256 }) => fingerprint256 === own.fingerprint256)) {
-    return isInDate(own);
-  }
+  const [own, ...others] = chain.slice(0, MAX_CHAIN_LENGTH);
+  if (isAmong(authorities, own)) return true;
   // The loop also visits the issuers that it adds.
   const reached = new Set([own]);
   for (const certificate of reached) {
@@ -78,6 +94,16 @@ function leadsTo(authorities: readonly X509Certificate[], chain: X509Certificate
     for (const other of others) if (other.ca && hasSigned(other, certificate)) reached.add(other);
   }
   return false;
+}
+
+function isAmong(list: readonly X509Certificate[], certificate: X509Certificate): boolean {
+  return list.some(({ fingerprint256 }) => fingerprint256 === certificate.fingerprint256);
+}
+
+function isVersion1(certificate: X509Certificate): boolean {
+  const [body] = fieldsOf(certificate.raw);
+  const [firstField] = fieldsOf(body);
+  return firstField[0] !== VERSION_TAG;
 }
 
 function isInDate({ validFrom, validTo }: X509Certificate): boolean {

@@ -10,7 +10,7 @@ import type { SecureContext, TLSSocket } from "node:tls";
 import { messageOf, systemError } from "../../internal/errors.ts";
 import { canWrapInTls, nodeModule } from "../../internal/runtime.ts";
 import { refuseUnsupportedTls } from "../../internal/tls_options.ts";
-import { chainProblem } from "./tls_chain.ts";
+import { chainProblem, version1Problem } from "./tls_chain.ts";
 import type { TlsClientOptions, TlsServerOptions } from "./tls_types.ts";
 
 /**
@@ -25,7 +25,7 @@ type Crypto = typeof import("node:crypto");
 const MAX_CACHED_CONTEXTS = 1024;
 /** Parsed certificates by their text, with the most recently used last. */
 let contexts: Map<string, SecureContext> | undefined;
-/** The parsed authorities of each context that has needed them for `chainProblem`. */
+/** The parsed authorities of each context that has needed them for the checks of tls_chain.ts. */
 let authorities: WeakMap<SecureContext, X509Certificate[]> | undefined;
 
 /** Throws for options that no handshake could succeed with. */
@@ -59,7 +59,7 @@ export function serverSessions(given: TlsServerOptions): SessionStarter {
     const session = new tls.TLSSocket(wire, options);
     return session.once("secure", () => {
       if (!requestCert) return onHandshake();
-      onHandshake(refusalOf(session) ?? resumedRefusalOf(session, secureContext, clientCaCerts));
+      onHandshake(refusalOf(session) ?? denoRefusalOf(session, secureContext, clientCaCerts));
     });
   };
 }
@@ -91,7 +91,7 @@ export function clientSessions(given: TlsClientOptions): SessionStarter {
   return (socket, onHandshake) => {
     const session: TLSSocket = tls.connect({ ...options, socket }, () => {
       const problem = globalThis.Deno &&
-        chainProblem(session, trusted && authoritiesOf(secureContext, trusted));
+        serverProblem(session, trusted && authoritiesOf(secureContext, trusted));
       onHandshake(
         problem ? new Error(`the server's certificate is refused: ${problem}`) : undefined,
       );
@@ -134,7 +134,8 @@ function refusalOf(session: TLSSocket): Error | undefined {
   }
   const problem = ssl.verifyError();
   if (problem) {
-    const flaw = globalThis.Deno && session.getPeerCertificate()?.raw && chainProblem(session);
+    const flaw = globalThis.Deno && session.getPeerCertificate()?.raw &&
+      chainProblem(session);
     if (flaw) return new Error(`the client's certificate is refused: ${flaw}`);
     const reason = typeof problem === "string" ? problem : messageOf(problem);
     return new Error(
@@ -145,15 +146,24 @@ function refusalOf(session: TLSSocket): Error | undefined {
   return undefined;
 }
 
-/** On Deno, a session that is resumed may have been verified against other authorities. */
-function resumedRefusalOf(
+/**
+ * Returns why a client that Deno has admitted must be refused all the same, if it must. A session
+ * that is resumed may have been verified against other authorities, so its chain is followed again.
+ */
+function denoRefusalOf(
   session: TLSSocket,
   context: SecureContext,
   clientCaCerts: string[],
 ): Error | undefined {
-  if (!globalThis.Deno || !session.isSessionReused()) return undefined;
-  const problem = chainProblem(session, authoritiesOf(context, clientCaCerts));
+  if (!globalThis.Deno) return undefined;
+  const trusted = session.isSessionReused() ? authoritiesOf(context, clientCaCerts) : undefined;
+  const problem = chainProblem(session, trusted);
   return problem ? new Error(`the client's certificate is refused: ${problem}`) : undefined;
+}
+
+/** Returns why a server that Deno has accepted must be refused all the same, if it must. */
+function serverProblem(session: TLSSocket, trusted?: X509Certificate[]): string | undefined {
+  return chainProblem(session, trusted) ?? version1Problem(session, trusted);
 }
 
 /** Parses the PEM texts that a context trusts, once. Like `node:tls`, it skips what it cannot. */

@@ -155,6 +155,45 @@ leakTest(
   },
 );
 
+leakTest("a server may send a certificate of version 1 only if the client lists it", async () => {
+  const root = makeCertificate("root", { isAuthority: true, version: 1 });
+  const own = makeCertificate("localhost", { issuer: root });
+  const stranger = makeCertificate("stranger", { version: 1 });
+  const padding = Array.from({ length: 12 }, (_, index) => makeCertificate(`extra${index}`));
+  const connect = async (...others) => {
+    const chain = [own, ...others].map(({ cert }) => cert).join("");
+    await using server = await greeter({ cert: chain, key: own.key });
+    const tls = { hostname: "localhost", caCerts: [root.cert], ...alice };
+    await using client = new RequestClient({ port: server.port, tls });
+    await client.request("hi");
+  };
+  await connect(root);
+  await assert.rejects(connect(stranger), /version 1/);
+  await assert.rejects(connect(...padding, stranger), /version 1/);
+});
+
+for (const version of ["TLSv1.2", "TLSv1.3"]) {
+  leakTest(
+    `${version}: a client that is itself listed must be in date, and of version 3`,
+    async () => {
+      const valid = makeCertificate("valid");
+      const unusable = [{ days: -1 }, { days: 5 }, { version: 1 }]
+        .map((flaw) => makeCertificate("unusable", flaw));
+      const clientCaCerts = [valid, ...unusable].map(({ cert }) => cert);
+      await using server = await greeter({ cert, key, clientCaCerts });
+      const replyTo = async ({ cert, key }) =>
+        (await ask(server.port, { minVersion: version, maxVersion: version, cert, key })).reply;
+
+      assert.equal(await replyTo(valid), "CN=valid\r\n");
+      for (const identity of unusable) assert.equal(await replyTo(identity), "");
+      await until(() => server.errors.length === unusable.length);
+      const reasons = server.errors.map(({ message }) => /expired|version 1/.exec(message)?.[0]);
+      assert.deepEqual(reasons, ["expired", "expired", "version 1"]);
+      assert.equal(server.admitted.length, 1);
+    },
+  );
+}
+
 leakTest("a chain is verified through an intermediate, and not through a leaf", async () => {
   const root = makeCertificate("root", { isAuthority: true });
   await using server = await greeter({ cert, key, clientCaCerts: [ca + root.cert] });
