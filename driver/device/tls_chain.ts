@@ -18,6 +18,7 @@ import { hexOf } from "../../internal/hex.ts";
 import { nodeModule } from "../../internal/runtime.ts";
 
 type Crypto = typeof import("node:crypto");
+type Authorities = readonly X509Certificate[];
 
 const MALFORMED = "it is malformed";
 /** It bounds the signatures that a peer can make us verify. */
@@ -39,38 +40,41 @@ const HASHES: Readonly<Record<string, string | null>> = {
   "2b6570": null, // Ed25519
 };
 
-/** Returns why the peer must be refused, if it must. With no `authorities`, no chain is followed. */
-export function chainProblem(
-  session: TLSSocket,
-  authorities?: readonly X509Certificate[],
-): string | undefined {
+/** Returns why a client must be refused, if it must. With no `authorities`, no chain is followed. */
+export function clientProblem(session: TLSSocket, authorities?: Authorities): string | undefined {
   try {
-    const chain = chainOf(session);
-    if (isVersion1(chain[0])) {
-      return "it is of X.509 version 1, which Deno cannot verify: issue it with a subjectAltName";
-    }
-    if (!isInDate(chain[0])) return "it has expired, or is not valid yet";
-    if (authorities && !leadsTo(authorities, chain)) return "no trusted authority has signed it";
-    return undefined;
+    return chainProblem(chainOf(session), authorities);
   } catch {
     return MALFORMED;
   }
 }
 
-/**
- * Returns a reason to refuse a server whose chain could make Deno skip its checks. A certificate of
- * version 1 is let through only if it is one of `authorities`, as the root of an old chain may be.
- */
-export function version1Problem(
-  session: TLSSocket,
-  authorities: readonly X509Certificate[] = [],
-): string | undefined {
+/** The same for a server, whose chain must also not make Deno skip its checks. */
+export function serverProblem(session: TLSSocket, authorities?: Authorities): string | undefined {
   try {
-    const unlisted = chainOf(session).filter(isVersion1).find((old) => !isAmong(authorities, old));
-    return unlisted && 'its chain has a certificate of X.509 version 1 that is not in "caCerts"';
+    const chain = chainOf(session);
+    return chainProblem(chain, authorities) ?? version1Problem(chain, authorities);
   } catch {
     return MALFORMED;
   }
+}
+
+function chainProblem(chain: X509Certificate[], authorities?: Authorities): string | undefined {
+  if (isVersion1(chain[0])) {
+    return "it is of X.509 version 1, which Deno cannot verify: issue it with a subjectAltName";
+  }
+  if (!isInDate(chain[0])) return "it has expired, or is not valid yet";
+  if (authorities && !leadsTo(authorities, chain)) return "no trusted authority has signed it";
+  return undefined;
+}
+
+/** A certificate of version 1 may be there only if it is an authority, as an old root may be. */
+function version1Problem(
+  chain: X509Certificate[],
+  authorities: Authorities = [],
+): string | undefined {
+  const unlisted = chain.filter(isVersion1).find((old) => !isAmong(authorities, old));
+  return unlisted && 'its chain has a certificate of X.509 version 1 that is not in "caCerts"';
 }
 
 /** Returns all the certificates that the peer has sent, its own first. */
@@ -83,7 +87,7 @@ function chainOf(session: TLSSocket): X509Certificate[] {
 }
 
 /** Follows signatures from the peer's certificate. The others may be in any order. */
-function leadsTo(authorities: readonly X509Certificate[], chain: X509Certificate[]): boolean {
+function leadsTo(authorities: Authorities, chain: X509Certificate[]): boolean {
   const [own, ...others] = chain.slice(0, MAX_CHAIN_LENGTH);
   if (isAmong(authorities, own)) return true;
   // The loop also visits the issuers that it adds.

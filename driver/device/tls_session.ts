@@ -10,7 +10,7 @@ import type { SecureContext, TLSSocket } from "node:tls";
 import { messageOf, systemError } from "../../internal/errors.ts";
 import { canWrapInTls, nodeModule } from "../../internal/runtime.ts";
 import { refuseUnsupportedTls } from "../../internal/tls_options.ts";
-import { chainProblem, version1Problem } from "./tls_chain.ts";
+import { clientProblem, serverProblem } from "./tls_chain.ts";
 import type { TlsClientOptions, TlsServerOptions } from "./tls_types.ts";
 
 /**
@@ -135,7 +135,7 @@ function refusalOf(session: TLSSocket): Error | undefined {
   const problem = ssl.verifyError();
   if (problem) {
     const flaw = globalThis.Deno && session.getPeerCertificate()?.raw &&
-      chainProblem(session);
+      clientProblem(session);
     if (flaw) return new Error(`the client's certificate is refused: ${flaw}`);
     const reason = typeof problem === "string" ? problem : messageOf(problem);
     return new Error(
@@ -157,13 +157,8 @@ function denoRefusalOf(
 ): Error | undefined {
   if (!globalThis.Deno) return undefined;
   const trusted = session.isSessionReused() ? authoritiesOf(context, clientCaCerts) : undefined;
-  const problem = chainProblem(session, trusted);
+  const problem = clientProblem(session, trusted);
   return problem ? new Error(`the client's certificate is refused: ${problem}`) : undefined;
-}
-
-/** Returns why a server that Deno has accepted must be refused all the same, if it must. */
-function serverProblem(session: TLSSocket, trusted?: X509Certificate[]): string | undefined {
-  return chainProblem(session, trusted) ?? version1Problem(session, trusted);
 }
 
 /** Parses the PEM texts that a context trusts, once. Like `node:tls`, it skips what it cannot. */
