@@ -3,6 +3,9 @@
  * rejection, and that none may pass unseen.
  */
 
+/** For code on a hot path, which would else make a new promise each time. */
+export const RESOLVED: Promise<void> = /* @__PURE__ */ Promise.resolve();
+
 /** Notes whether anybody waits for it. `await` calls `then` on a subclass of `Promise`. */
 class WatchedPromise<T> extends Promise<T> {
   isAwaited = false;

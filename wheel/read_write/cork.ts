@@ -8,14 +8,13 @@
  * An async handler or a loop body may go off to do I/O, and leave the next record waiting for a long
  * time. Its replies must not wait as long, so its cork also ends with this tick of the event loop.
  */
+import { RESOLVED } from "../../internal/promises.ts";
 import { onNextTick } from "../../internal/runtime.ts";
 
 interface CorkedOutput {
   readonly queuedBytes: number;
   startNow(): void;
 }
-
-const RESOLVED = /* @__PURE__ */ Promise.resolve();
 
 export class Cork {
   readonly #output: CorkedOutput;

@@ -10,7 +10,7 @@
  * | `reporter.ts` | Gets each error to somebody, once                     |
  */
 import { systemError } from "../../internal/errors.ts";
-import { attempt } from "../../internal/promises.ts";
+import { attempt, RESOLVED } from "../../internal/promises.ts";
 import { concat, totalLength } from "../../internal/slab.ts";
 import type { TlsClientOptions, TlsInfo, TlsServerOptions } from "../../driver/device/tls_types.ts";
 import type { Addr, Driver, Handle } from "../../driver/driver.ts";
@@ -25,8 +25,6 @@ import { receiveRecord } from "./receive.ts";
 
 /** The key under which `SendfileWheel` finds the inside of the wheel that it extends. */
 export const CORE: unique symbol = Symbol("core");
-
-const RESOLVED = /* @__PURE__ */ Promise.resolve();
 
 /**
  * One connection, as records. A wheel joins a driver and a filter, with back-pressure both ways:

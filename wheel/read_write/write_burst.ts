@@ -10,6 +10,7 @@
  * than one group, and then nothing waits. The replies that a cork releases do not come through here,
  * so they never wait behind a broadcast.
  */
+import { RESOLVED } from "../../internal/promises.ts";
 import { onNextTick } from "../../internal/runtime.ts";
 
 interface Writer {
@@ -19,7 +20,6 @@ interface Writer {
 
 /** It is a little under what Deno allows, which leaves room for replies. */
 const GROUP_SIZE = 120;
-const RESOLVED = /* @__PURE__ */ Promise.resolve();
 
 /** The writers that wait for a later tick, oldest first. */
 const waiting = new Set<Writer>();
